@@ -1,0 +1,14 @@
+add_library(mbfio_capi OBJECT
+  apply.cpp arguments.cpp barrier.cpp kernel.cpp options.cpp plan.cpp points.cpp)
+mbfio_internal(mbfio_capi)
+
+add_library(mbfio SHARED $<TARGET_OBJECTS:mbfio_capi>)
+add_library(mbfio::mbfio ALIAS mbfio)
+target_link_libraries(mbfio PRIVATE $<BUILD_INTERFACE:mbfio_core>)
+target_include_directories(mbfio INTERFACE
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_options(mbfio PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/mbfio.map)
+set_target_properties(mbfio PROPERTIES
+  VERSION ${PROJECT_VERSION} SOVERSION 1
+  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}
+  LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/mbfio.map)

@@ -1,0 +1,44 @@
+#include "arguments.h"
+#include "barrier.h"
+#include "handles.h"
+
+using namespace mbfio;
+using namespace mbfio::capi;
+
+int mbfio_kernel_create(mbfio_phase_fn phase, void *user, mbfio_kernel **kernel) {
+  return guarded(__func__, [&] {
+    mbfio_kernel *&result = cleared(kernel, "kernel");
+    const Callback callback{required(phase, "phase"), nullptr, user};
+    result = new mbfio_kernel{{callback, {}}};
+  });
+}
+
+int mbfio_kernel_create_indexed(mbfio_indexed_fn phase, void *user, mbfio_kernel **kernel) {
+  return guarded(__func__, [&] {
+    mbfio_kernel *&result = cleared(kernel, "kernel");
+    const Callback callback{nullptr, required(phase, "phase"), user};
+    result = new mbfio_kernel{{callback, {}}};
+  });
+}
+
+int mbfio_kernel_set_amplitude(mbfio_kernel *kernel, mbfio_amplitude_fn amplitude, void *user) {
+  return guarded(__func__, [&] {
+    required(kernel, "kernel")->value.amplitude = {amplitude, nullptr, user};
+  });
+}
+
+int mbfio_kernel_set_indexed_amplitude(mbfio_kernel *kernel, mbfio_indexed_fn amplitude,
+                                       void *user) {
+  return guarded(__func__, [&] {
+    required(kernel, "kernel")->value.amplitude = {nullptr, amplitude, user};
+  });
+}
+
+int mbfio_kernel_set_thread_safe(mbfio_kernel *kernel, int thread_safe) {
+  return guarded(__func__, [&] {
+    require_between("thread_safe", thread_safe, 0, 1, "0 or 1");
+    required(kernel, "kernel")->value.thread_safe = thread_safe == 1;
+  });
+}
+
+void mbfio_kernel_destroy(mbfio_kernel *kernel) { delete kernel; }

@@ -1,0 +1,75 @@
+#include "arguments.h"
+#include "barrier.h"
+#include "handles.h"
+#include "operators/spectrum.h"
+
+using namespace mbfio;
+using namespace mbfio::capi;
+
+namespace {
+
+Options value_or_default(const mbfio_options *options) {
+  return options != nullptr ? options->value : Options{};
+}
+
+double info(const Plan &plan, int what) {
+  switch (what) {
+    case MBFIO_INFO_INPUT_SIZE:
+      return static_cast<double>(plan.problem().sources().size());
+    case MBFIO_INFO_OUTPUT_SIZE:
+      return static_cast<double>(plan.problem().targets().size());
+    case MBFIO_INFO_METHOD:
+      return plan.choice().method->id();
+    case MBFIO_INFO_ERROR:
+      return plan.choice().error;
+    case MBFIO_INFO_EVALUATIONS:
+      return plan.choice().method->cost().evaluations;
+    case MBFIO_INFO_BYTES:
+      return plan.bytes();
+    case MBFIO_INFO_THREADS:
+      return plan.threads();
+    case MBFIO_INFO_FALLBACK:
+      return plan.choice().fallback ? 1 : 0;
+    default:
+      fail(MBFIO_ERROR_ARGUMENT, "what is ", what, "; use one of the MBFIO_INFO_* constants");
+  }
+}
+
+}  // namespace
+
+int mbfio_plan_create(const mbfio_points *targets, const mbfio_points *sources,
+                      const mbfio_kernel *kernel, const mbfio_options *options, mbfio_plan **plan) {
+  return guarded(__func__, [&] {
+    mbfio_plan *&result = cleared(plan, "plan");
+    const Options chosen = value_or_default(options);
+    const Problem problem{required(targets, "targets")->value.with_layout(chosen.layout),
+                          required(sources, "sources")->value.with_layout(chosen.layout),
+                          required(kernel, "kernel")->value, simd::choose_instruction_set()};
+    result = new mbfio_plan{Plan(problem, chosen)};
+  });
+}
+
+int mbfio_plan_create_periodic(int dim, const int64_t *shape, const mbfio_kernel *kernel,
+                               const mbfio_options *options, mbfio_plan **plan) {
+  return guarded(__func__, [&] {
+    mbfio_plan *&result = cleared(plan, "plan");
+    const Options chosen = value_or_default(options);
+    const auto extents = checked_shape(dim, shape);
+    const Problem problem = periodic_problem(
+        extents, chosen.layout, required(kernel, "kernel")->value, simd::choose_instruction_set());
+    result = new mbfio_plan{Plan(problem, chosen)};
+  });
+}
+
+int mbfio_plan_get_info(const mbfio_plan *plan, int what, double *value) {
+  return guarded(__func__,
+                 [&] { *required(value, "value") = info(required(plan, "plan")->value, what); });
+}
+
+const char *mbfio_plan_describe(const mbfio_plan *plan) {
+  const char *description = "";
+  guarded(__func__, [&] { description = required(plan, "plan")->value.description().c_str(); });
+  return description;
+}
+
+void mbfio_plan_destroy(mbfio_plan *plan) { delete plan; }

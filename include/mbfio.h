@@ -1,0 +1,170 @@
+/* mbfio: fast Fourier integral operators.  SPDX-License-Identifier: MIT
+ *
+ * A plan applies
+ *
+ *     u[i] = sum_j a(x_i, xi_j) * exp(2 pi i Phi(x_i, xi_j)) * g[j]
+ *
+ * from sources xi_j to targets x_i.  The phase is in cycles and nothing is normalised.
+ * Complex values are (re, im) pairs.  Component k of point i is at x[k*n + i].
+ * Every function that returns int returns a status; mbfio_last_error() explains a failure.
+ */
+#ifndef MBFIO_H
+#define MBFIO_H
+
+#include <stdint.h>
+
+#define MBFIO_VERSION_MAJOR 1
+#define MBFIO_VERSION_MINOR 0
+#define MBFIO_VERSION_PATCH 0
+
+#if defined(__GNUC__)
+#define MBFIO_API __attribute__((visibility("default")))
+#else
+#define MBFIO_API
+#endif
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct mbfio_points mbfio_points;
+typedef struct mbfio_kernel mbfio_kernel;
+typedef struct mbfio_options mbfio_options;
+typedef struct mbfio_plan mbfio_plan;
+
+enum {
+  MBFIO_OK = 0,
+  MBFIO_ERROR_ARGUMENT = 1,
+  MBFIO_ERROR_MEMORY = 2,
+  MBFIO_ERROR_CALLBACK = 3,    /* a phase or amplitude reported failure */
+  MBFIO_ERROR_NOT_FINITE = 4,  /* data, points or a callback's result hold NaN or Inf */
+  MBFIO_ERROR_ACCURACY = 5,    /* no method reaches the tolerance */
+  MBFIO_ERROR_CANCELLED = 6,   /* the progress callback asked to stop */
+  MBFIO_ERROR_UNSUPPORTED = 7, /* the forced method does not serve this problem */
+  MBFIO_ERROR_INTERNAL = 8
+};
+
+enum {
+  MBFIO_METHOD_AUTO = 0,       /* the cheapest method that keeps the tolerance */
+  MBFIO_METHOD_DIRECT = 1,     /* every pair, exactly */
+  MBFIO_METHOD_MULTISCALE = 2, /* the butterfly of Li, Yang and Ying; uniform grids only */
+  MBFIO_METHOD_ADAPTIVE = 3,   /* a butterfly whose nodes and weights are fitted to the kernel */
+  MBFIO_METHOD_LOWRANK_FFT = 4 /* a few FFTs; periodic plans with a phase close to x.xi */
+};
+
+/* The order of a grid's values and flat indices: last axis fastest, or first axis fastest. */
+enum { MBFIO_LAYOUT_C = 0, MBFIO_LAYOUT_FORTRAN = 1 };
+
+enum { MBFIO_FORWARD = 0, MBFIO_ADJOINT = 1 };
+
+enum {
+  MBFIO_INFO_INPUT_SIZE = 0,  /* complex values in one forward input */
+  MBFIO_INFO_OUTPUT_SIZE = 1, /* complex values in one forward output */
+  MBFIO_INFO_METHOD = 2,      /* the MBFIO_METHOD_* that was chosen */
+  MBFIO_INFO_ERROR = 3,       /* the relative error that planning measured */
+  MBFIO_INFO_EVALUATIONS = 4, /* complex exponentials in one apply */
+  MBFIO_INFO_BYTES = 5,       /* the plan and one double-precision apply's workspace */
+  MBFIO_INFO_THREADS = 6,     /* the most threads that one apply uses */
+  MBFIO_INFO_FALLBACK = 7     /* 1 if the direct sum stands in because no fast method fits */
+};
+
+/* Callbacks fill the block of all nx * nxi pairs, at most 2^20 of them, and return 0.
+ * Pair (i, j) goes to phi[i*nxi + j], or to a[2*(i*nxi + j)] and the value after it. */
+typedef int (*mbfio_phase_fn)(void *user, int64_t nx, const double *x, int64_t nxi,
+                              const double *xi, double *phi);
+typedef int (*mbfio_amplitude_fn)(void *user, int64_t nx, const double *x, int64_t nxi,
+                                  const double *xi, double *a);
+/* The same for tables, with flat indices from 0 where the others have coordinates. */
+typedef int (*mbfio_indexed_fn)(void *user, int64_t nx, const int64_t *targets, int64_t nxi,
+                                const int64_t *sources, double *values);
+/* Runs on the calling thread about ten times a second.  A nonzero result cancels the call. */
+typedef int (*mbfio_progress_fn)(void *user, double fraction);
+
+MBFIO_API const char *mbfio_version(void);
+MBFIO_API const char *mbfio_status_name(int status);
+/* The message of this thread's latest failure, or "".  Valid until its next failure. */
+MBFIO_API const char *mbfio_last_error(void);
+
+/* Point sets have 1, 2 or 3 dimensions.  A failed create sets its handle to NULL, and every
+ * destroy accepts NULL. */
+
+/* Coordinate i of axis k is fma(i, step[k], origin[k]). */
+MBFIO_API int mbfio_points_create_grid(int dim, const int64_t *shape, const double *origin,
+                                       const double *step, mbfio_points **points);
+/* A tensor grid; coordinates lists each axis in turn, in any order and with any spacing. */
+MBFIO_API int mbfio_points_create_axes(int dim, const int64_t *shape, const double *coordinates,
+                                       mbfio_points **points);
+/* Component k of point i is coordinates[k*count + i]. */
+MBFIO_API int mbfio_points_create_scattered(int dim, int64_t count, const double *coordinates,
+                                            mbfio_points **points);
+MBFIO_API void mbfio_points_destroy(mbfio_points *points);
+
+/* Callbacks and their user data must outlive every plan made from the kernel, and must keep
+ * giving the same values.  A NULL amplitude means a = 1. */
+MBFIO_API int mbfio_kernel_create(mbfio_phase_fn phase, void *user, mbfio_kernel **kernel);
+MBFIO_API int mbfio_kernel_set_amplitude(mbfio_kernel *kernel, mbfio_amplitude_fn amplitude,
+                                         void *user);
+MBFIO_API int mbfio_kernel_create_indexed(mbfio_indexed_fn phase, void *user,
+                                          mbfio_kernel **kernel);
+MBFIO_API int mbfio_kernel_set_indexed_amplitude(mbfio_kernel *kernel, mbfio_indexed_fn amplitude,
+                                                 void *user);
+/* 0, the default, keeps callbacks on the calling thread; 1 lets several threads run them. */
+MBFIO_API int mbfio_kernel_set_thread_safe(mbfio_kernel *kernel, int thread_safe);
+MBFIO_API void mbfio_kernel_destroy(mbfio_kernel *kernel);
+
+MBFIO_API int mbfio_options_create(mbfio_options **options);
+/* The bound on the relative Frobenius error, from 1e-1 to 1e-12; the default is 1e-4. */
+MBFIO_API int mbfio_options_set_tolerance(mbfio_options *options, double tolerance);
+MBFIO_API int mbfio_options_set_method(mbfio_options *options, int method);
+/* Chebyshev points per axis, 3 to 24.  It selects the multiscale method, whose error is then
+ * measured but not held to the tolerance. */
+MBFIO_API int mbfio_options_set_order(mbfio_options *options, int order);
+/* 0, the default, takes every CPU that the process may use. */
+MBFIO_API int mbfio_options_set_threads(mbfio_options *options, int threads);
+MBFIO_API int mbfio_options_set_layout(mbfio_options *options, int layout);
+/* 0, the default, takes the memory of the machine or of the cgroup, whichever is less. */
+MBFIO_API int mbfio_options_set_memory_limit(mbfio_options *options, int64_t bytes);
+MBFIO_API int mbfio_options_set_progress(mbfio_options *options, mbfio_progress_fn progress,
+                                         void *user);
+MBFIO_API void mbfio_options_destroy(mbfio_options *options);
+
+/* A plan keeps copies of its points, kernel and options; options may be NULL.  It never changes,
+ * so any number of threads may apply it at once. */
+MBFIO_API int mbfio_plan_create(const mbfio_points *targets, const mbfio_points *sources,
+                                const mbfio_kernel *kernel, const mbfio_options *options,
+                                mbfio_plan **plan);
+/* Targets x = n/shape and integer frequencies -floor(shape/2) <= xi < ceil(shape/2).  The input
+ * is a function f on the targets, and g = DFT(f)/M, so Phi = x.xi is the identity. */
+MBFIO_API int mbfio_plan_create_periodic(int dim, const int64_t *shape, const mbfio_kernel *kernel,
+                                         const mbfio_options *options, mbfio_plan **plan);
+MBFIO_API int mbfio_plan_get_info(const mbfio_plan *plan, int what, double *value);
+/* Text for people: the method, the reason, the error, the cost and the memory.  The plan owns it.
+ */
+MBFIO_API const char *mbfio_plan_describe(const mbfio_plan *plan);
+MBFIO_API void mbfio_plan_destroy(mbfio_plan *plan);
+
+/* Each applies the operator, or its conjugate transpose, to count consecutive vectors.  output
+ * may be input itself when the sizes agree, and may not overlap it otherwise.  The _f32 forms
+ * keep the larger of the tolerance and 1e-6. */
+MBFIO_API int mbfio_apply(const mbfio_plan *plan, int64_t count, const double *input,
+                          double *output);
+MBFIO_API int mbfio_apply_adjoint(const mbfio_plan *plan, int64_t count, const double *input,
+                                  double *output);
+MBFIO_API int mbfio_apply_f32(const mbfio_plan *plan, int64_t count, const float *input,
+                              float *output);
+MBFIO_API int mbfio_apply_adjoint_f32(const mbfio_plan *plan, int64_t count, const float *input,
+                                      float *output);
+
+/* The exact result for one vector at the n outputs that indices names. */
+MBFIO_API int mbfio_apply_direct(const mbfio_plan *plan, int direction, const double *input,
+                                 int64_t n, const int64_t *indices, double *output);
+/* The relative l2 error of output against the exact result at `samples` random outputs. */
+MBFIO_API int mbfio_estimate_error(const mbfio_plan *plan, int direction, const double *input,
+                                   const double *output, int64_t samples, uint64_t seed,
+                                   double *error);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

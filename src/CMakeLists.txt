@@ -1,0 +1,47 @@
+find_package(Threads REQUIRED)
+find_path(MBFIO_FFTW_INCLUDE_DIR fftw3.h REQUIRED)
+find_path(MBFIO_LAPACKE_INCLUDE_DIR lapacke.h PATH_SUFFIXES openblas REQUIRED)
+find_path(MBFIO_CBLAS_INCLUDE_DIR cblas.h PATH_SUFFIXES openblas REQUIRED)
+
+add_library(mbfio_dependencies INTERFACE)
+foreach(name fftw3_threads fftw3f_threads fftw3 fftw3f lapacke openblas)
+  find_library(MBFIO_${name}_LIBRARY ${name} REQUIRED)
+  target_link_libraries(mbfio_dependencies INTERFACE ${MBFIO_${name}_LIBRARY})
+endforeach()
+target_link_libraries(mbfio_dependencies INTERFACE Threads::Threads)
+target_include_directories(mbfio_dependencies SYSTEM INTERFACE
+  ${MBFIO_FFTW_INCLUDE_DIR} ${MBFIO_LAPACKE_INCLUDE_DIR} ${MBFIO_CBLAS_INCLUDE_DIR})
+
+# Gives a target the settings of code that goes into the shared library.
+function(mbfio_internal target)
+  set_target_properties(${target} PROPERTIES
+    POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+  target_include_directories(${target} PRIVATE
+    ${mbfio_SOURCE_DIR}/src ${mbfio_SOURCE_DIR}/include)
+  target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:mbfio_settings>)
+endfunction()
+
+# Compiles the inner loops for one instruction set; further arguments are compiler flags.
+function(mbfio_add_loops name table bytes)
+  add_library(mbfio_loops_${name} OBJECT ${mbfio_SOURCE_DIR}/src/simd/loops.cpp)
+  mbfio_internal(mbfio_loops_${name})
+  target_compile_definitions(mbfio_loops_${name} PRIVATE
+    MBFIO_TABLE=${table} MBFIO_TABLE_NAME="${name}" MBFIO_VECTOR_BYTES=${bytes})
+  target_compile_options(mbfio_loops_${name} PRIVATE -ffp-contract=fast ${ARGN})
+endfunction()
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+list(FILTER sources EXCLUDE REGEX "simd/loops\\.cpp$")
+add_library(mbfio_core STATIC ${sources})
+mbfio_internal(mbfio_core)
+target_include_directories(mbfio_core INTERFACE . ${PROJECT_SOURCE_DIR}/include)
+target_link_libraries(mbfio_core PUBLIC mbfio_dependencies)
+
+mbfio_add_loops(baseline kBaseline 16)
+target_sources(mbfio_core PRIVATE $<TARGET_OBJECTS:mbfio_loops_baseline>)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  mbfio_add_loops(avx2 kAvx2 32 -mavx2 -mfma)
+  mbfio_add_loops(avx512 kAvx512 64 -mavx2 -mfma -mavx512f -mavx512vl -mavx512dq)
+  target_sources(mbfio_core PRIVATE
+    $<TARGET_OBJECTS:mbfio_loops_avx2> $<TARGET_OBJECTS:mbfio_loops_avx512>)
+endif()

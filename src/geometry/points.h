@@ -1,0 +1,86 @@
+#pragma once
+
+#include <array>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "support/indices.h"
+#include "support/types.h"
+
+namespace mbfio {
+
+enum class Layout { c, fortran };
+
+using Point = std::array<double, kMaxDim>;
+using MultiIndex = std::array<Index, kMaxDim>;
+
+// Points in the form that callbacks take. `indices` is empty for points that are not the user's.
+struct Sites {
+  Sites() = default;
+  Sites(int dim, Index count) : dim(dim), count(count), coordinates(dim * count) {}
+
+  double &at(int k, Index i) { return coordinates[k * count + i]; }
+  double at(int k, Index i) const { return coordinates[k * count + i]; }
+  Sites slice(Range range) const;
+
+  int dim = 0;
+  Index count = 0;
+  std::vector<double> coordinates;
+  Indices indices;
+};
+
+// One side of an operator. Copies share their coordinates.
+class PointSet {
+ public:
+  enum class Kind { grid, axes, scattered };
+
+  static PointSet grid(std::span<const Index> shape, const double *origin, const double *step);
+  static PointSet axes(std::span<const Index> shape, const double *coordinates);
+  static PointSet scattered(int dim, Index count, const double *coordinates);
+  PointSet with_layout(Layout layout) const;
+
+  Kind kind() const { return kind_; }
+  bool is_tensor() const { return kind_ != Kind::scattered; }
+  int dim() const { return dim_; }
+  Index size() const { return size_; }
+
+  // Scattered points count as axes that all have size() coordinates and stride 1.
+  Index extent(int k) const { return shape_[k]; }
+  Index stride(int k) const { return stride_[k]; }
+  double axis_coordinate(int k, Index i) const;
+  Index axis_index(int k, Index flat) const { return flat / stride_[k] % shape_[k]; }
+  double coordinate(int k, Index flat) const { return axis_coordinate(k, axis_index(k, flat)); }
+  // The indices of axis k by ascending coordinate.
+  Indices sorted_axis(int k) const;
+
+  double origin(int k) const { return origin_[k]; }  // grids only
+  double step(int k) const { return step_[k]; }      // grids only
+  double lower(int k) const { return lower_[k]; }
+  double upper(int k) const { return upper_[k]; }
+
+  Sites sites(std::span<const Index> flat) const;
+  Sites sites(Range flat) const;
+
+  std::string describe() const;
+  double bytes() const;
+
+ private:
+  PointSet(Kind kind, std::span<const Index> shape);
+  void adopt(const double *coordinates);
+
+  Kind kind_;
+  int dim_;
+  Index size_ = 1;
+  MultiIndex shape_{1, 1, 1};
+  MultiIndex stride_{1, 1, 1};
+  MultiIndex offset_{};
+  Point origin_{};
+  Point step_{};
+  Point lower_{};
+  Point upper_{};
+  std::shared_ptr<const std::vector<double>> coordinates_;
+};
+
+}  // namespace mbfio

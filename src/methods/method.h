@@ -1,0 +1,84 @@
+#pragma once
+
+#include <complex>
+#include <memory>
+#include <string>
+
+#include "operators/problem.h"
+#include "support/indices.h"
+#include "support/team.h"
+
+namespace mbfio {
+
+// The cost model counts nanoseconds of one 3 GHz AVX2 core in double, whatever the machine, so
+// that a plan does not depend on where it was made.
+inline constexpr double kVectorOperationCost = 0.055;  // one multiply-add in one lane
+inline constexpr double kCallbackCost = 2.5;           // one real number from the user
+inline constexpr double kPhasorCost = 1.2;             // its exponential and product
+
+struct Cost {
+  double time = 0;         // of one apply, in the model's units
+  double evaluations = 0;  // complex exponentials in one apply
+  double plan_bytes = 0;
+  double work_bytes = 0;  // for one vector in double, with the planned number of threads
+};
+
+// An approximation of a problem's matrix. It never changes, so threads may share it.
+class Method {
+ public:
+  Method() = default;
+  Method(const Method &) = delete;
+  Method &operator=(const Method &) = delete;
+  virtual ~Method() = default;
+
+  // Overwrites `count` output vectors. The arrays are ours and distinct, and the inputs are finite
+  // and of order 1. The adjoint is the exact transpose. It reports about cost().evaluations units
+  // of work to the team, and bounds its own workspace however large `count` is.
+  virtual void apply(Direction direction, Index count, const std::complex<float> *in,
+                     std::complex<float> *out, Team &team) const = 0;
+  virtual void apply(Direction direction, Index count, const std::complex<double> *in,
+                     std::complex<double> *out, Team &team) const = 0;
+
+  virtual int id() const = 0;  // MBFIO_METHOD_*
+  virtual Cost cost() const = 0;
+  virtual std::string describe() const = 0;  // one line
+};
+
+// Serves both precisions from Derived::run<T>.
+template <class Derived>
+class MethodOf : public Method {
+ public:
+  void apply(Direction direction, Index count, const std::complex<float> *in,
+             std::complex<float> *out, Team &team) const final {
+    static_cast<const Derived *>(this)->run(direction, count, in, out, team);
+  }
+  void apply(Direction direction, Index count, const std::complex<double> *in,
+             std::complex<double> *out, Team &team) const final {
+    static_cast<const Derived *>(this)->run(direction, count, in, out, team);
+  }
+};
+
+using MethodPtr = std::unique_ptr<const Method>;
+
+// What the planner asks of a method.
+struct Request {
+  // The relative Frobenius error to stay under. The check accepts up to 0.8 of the user's
+  // tolerance, so a method aims at about 0.6 of this; a retry lowers it.
+  double tolerance = 1e-4;
+  // A method that would cost more than this gives up as early as it can.
+  double time_limit = 1e300;
+  double memory_limit = 1e300;  // for require_memory(), before large allocations
+  int threads = 1;              // sizes the workspace; must not change the approximation
+  int attempt = 0;              // counts retries, and seeds the samples
+  // Where earlier attempts were worst; samples should include these.
+  Indices hard_targets;
+  Indices hard_sources;
+};
+
+// A method, or else the reason why it does not fit, as a clause for the plan's description.
+struct Outcome {
+  MethodPtr method;
+  std::string refusal;
+};
+
+}  // namespace mbfio

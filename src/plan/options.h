@@ -1,0 +1,19 @@
+#pragma once
+
+#include "geometry/points.h"
+#include "mbfio.h"
+#include "support/team.h"
+
+namespace mbfio {
+
+struct Options {
+  double tolerance = 1e-4;
+  int method = MBFIO_METHOD_AUTO;
+  int order = 0;    // 0: found from the tolerance
+  int threads = 0;  // 0: all allowed
+  Layout layout = Layout::c;
+  double memory_limit = 0;  // 0: all allowed
+  Progress progress;
+};
+
+}  // namespace mbfio

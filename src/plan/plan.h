@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+
+#include "plan/options.h"
+#include "plan/planner.h"
+
+namespace mbfio {
+
+// A checked method, and what stands between it and the user's arrays: finiteness, scaling,
+// precision, batches and a periodic plan's FFT. The arrays hold (re, im) pairs.
+class Plan {
+ public:
+  Plan(Problem problem, const Options &options);
+
+  template <class U>
+  void apply(Direction direction, Index count, const U *input, U *output) const;
+  void apply_direct(Direction direction, const double *input, std::span<const Index> indices,
+                    double *output) const;
+  double estimate_error(Direction direction, const double *input, const double *output,
+                        Index samples, std::uint64_t seed) const;
+
+  const Problem &problem() const { return problem_; }
+  const Choice &choice() const { return choice_; }
+  const std::string &description() const { return description_; }
+  int threads() const { return options_.threads; }
+  double bytes() const;
+
+ private:
+  double staging_bytes() const;
+  template <class T, class U>
+  void apply_in(Direction direction, Index count, const U *input, U *output) const;
+
+  Problem problem_;
+  Options options_;
+  Choice choice_;
+  std::string description_;
+};
+
+}  // namespace mbfio

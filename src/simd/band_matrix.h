@@ -1,0 +1,53 @@
+#pragma once
+
+#include <type_traits>
+#include <vector>
+
+#include "simd/loops.h"
+
+namespace mbfio::simd {
+
+// A sparse real matrix in the form that Loops::contract applies, in both precisions. It is
+// fastest when neighbouring rows use the same inputs.
+class BandMatrix {
+ public:
+  struct Entry {
+    std::int32_t input;
+    double weight;
+  };
+  using Rows = std::vector<std::vector<Entry>>;
+
+  BandMatrix() = default;
+  explicit BandMatrix(const Rows &rows);
+
+  // The rows of a row-major matrix, without its zeros.
+  static Rows dense_rows(Index rows, Index columns, const double *values);
+  static Rows transposed(const Rows &rows, Index columns);
+
+  template <class T>
+  Band<T> band() const {
+    const T *weights = nullptr;
+    if constexpr (std::is_same_v<T, float>) {
+      weights = single_.data();
+    } else {
+      weights = twice_.data();
+    }
+    return {blocks_.data(), std::ssize(blocks_), inputs_.data(),
+            weights,        copies_.data(),      std::ssize(copies_)};
+  }
+
+  // Multiply-adds for one column.
+  Index products() const { return std::ssize(twice_); }
+  double bytes() const;
+
+ private:
+  void add_block(const Rows &rows, const std::vector<std::int32_t> &members);
+
+  std::vector<Block> blocks_;
+  std::vector<std::int32_t> inputs_;
+  std::vector<Copy> copies_;
+  std::vector<double> twice_;
+  std::vector<float> single_;
+};
+
+}  // namespace mbfio::simd

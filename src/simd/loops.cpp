@@ -1,0 +1,39 @@
+// Compiled once per instruction set: MBFIO_TABLE names the table, MBFIO_TABLE_NAME is its name
+// for MBFIO_ISA, and MBFIO_VECTOR_BYTES is its width.
+
+#include "simd/loops.h"
+
+#include "simd/contract.h"
+#include "simd/modulate.h"
+#include "simd/phasors.h"
+#include "simd/planes.h"
+
+namespace mbfio::simd {
+namespace {
+
+template <class T>
+constexpr Loops<T> kLoops{
+    .lanes = kLanes<T>,
+    .phasors = phasors<T>,
+    .factored_phasors = factored_phasors<T>,
+    .contract = contract<T>,
+    .merge = merge<T>,
+    .split = split<T>,
+    .modulate = modulate<T>,
+    .sum_lanes = sum_lanes<T>,
+    .fill_lanes = fill_lanes<T>,
+    .gather = gather<T>,
+    .scatter = scatter<T>,
+    .complex_dot = complex_dot<T>,
+    .conjugate_axpy = conjugate_axpy<T>,
+    .dot = dot<T>,
+    .axpy = axpy<T>,
+    .max_abs = max_abs<T>,
+};
+
+}  // namespace
+
+extern const InstructionSet MBFIO_TABLE;
+constinit const InstructionSet MBFIO_TABLE{MBFIO_TABLE_NAME, kLoops<float>, kLoops<double>};
+
+}  // namespace mbfio::simd

@@ -1,0 +1,118 @@
+#pragma once
+
+// The inner loops, as tables of plain functions. This header is compiled for every instruction
+// set, so it holds no inline code that the linker could share between them.
+
+#include <cstdint>
+
+namespace mbfio::simd {
+
+using Index = std::int64_t;
+
+inline constexpr int kBlockRows = 3;    // rows of a band that share their inputs
+inline constexpr int kMaxLanes = 16;    // the most values in a vector of any table
+inline constexpr int kMaxRank = 256;    // the most terms in a factored phase
+inline constexpr int kFewestTerms = 4;  // of the sine and cosine polynomials
+inline constexpr int kMostTerms = 11;
+
+// Rows of a sparse real matrix that share their inputs. A seed is an input of weight 1. A row or
+// seed of -1 is absent.
+struct Block {
+  std::int32_t rows[kBlockRows];
+  std::int32_t seeds[kBlockRows];
+  std::int32_t inputs;
+};
+
+// A row that is its input.
+struct Copy {
+  std::int32_t row;
+  std::int32_t input;
+};
+
+template <class T>
+struct Band {
+  const Block *blocks;
+  Index block_count;
+  const std::int32_t *inputs;  // those of each block in turn
+  const T *weights;            // kBlockRows for each input
+  const Copy *copies;
+  Index copy_count;
+};
+
+// Phases as products of a table with one row per point and factors with one lane per box. The
+// wide terms are summed and reduced in double; the narrow ones are small enough for float.
+template <class T>
+struct Factors {
+  const double *wide_table;
+  Index wide_stride;
+  const double *wide_factors;
+  int wide;
+  const float *narrow_table;
+  Index narrow_stride;
+  const T *narrow_factors;
+  int narrow;
+};
+
+// exp(2 pi i phase) for some points, a vector of lanes for each.
+template <class T>
+struct Phasors {
+  const T *cosine;
+  const T *sine;
+  Index points;
+};
+
+// A "bundle" is a vector of real parts followed by a vector of imaginary parts, and a "pair" is
+// two bundles. Pointers need only their scalar's alignment.
+template <class T>
+struct Loops {
+  int lanes;
+
+  // Cosine and sine of 2 pi cycles, for any n, with polynomials of `terms` terms.
+  void (*phasors)(int terms, Index n, const double *cycles, T *cosine, T *sine);
+  // The same for factored phases: `points` vectors, in arrays with room for 7 more.
+  void (*factored_phasors)(int terms, Index points, const Factors<T> &factors, T *cosine, T *sine);
+
+  // out[row][0..inner) = or += sum of weight * in[input][0..inner), for any `inner`.
+  void (*contract)(const Band<T> &band, Index inner, const T *in, T *out, bool add);
+
+  // bundle = or += e * first + conj(e) * second, for `batch` pairs at each point. Pairs advance
+  // by `pair_step` values from point to point, and bundles lie a pair apart.
+  void (*merge)(Phasors<T> e, Index batch, const T *pairs, Index pair_step, T *bundles, bool add);
+  // Its transpose. With a step of 0 the sum over the points is added to the pairs.
+  void (*split)(Phasors<T> e, Index batch, const T *bundles, T *pairs, Index pair_step);
+  // out = in * e, or in * conj(e), for `batch` bundles at each point, `step` values apart.
+  void (*modulate)(Phasors<T> e, Index batch, const T *in, T *out, Index step, bool conjugate);
+
+  // out[2 * index[p]] and the next += the sum of the lanes of the bundle at bundles + p * step.
+  void (*sum_lanes)(Index points, const T *bundles, Index step, const Index *index, T *out);
+  // Its transpose.
+  void (*fill_lanes)(Index points, const T *in, const Index *index, T *bundles, Index step);
+
+  // y[0..inner) = or += the sum over t < n of weights[t] * x[t * inner + 0..inner), where
+  // `inner` is a whole number of pairs.
+  void (*gather)(Index n, const T *weights, Index inner, const T *x, T *y, bool add);
+  // Its transpose, added to x.
+  void (*scatter)(Index n, const T *weights, Index inner, const T *y, T *x);
+
+  // For planes of n values: sum[0..2) = the sum of (cosine + i sine) * (re + i im).
+  void (*complex_dot)(Index n, const T *cosine, const T *sine, const T *re, const T *im, T *sum);
+  // (re + i im) += conj(cosine + i sine) * (value[0] + i value[1]).
+  void (*conjugate_axpy)(Index n, const T *cosine, const T *sine, const T *value, T *re, T *im);
+
+  T (*dot)(Index n, const T *a, const T *b);
+  void (*axpy)(Index n, T factor, const T *x, T *y);
+  // The largest magnitude, or infinity if a value is not finite.
+  T (*max_abs)(Index n, const T *values);
+};
+
+struct InstructionSet {
+  const char *name;
+  Loops<float> single;
+  Loops<double> twice;
+};
+
+extern const InstructionSet kBaseline;
+extern const InstructionSet kAvx2;
+extern const InstructionSet kAvx512;
+
+}  // namespace mbfio::simd

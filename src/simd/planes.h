@@ -1,0 +1,89 @@
+#pragma once
+
+// Sums and updates over plain arrays of any length.
+
+#include "simd/vector.h"
+
+namespace mbfio::simd {
+namespace {
+
+template <class T>
+void complex_dot(Index n, const T *cosine, const T *sine, const T *re, const T *im, T *sum) {
+  Vector<T> cr{}, ci{}, sr{}, si{};
+  Index i = 0;
+  for (; i + kLanes<T> <= n; i += kLanes<T>) {
+    const Vector<T> c = load(cosine + i), s = load(sine + i), r = load(re + i), m = load(im + i);
+    cr += c * r;
+    ci += c * m;
+    sr += s * r;
+    si += s * m;
+  }
+  T real = lane_sum<T>(cr - si), imag = lane_sum<T>(ci + sr);
+  for (; i < n; ++i) {
+    real += cosine[i] * re[i] - sine[i] * im[i];
+    imag += cosine[i] * im[i] + sine[i] * re[i];
+  }
+  sum[0] = real;
+  sum[1] = imag;
+}
+
+template <class T>
+void conjugate_axpy(Index n, const T *cosine, const T *sine, const T *value, T *re, T *im) {
+  const T real = value[0], imag = value[1];
+  for (Index i = 0; i < n; ++i) {
+    const T c = cosine[i], s = sine[i];
+    re[i] += c * real + s * imag;
+    im[i] += c * imag - s * real;
+  }
+}
+
+template <class T>
+T dot(Index n, const T *a, const T *b) {
+  Vector<T> sums[4] = {};
+  Index i = 0;
+  for (; i + 4 * kLanes<T> <= n; i += 4 * kLanes<T>) {
+    MBFIO_UNROLL
+    for (int j = 0; j < 4; ++j)
+      sums[j] += load(a + i + j * kLanes<T>) * load(b + i + j * kLanes<T>);
+  }
+  T sum = lane_sum<T>((sums[0] + sums[1]) + (sums[2] + sums[3]));
+  for (; i < n; ++i) sum += a[i] * b[i];
+  return sum;
+}
+
+template <class T>
+void axpy(Index n, T factor, const T *x, T *y) {
+  for (Index i = 0; i < n; ++i) y[i] += factor * x[i];
+}
+
+template <class T>
+T max_abs(Index n, const T *values) {
+  // v * 0 is 0 for a finite v and NaN otherwise, and a NaN survives the sum.
+  Vector<T> high[2] = {}, low[2] = {}, poison[2] = {};
+  Index i = 0;
+  for (; i + 2 * kLanes<T> <= n; i += 2 * kLanes<T>) {
+    MBFIO_UNROLL
+    for (int j = 0; j < 2; ++j) {
+      const Vector<T> v = load(values + i + j * kLanes<T>);
+      high[j] = v > high[j] ? v : high[j];
+      low[j] = v < low[j] ? v : low[j];
+      poison[j] += v * T{0};
+    }
+  }
+  T top = 0, check = lane_sum<T>(poison[0] + poison[1]);
+  const auto include = [&top](T v) { top = v > top ? v : (-v > top ? -v : top); };
+  for (Index lane = 0; lane < kLanes<T>; ++lane) {
+    for (int j = 0; j < 2; ++j) {
+      include(high[j][lane]);
+      include(low[j][lane]);
+    }
+  }
+  for (; i < n; ++i) {
+    include(values[i]);
+    check += values[i] * T{0};
+  }
+  return check == 0 ? top : static_cast<T>(__builtin_inf());
+}
+
+}  // namespace
+}  // namespace mbfio::simd

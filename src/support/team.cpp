@@ -1,0 +1,133 @@
+#include "support/team.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "support/error.h"
+
+namespace mbfio {
+namespace {
+
+constexpr std::chrono::milliseconds kReportInterval{100};
+
+// Unwinds a task after another one has failed; that failure is the one reported.
+struct Abandoned : std::exception {};
+
+}  // namespace
+
+Team::Team(int threads, Progress progress) : size_(std::max(threads, 1)), progress_(progress) {}
+
+Team::~Team() {
+  {
+    const std::lock_guard lock(mutex_);
+    closing_ = true;
+  }
+  wake_.notify_all();
+  for (std::thread &thread : threads_) thread.join();
+}
+
+void Team::start_threads(int count) {
+  try {
+    while (std::ssize(threads_) < count) {
+      threads_.emplace_back(&Team::serve, this, static_cast<int>(threads_.size()) + 1, round_);
+    }
+  } catch (const std::system_error &) {
+    // The threads that did start, or the caller alone, give the same result.
+    return;
+  }
+}
+
+void Team::run(Index count, const Task &task, bool parallel) {
+  if (!parallel || size_ == 1 || count <= 1) {
+    for (Index i = 0; i < count; ++i) {
+      advance();
+      task(i, 0);
+    }
+    return;
+  }
+  start_threads(static_cast<int>(std::min<Index>(size_, count)) - 1);
+  std::unique_lock lock(mutex_);
+  task_ = &task;
+  count_ = count;
+  next_ = 0;
+  busy_ = static_cast<int>(threads_.size());
+  ++round_;
+  lock.unlock();
+  wake_.notify_all();
+  take_tasks(0);
+  lock.lock();
+  while (!idle_.wait_for(lock, kReportInterval / 4, [this] { return busy_ == 0; })) {
+    lock.unlock();
+    try {
+      advance();
+    } catch (...) {
+      record_failure();
+    }
+    lock.lock();
+  }
+  failed_ = false;
+  if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
+}
+
+void Team::serve(int worker, Index seen) {
+  std::unique_lock lock(mutex_);
+  while (true) {
+    wake_.wait(lock, [&] { return closing_ || round_ != seen; });
+    if (closing_) return;
+    seen = round_;
+    lock.unlock();
+    if (worker < count_) take_tasks(worker);
+    lock.lock();
+    if (--busy_ == 0) idle_.notify_one();
+  }
+}
+
+void Team::take_tasks(int worker) {
+  try {
+    for (Index i = next_++; i < count_; i = next_++) {
+      advance();
+      (*task_)(i, worker);
+    }
+  } catch (...) {
+    record_failure();
+  }
+}
+
+void Team::record_failure() {
+  const std::lock_guard lock(mutex_);
+  if (!failure_) failure_ = std::current_exception();
+  failed_ = true;
+}
+
+double Team::fraction() const {
+  return stage_first_ + (stage_last_ - stage_first_) * std::min(1.0, done_ / stage_work_);
+}
+
+void Team::begin_stage(double until, double work) {
+  stage_first_ = stage_last_;
+  stage_last_ = std::max(until, stage_first_);
+  stage_work_ = std::max(work, 1.0);
+  done_ = 0;
+}
+
+void Team::advance(double work) {
+  if (failed_.load(std::memory_order_relaxed)) throw Abandoned();
+  if (progress_.report == nullptr) return;
+  if (work > 0) done_.fetch_add(work, std::memory_order_relaxed);
+  if (std::this_thread::get_id() == caller_ && Clock::now() >= next_report_) report();
+}
+
+void Team::report() {
+  const int answer = progress_.report(progress_.user, fraction());
+  next_report_ = Clock::now() + kReportInterval;
+  if (answer != 0) {
+    fail(MBFIO_ERROR_CANCELLED, "cancelled: the progress callback returned ", answer,
+         "; return 0 from it to let the work go on");
+  }
+}
+
+void Team::finish() const {
+  if (progress_.report != nullptr) progress_.report(progress_.user, 1.0);
+}
+
+}  // namespace mbfio

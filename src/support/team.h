@@ -1,0 +1,83 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <exception>
+#include <functional>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "mbfio.h"
+#include "support/types.h"
+
+namespace mbfio {
+
+struct Progress {
+  mbfio_progress_fn report = nullptr;
+  void *user = nullptr;
+};
+
+// The threads and the progress of one C call. Threads start on first use and are joined by the
+// destructor, so none is alive when the host forks between calls.
+class Team {
+ public:
+  using Task = std::function<void(Index task, int worker)>;
+
+  explicit Team(int threads = 1, Progress progress = {});
+  Team(const Team &) = delete;
+  Team &operator=(const Team &) = delete;
+  ~Team();
+
+  int size() const { return size_; }
+
+  // Runs tasks 0 to count - 1 in any order, and rethrows the first failure. `worker` is below
+  // min(size(), count) and names scratch space; results must not depend on it. Tasks stay on the
+  // calling thread unless `parallel` is set. Calls do not nest.
+  void run(Index count, const Task &task, bool parallel = true);
+
+  // The next `work` units passed to advance() move the reported fraction up to `until`.
+  void begin_stage(double until, double work);
+
+  // Any thread calls this at least every 50 ms or so. It throws once the call is cancelled or
+  // another task has failed. Methods count work in complex exponentials.
+  void advance(double work = 0);
+
+  // Reports completion; too late to cancel.
+  void finish() const;
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  void start_threads(int count);
+  void serve(int worker, Index seen);
+  void take_tasks(int worker);
+  void record_failure();
+  double fraction() const;
+  void report();
+
+  int size_;
+  Progress progress_;
+  std::thread::id caller_ = std::this_thread::get_id();
+  Clock::time_point next_report_{};
+  double stage_first_ = 0;
+  double stage_last_ = 0;
+  double stage_work_ = 1;
+  std::atomic<double> done_ = 0;
+
+  std::vector<std::thread> threads_;
+  std::mutex mutex_;
+  std::condition_variable wake_;
+  std::condition_variable idle_;
+  const Task *task_ = nullptr;
+  Index count_ = 0;
+  Index round_ = 0;
+  int busy_ = 0;
+  bool closing_ = false;
+  std::exception_ptr failure_;
+  std::atomic<Index> next_ = 0;
+  std::atomic<bool> failed_ = false;
+};
+
+}  // namespace mbfio

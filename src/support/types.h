@@ -1,0 +1,42 @@
+#pragma once
+
+#include <complex>
+#include <cstdint>
+
+namespace mbfio {
+
+using Index = std::int64_t;
+using Complex = std::complex<double>;
+
+inline constexpr int kMaxDim = 3;
+inline constexpr double kTwoPi = 6.283185307179586476925286766559;
+
+enum class Direction { forward, adjoint };
+
+constexpr Direction reversed(Direction direction) {
+  return direction == Direction::forward ? Direction::adjoint : Direction::forward;
+}
+
+constexpr Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
+constexpr Index round_up(Index a, Index b) { return ceil_div(a, b) * b; }
+
+// The product without the NaN recovery of operator*, which blocks vectorisation.
+template <class T>
+constexpr std::complex<T> times(std::complex<T> a, std::complex<T> b) {
+  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+
+// Consecutive indices [first, last).
+struct Range {
+  Index first = 0;
+  Index last = 0;
+
+  constexpr Index size() const { return last - first; }
+};
+
+// Share `part` of `count` items dealt evenly into `parts`.
+constexpr Range share(Index count, Index part, Index parts) {
+  return {count * part / parts, count * (part + 1) / parts};
+}
+
+}  // namespace mbfio
