@@ -24,3 +24,8 @@ if(PROJECT_IS_TOP_LEVEL)
     add_subdirectory(tests)
   endif()
 endif()
+
+option(MBFIO_BUILD_BENCHMARKS "Build the benchmarks, for this machine's CPU" OFF)
+if(MBFIO_BUILD_BENCHMARKS)
+  add_subdirectory(bench)
+endif()

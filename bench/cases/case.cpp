@@ -1,0 +1,93 @@
+#include "cases/case.h"
+
+#include <stdexcept>
+
+#include "cases/operators.h"
+#include "cases/workloads.h"
+#include "harness/plan.h"
+
+namespace bench {
+namespace {
+
+struct Entry {
+  const char *name;
+  Index size;
+  Case (*make)(Index size, const std::string &data);
+  const char *meaning;
+};
+
+template <Case (*Make)(Index)>
+Case synthetic(Index size, const std::string & /*data*/) {
+  return Make(size);
+}
+
+template <class Geometry>
+Case seismic(Index size, const std::string & /*data*/) {
+  return describe(std::make_shared<Geometry>(size));
+}
+
+Case radar(Index size, const std::string &data) {
+  return describe(std::make_shared<Radar>(size, data));
+}
+
+constexpr Entry kCases[] = {
+    {"ellipse", 1024, synthetic<ellipse>, "the paper's Example 1 as printed"},
+    {"ellipse-table", 1024, synthetic<ellipse_table>, "Example 1 with c1 and c2 unsquared"},
+    {"hankel", 1024, synthetic<hankel>, "Example 2: ellipse with a Hankel amplitude"},
+    {"hankel-table", 1024, synthetic<hankel_table>, "Example 2 with c1 and c2 unsquared"},
+    {"sphere", 128, synthetic<sphere>, "Example 3 with c = (3 + s1 s2 s3)/4"},
+    {"sphere-table", 128, synthetic<sphere_table>, "Example 3 with c = (2 + s1 s2 s3)/3"},
+    {"wave", 512, synthetic<wave>, "one time step through sharp layers"},
+    {"ellipse-grid", 1024, synthetic<ellipse_grid>, "ellipse from a grid of frequencies"},
+    {"ellipse-scattered", 1024, synthetic<ellipse_scattered>, "the same at scattered targets"},
+    {"ellipse-cloud", 1000, synthetic<ellipse_cloud>, "the same with both sides scattered"},
+    {"linear", 1024, synthetic<linear>, "x.xi from a grid of frequencies to scattered targets"},
+    {"radar", Radar::kSize, radar, "backprojection; simulated unless a file is given"},
+    {"radon", Radon::kSize, seismic<Radon>, "the hyperbolic Radon transform of a gather"},
+    {"kirchhoff", Kirchhoff::kSize, seismic<Kirchhoff>, "migration from traveltime tables"},
+    {"azimuth", Azimuth::kSize, seismic<Azimuth>, "a 3D velocity scan"},
+};
+
+}  // namespace
+
+Points grid(const Shape &shape, const std::vector<double> &origin,
+            const std::vector<double> &step) {
+  mbfio_points *points = nullptr;
+  check(mbfio_points_create_grid(static_cast<int>(shape.size()), shape.data(), origin.data(),
+                                 step.data(), &points));
+  return {points, mbfio_points_destroy};
+}
+
+Points axes(const Shape &shape, const std::vector<double> &coordinates) {
+  mbfio_points *points = nullptr;
+  check(mbfio_points_create_axes(static_cast<int>(shape.size()), shape.data(), coordinates.data(),
+                                 &points));
+  return {points, mbfio_points_destroy};
+}
+
+Points scattered(int dim, const std::vector<double> &coordinates) {
+  mbfio_points *points = nullptr;
+  check(mbfio_points_create_scattered(dim, std::ssize(coordinates) / dim, coordinates.data(),
+                                      &points));
+  return {points, mbfio_points_destroy};
+}
+
+Case make_case(const std::string &name, Index size, const std::string &data) {
+  if (size < 0) throw std::invalid_argument("the size must be positive");
+  for (const Entry &entry : kCases) {
+    if (name == entry.name) return entry.make(size > 0 ? size : entry.size, data);
+  }
+  throw std::invalid_argument("no case is named '" + name + "'; choose from\n" + list_cases());
+}
+
+std::string list_cases() {
+  std::string text;
+  for (const Entry &entry : kCases) {
+    std::string line = std::string("  ") + entry.name + " (" + std::to_string(entry.size) + ")";
+    line.resize(28, ' ');
+    text += line + entry.meaning + "\n";
+  }
+  return text;
+}
+
+}  // namespace bench
