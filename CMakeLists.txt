@@ -25,6 +25,11 @@ if(PROJECT_IS_TOP_LEVEL)
   endif()
 endif()
 
+option(MBFIO_BUILD_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
+if(MBFIO_BUILD_EXAMPLES)
+  add_subdirectory(examples/c)
+endif()
+
 option(MBFIO_BUILD_BENCHMARKS "Build the benchmarks, for this machine's CPU" OFF)
 if(MBFIO_BUILD_BENCHMARKS)
   add_subdirectory(bench)
