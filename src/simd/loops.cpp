@@ -4,6 +4,7 @@
 #include "simd/loops.h"
 
 #include "simd/contract.h"
+#include "simd/lanewise.h"
 #include "simd/modulate.h"
 #include "simd/phasors.h"
 #include "simd/planes.h"
@@ -24,6 +25,8 @@ constexpr Loops<T> kLoops{
     .fill_lanes = fill_lanes<T>,
     .gather = gather<T>,
     .scatter = scatter<T>,
+    .rotate = rotate<T>,
+    .multiply = multiply<T>,
     .complex_dot = complex_dot<T>,
     .conjugate_axpy = conjugate_axpy<T>,
     .dot = dot<T>,

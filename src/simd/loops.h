@@ -61,6 +61,13 @@ struct Phasors {
   Index points;
 };
 
+// Rows of `width` real parts followed by `width` imaginary parts.
+template <class T>
+struct Rows {
+  T *values;
+  Index width;
+};
+
 // A "bundle" is a vector of real parts followed by a vector of imaginary parts, and a "pair" is
 // two bundles. Pointers need only their scalar's alignment.
 template <class T>
@@ -93,6 +100,14 @@ struct Loops {
   void (*gather)(Index n, const T *weights, Index inner, const T *x, T *y, bool add);
   // Its transpose, added to x.
   void (*scatter)(Index n, const T *weights, Index inner, const T *y, T *x);
+
+  // out = or += e * in, or conj(e) * in, in the first n places of `batch` rows at each point. A
+  // point has `width` phasors.
+  void (*rotate)(Phasors<T> e, Index width, Index n, Index batch, Rows<const T> in, Rows<T> out,
+                 bool conjugate, bool add);
+  // out += e * in, or its adjoint, in each lane: e has `columns` vectors for each point, and each
+  // of its points and columns has `batch` bundles.
+  void (*multiply)(Phasors<T> e, Index columns, Index batch, const T *in, T *out, bool adjoint);
 
   // For planes of n values: sum[0..2) = the sum of (cosine + i sine) * (re + i im).
   void (*complex_dot)(Index n, const T *cosine, const T *sine, const T *re, const T *im, T *sum);
