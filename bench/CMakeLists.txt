@@ -1,10 +1,13 @@
 # Callbacks and baselines are compiled for this CPU, as a user who cares for speed would do.
+set(native -O3 -march=native -ffp-contract=fast -fno-math-errno -fno-trapping-math)
+
 add_library(mbfio_bench STATIC)
 file(GLOB sources CONFIGURE_DEPENDS baselines/*.cpp cases/*.cpp harness/*.cpp)
 target_sources(mbfio_bench PRIVATE ${sources})
 target_include_directories(mbfio_bench PUBLIC .)
-target_compile_options(mbfio_bench PRIVATE
-  -O3 -march=native -ffp-contract=fast -fno-math-errno -fno-trapping-math)
+target_compile_options(mbfio_bench PRIVATE ${native})
+# GCC 12 warns falsely about the concatenation of strings.
+target_compile_options(mbfio_bench PUBLIC $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
 target_link_libraries(mbfio_bench PUBLIC mbfio mbfio_settings mbfio_dependencies)
 
 # Builds bench/<name> from <name>.cpp; further arguments are libraries.
@@ -15,3 +18,14 @@ function(mbfio_add_benchmark name)
 endfunction()
 
 mbfio_add_benchmark(run_case)
+
+mbfio_add_benchmark(inner_loops mbfio_core)
+target_compile_options(bench_inner_loops PRIVATE ${native})
+
+mbfio_add_benchmark(report)
+file(GLOB tables CONFIGURE_DEPENDS tables/*.cpp)
+target_sources(bench_report PRIVATE ${tables})
+
+# The report fails on a wrong result, of mbfio or of a baseline, and never on a time.
+add_test(NAME bench.report COMMAND bench_report workloads scattered --shrink 16 --seconds 0)
+set_tests_properties(bench.report PROPERTIES LABELS bench)

@@ -25,7 +25,7 @@ struct Case {
   mbfio_phase_fn phase = nullptr;
   mbfio_indexed_fn indexed_phase = nullptr;
   mbfio_amplitude_fn amplitude = nullptr;
-  std::shared_ptr<void> user{};
+  std::shared_ptr<void> user{};  // of the callbacks; a workload keeps its geometry here
 };
 
 // The case of that name with `size` points along its main axis, or at its usual size for 0.

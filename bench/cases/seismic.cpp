@@ -63,9 +63,11 @@ Radon::Radon(Index size)
 Case describe(const std::shared_ptr<Radon> &radon) {
   const Record &record = radon->record;
   const Shape panel{radon->n, radon->n};
-  return {panel, grid(panel, {0, 0}, {record.dt, radon->dp}),
-          grid({record.traces, record.bins}, {0, record.df()}, {radon->dh, record.df()}),
-          phase_of<Hyperbola>};
+  return {.shape = panel,
+          .targets = grid(panel, {0, 0}, {record.dt, radon->dp}),
+          .sources = grid({record.traces, record.bins}, {0, record.df()}, {radon->dh, record.df()}),
+          .phase = phase_of<Hyperbola>,
+          .user = radon};
 }
 
 Kirchhoff::Kirchhoff(Index size)
@@ -117,12 +119,14 @@ Case describe(const std::shared_ptr<Azimuth> &azimuth) {
   const Azimuth &a = *azimuth;
   const Shape scan{a.times, a.moveouts, a.moveouts};
   const double df = a.record.df();
-  return {scan,
-          grid(scan, {Azimuth::kFirstTime, Azimuth::kFirstMoveout, Azimuth::kFirstMoveout},
-               {a.dtau, a.dp, a.dp}),
-          grid({a.record.bins, a.offsets, a.offsets},
-               {df, Azimuth::kFirstOffset, Azimuth::kFirstOffset}, {df, a.dh, a.dh}),
-          phase_of<Moveout>};
+  return {
+      .shape = scan,
+      .targets = grid(scan, {Azimuth::kFirstTime, Azimuth::kFirstMoveout, Azimuth::kFirstMoveout},
+                      {a.dtau, a.dp, a.dp}),
+      .sources = grid({a.record.bins, a.offsets, a.offsets},
+                      {df, Azimuth::kFirstOffset, Azimuth::kFirstOffset}, {df, a.dh, a.dh}),
+      .phase = phase_of<Moveout>,
+      .user = azimuth};
 }
 
 }  // namespace bench

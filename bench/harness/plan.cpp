@@ -16,6 +16,10 @@ std::shared_ptr<mbfio_kernel> make_kernel(const Case &problem) {
   return owner;
 }
 
+int overdue(void *deadline, double /*fraction*/) {
+  return now() > *static_cast<const double *>(deadline) ? 1 : 0;
+}
+
 std::shared_ptr<mbfio_options> make_options(const Settings &settings) {
   mbfio_options *options = nullptr;
   check(mbfio_options_create(&options));
@@ -24,6 +28,9 @@ std::shared_ptr<mbfio_options> make_options(const Settings &settings) {
   check(mbfio_options_set_method(options, settings.method));
   check(mbfio_options_set_threads(options, settings.threads));
   if (settings.order != 0) check(mbfio_options_set_order(options, settings.order));
+  if (settings.deadline != nullptr) {
+    check(mbfio_options_set_progress(options, overdue, settings.deadline));
+  }
   return owner;
 }
 
@@ -31,7 +38,7 @@ std::shared_ptr<mbfio_options> make_options(const Settings &settings) {
 
 void check(int status) {
   if (status != MBFIO_OK) {
-    throw Failure(std::string(mbfio_status_name(status)) + ": " + mbfio_last_error());
+    throw Failure(status, std::string(mbfio_status_name(status)) + ": " + mbfio_last_error());
   }
 }
 

@@ -15,7 +15,8 @@ using Values = std::vector<std::complex<T>>;
 
 // A status other than MBFIO_OK, with the library's message.
 struct Failure : std::runtime_error {
-  using std::runtime_error::runtime_error;
+  Failure(int code, const std::string &message) : std::runtime_error(message), status(code) {}
+  int status;
 };
 void check(int status);
 
@@ -28,6 +29,7 @@ struct Settings {
   int method = MBFIO_METHOD_AUTO;
   int order = 0;  // the paper's q, if not 0
   int threads = 1;
+  double *deadline = nullptr;  // work is cancelled once now() passes it
 };
 
 class Plan {
