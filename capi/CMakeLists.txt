@@ -12,3 +12,5 @@ set_target_properties(mbfio PROPERTIES
   VERSION ${PROJECT_VERSION} SOVERSION 1
   LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}
   LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/mbfio.map)
+# FFTW keeps pointers to the planner lock that we load, so a dlclose must not unload it.
+target_link_options(mbfio PRIVATE LINKER:-z,nodelete)

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "support/fft.h"
+#include "support/ranges.h"
 
 namespace mbfio {
 
@@ -20,26 +21,39 @@ Problem periodic_problem(std::span<const Index> shape, Layout layout, const Kern
           PointSet::grid(shape, lowest.data(), one.data()).with_layout(layout), kernel, isa, true};
 }
 
+MultiIndex stored_shape(const PointSet &grid) {
+  const int dim = grid.dim();
+  const bool fortran = grid.stride(0) < grid.stride(dim - 1);
+  MultiIndex shape{1, 1, 1};
+  for (int k = 0; k < dim; ++k) shape[fortran ? 2 - k : 3 - dim + k] = grid.extent(k);
+  return shape;
+}
+
 template <class T>
 void spectrum(const PointSet &frequencies, Direction direction, std::complex<T> *values,
               std::complex<T> *scratch, Team &team) {
-  const int dim = frequencies.dim();
-  const bool fortran = frequencies.stride(0) < frequencies.stride(dim - 1);
   const bool forward = direction == Direction::forward;
-  MultiIndex n{1, 1, 1};
-  for (int k = 0; k < dim; ++k) n[fortran ? 2 - k : 3 - dim + k] = frequencies.extent(k);
-  const std::span<const Index> shape = std::span(n).last(dim);
+  const MultiIndex n = stored_shape(frequencies);
+  Fft<T> fft(n, forward ? -1 : 1, team);
+  if (forward) fft.apply(values);
 
-  if (forward) fft(shape, -1, values, team);
+  // The FFT starts at frequency 0, and the sources at the lowest one.
   const auto shifted = [&](int k, Index i) { return (i + (n[k] + (forward ? 0 : 1)) / 2) % n[k]; };
   const T scale = static_cast<T>(1.0 / static_cast<double>(frequencies.size()));
-  for (Index row = 0; row < n[0] * n[1]; ++row) {
-    const std::complex<T> *from = values + row * n[2];
-    std::rotate_copy(from, from + n[2] - shifted(2, 0), from + n[2],
-                     scratch + (shifted(0, row / n[1]) * n[1] + shifted(1, row % n[1])) * n[2]);
-  }
-  for (Index i = 0; i < frequencies.size(); ++i) values[i] = scratch[i] * scale;
-  if (!forward) fft(shape, 1, values, team);
+  run_ranges(team, frequencies.size(), kGrain, [&](Range range) {
+    for (Index at = range.first; at < range.last;) {
+      const Index row = at / n[2];
+      const Index from = at % n[2];
+      const Index to = shifted(2, from);
+      const Index run = std::min(range.last - at, n[2] - std::max(from, to));
+      const Index to_row = shifted(0, row / n[1]) * n[1] + shifted(1, row % n[1]);
+      std::transform(values + at, values + at + run, scratch + to_row * n[2] + to,
+                     [scale](std::complex<T> value) { return value * scale; });
+      at += run;
+    }
+  });
+  copy_values(team, scratch, frequencies.size(), values);
+  if (!forward) fft.apply(values);
 }
 
 template void spectrum(const PointSet &, Direction, std::complex<float> *, std::complex<float> *,

@@ -12,6 +12,9 @@ namespace mbfio {
 Problem periodic_problem(std::span<const Index> shape, Layout layout, const Kernel &kernel,
                          const simd::InstructionSet &isa);
 
+// The shape of a grid's values as a C-order array, whichever its layout, padded with leading ones.
+MultiIndex stored_shape(const PointSet &grid);
+
 // Forward: values = DFT(values)/M, ordered like the sources `frequencies`. Adjoint: its conjugate
 // transpose. `scratch` holds as many values.
 template <class T>

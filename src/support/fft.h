@@ -1,16 +1,49 @@
 #pragma once
 
 #include <complex>
+#include <memory>
 #include <span>
+#include <vector>
 
 #include "support/team.h"
 #include "support/types.h"
 
 namespace mbfio {
 
-// The unnormalised DFT of a C-order array, in place, with exponent sign `sign`. No FFTW plan
-// outlives the call, so the host's fftw_cleanup cannot hurt us.
+// The unnormalised DFT of a C-order array, in place, with exponent sign `sign`. FFTW only sees
+// short lines in our own buffers: it allocates next to nothing, the team shares the lines out, and
+// a cancellation is noticed between them. The bits do not depend on the number of threads.
+//
+// An Fft holds FFTW plans and scratch space, so it belongs to one C call and its team.
 template <class T>
-void fft(std::span<const Index> shape, int sign, std::complex<T> *data, Team &team);
+class Fft {
+ public:
+  // The transform along one axis.
+  class Pass {
+   public:
+    Pass() = default;
+    Pass(const Pass &) = delete;
+    Pass &operator=(const Pass &) = delete;
+    virtual ~Pass() = default;
+    virtual void apply(std::complex<T> *data) = 0;
+  };
+
+  Fft(std::span<const Index> shape, int sign, Team &team);
+
+  void apply(std::complex<T> *data) {
+    for (const auto &pass : passes_) pass->apply(data);
+  }
+
+ private:
+  std::vector<std::unique_ptr<Pass>> passes_;
+};
+
+struct FftCost {
+  double nanoseconds = 0;  // a model of one 3 GHz AVX2 core
+  double bytes = 0;        // of scratch space
+};
+
+// For one transform in double.
+FftCost fft_cost(std::span<const Index> shape, int threads);
 
 }  // namespace mbfio

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "methods/method.h"
+
+namespace mbfio {
+
+// Separates a * exp(2 pi i (Phi - x.xi)) of a periodic problem, and applies one FFT per term. A
+// phase that is far from x.xi is refused on a small sample, whatever the problem's size.
+Outcome make_lowrank_fft(const Problem &problem, const Request &request, Team &team);
+
+}  // namespace mbfio
