@@ -7,6 +7,16 @@ endif()
 
 include(GNUInstallDirs)
 option(MBFIO_WERROR "Treat compiler warnings as errors" OFF)
+option(MBFIO_BUILD_FORTRAN "Build the Fortran module if there is a Fortran compiler" ON)
+
+# Inside another project, that project decides whether Fortran is enabled.
+if(MBFIO_BUILD_FORTRAN AND PROJECT_IS_TOP_LEVEL)
+  include(CheckLanguage)
+  check_language(Fortran)
+  if(CMAKE_Fortran_COMPILER)
+    enable_language(Fortran)
+  endif()
+endif()
 
 # Settings for this project's own targets, which its users do not inherit.
 add_library(mbfio_settings INTERFACE)
@@ -16,6 +26,9 @@ target_compile_options(mbfio_settings INTERFACE
 
 add_subdirectory(src)
 add_subdirectory(capi)
+add_subdirectory(bindings/fortran)
+add_subdirectory(bindings/python)
+add_subdirectory(pkgconfig)
 
 if(PROJECT_IS_TOP_LEVEL)
   option(BUILD_TESTING "Build the tests" ON)
@@ -28,6 +41,9 @@ endif()
 option(MBFIO_BUILD_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
 if(MBFIO_BUILD_EXAMPLES)
   add_subdirectory(examples/c)
+  if(TARGET mbfio_fortran)
+    add_subdirectory(examples/fortran)
+  endif()
 endif()
 
 option(MBFIO_BUILD_BENCHMARKS "Build the benchmarks, for this machine's CPU" OFF)

@@ -15,3 +15,4 @@ endfunction()
 
 mbfio_add_suite(unit mbfio_core)
 mbfio_add_suite(accuracy mbfio)
+include(bindings.cmake)

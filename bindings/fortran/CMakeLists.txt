@@ -1,0 +1,57 @@
+# Joins the files here into the one mbfio.f90 that is compiled and installed. Fortran 2008 has no
+# dummy array of any rank, so each procedure that takes data is repeated from a template.
+file(GLOB parts *.f90 *.f90.in)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${parts})
+foreach(part c_interface errors points callbacks plan shapes)
+  file(READ ${part}.f90 ${part})
+endforeach()
+
+set(generics "")
+set(arrays "  ! ---- The generic procedures, for each rank and kind\n\n")
+
+# Adds the procedure `name` to the interface `generic`.
+macro(mbfio_instantiate template generic specific)
+  set(name ${specific})
+  file(READ ${template}.f90.in text)
+  string(CONFIGURE "${text}" text @ONLY)
+  string(APPEND arrays "${text}")
+  string(APPEND members_of_${generic} "    module procedure ${name}\n")
+endmacro()
+
+set(ranks 1 2 3)
+set(axes ":" ":, :" ":, :, :")
+set(functions apply apply_f32 apply_adjoint apply_adjoint_f32)
+set(reals double float double float)
+set(directions MBFIO_FORWARD MBFIO_FORWARD MBFIO_ADJOINT MBFIO_ADJOINT)
+foreach(i input_axes IN ZIP_LISTS ranks axes)
+  foreach(o output_axes IN ZIP_LISTS ranks axes)
+    foreach(function real direction IN ZIP_LISTS functions reals directions)
+      string(REPLACE _f32 "" either_precision ${function})
+      mbfio_instantiate(apply ${either_precision} ${function}_${i}${o})
+    endforeach()
+    mbfio_instantiate(estimate_error estimate_error estimate_error_${i}${o})
+  endforeach()
+  foreach(integer int32 int64)
+    mbfio_instantiate(apply_direct apply_direct apply_direct_${i}_${integer})
+  endforeach()
+endforeach()
+foreach(generic apply apply_adjoint apply_direct estimate_error)
+  string(APPEND generics "  interface mbfio_${generic}\n${members_of_${generic}}  end interface\n\n")
+endforeach()
+configure_file(mbfio.f90.in mbfio.f90 @ONLY)
+
+if(MBFIO_BUILD_FORTRAN AND CMAKE_Fortran_COMPILER_LOADED)
+  # Static, so that a finished program depends on the C interface alone, whose ABI is stable.
+  add_library(mbfio_fortran STATIC ${CMAKE_CURRENT_BINARY_DIR}/mbfio.f90)
+  add_library(mbfio::fortran ALIAS mbfio_fortran)
+  set(modules ${CMAKE_CURRENT_BINARY_DIR}/modules)
+  file(MAKE_DIRECTORY ${modules})
+  set_target_properties(mbfio_fortran PROPERTIES POSITION_INDEPENDENT_CODE ON
+    Fortran_MODULE_DIRECTORY ${modules} ARCHIVE_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+  target_include_directories(mbfio_fortran INTERFACE $<BUILD_INTERFACE:${modules}>)
+  target_link_libraries(mbfio_fortran PUBLIC mbfio)
+  if(CMAKE_Fortran_COMPILER_ID STREQUAL GNU)
+    target_compile_options(mbfio_fortran PRIVATE
+      -std=f2008 -Wall -Wextra $<$<BOOL:${MBFIO_WERROR}>:-Werror>)
+  endif()
+endif()

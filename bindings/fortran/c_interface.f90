@@ -1,0 +1,253 @@
+! mbfio.h for iso_c_binding. A test compares every name here with the header.
+! Programs use the module mbfio; this one is its private foundation.
+module mbfio_c
+  use, intrinsic :: iso_c_binding
+  implicit none
+
+  integer, parameter :: MBFIO_VERSION_MAJOR = 1, MBFIO_VERSION_MINOR = 0, MBFIO_VERSION_PATCH = 0
+  integer, parameter :: MBFIO_OK = 0, MBFIO_ERROR_ARGUMENT = 1, MBFIO_ERROR_MEMORY = 2, &
+    MBFIO_ERROR_CALLBACK = 3, MBFIO_ERROR_NOT_FINITE = 4, MBFIO_ERROR_ACCURACY = 5, &
+    MBFIO_ERROR_CANCELLED = 6, MBFIO_ERROR_UNSUPPORTED = 7, MBFIO_ERROR_INTERNAL = 8
+  integer, parameter :: MBFIO_METHOD_AUTO = 0, MBFIO_METHOD_DIRECT = 1, &
+    MBFIO_METHOD_MULTISCALE = 2, MBFIO_METHOD_ADAPTIVE = 3, MBFIO_METHOD_LOWRANK_FFT = 4
+  integer, parameter :: MBFIO_LAYOUT_C = 0, MBFIO_LAYOUT_FORTRAN = 1
+  integer, parameter :: MBFIO_FORWARD = 0, MBFIO_ADJOINT = 1
+  integer, parameter :: MBFIO_INFO_INPUT_SIZE = 0, MBFIO_INFO_OUTPUT_SIZE = 1, &
+    MBFIO_INFO_METHOD = 2, MBFIO_INFO_ERROR = 3, MBFIO_INFO_EVALUATIONS = 4, &
+    MBFIO_INFO_BYTES = 5, MBFIO_INFO_THREADS = 6, MBFIO_INFO_FALLBACK = 7
+
+  interface
+    type(c_ptr) function c_version() bind(c, name='mbfio_version')
+      import
+    end function
+
+    type(c_ptr) function c_status_name(status) bind(c, name='mbfio_status_name')
+      import
+      integer(c_int), value :: status
+    end function
+
+    type(c_ptr) function c_last_error() bind(c, name='mbfio_last_error')
+      import
+    end function
+
+    integer(c_int) function c_points_create_grid(dim, shape, origin, step, points) &
+        bind(c, name='mbfio_points_create_grid')
+      import
+      integer(c_int), value :: dim
+      integer(c_int64_t), intent(in) :: shape(*)
+      real(c_double), intent(in) :: origin(*), step(*)
+      type(c_ptr), intent(out) :: points
+    end function
+
+    integer(c_int) function c_points_create_axes(dim, shape, coordinates, points) &
+        bind(c, name='mbfio_points_create_axes')
+      import
+      integer(c_int), value :: dim
+      integer(c_int64_t), intent(in) :: shape(*)
+      real(c_double), intent(in) :: coordinates(*)
+      type(c_ptr), intent(out) :: points
+    end function
+
+    integer(c_int) function c_points_create_scattered(dim, count, coordinates, points) &
+        bind(c, name='mbfio_points_create_scattered')
+      import
+      integer(c_int), value :: dim
+      integer(c_int64_t), value :: count
+      real(c_double), intent(in) :: coordinates(*)
+      type(c_ptr), intent(out) :: points
+    end function
+
+    subroutine c_points_destroy(points) bind(c, name='mbfio_points_destroy')
+      import
+      type(c_ptr), value :: points
+    end subroutine
+
+    integer(c_int) function c_kernel_create(phase, user, kernel) bind(c, name='mbfio_kernel_create')
+      import
+      type(c_funptr), value :: phase
+      type(c_ptr), value :: user
+      type(c_ptr), intent(out) :: kernel
+    end function
+
+    integer(c_int) function c_kernel_set_amplitude(kernel, amplitude, user) &
+        bind(c, name='mbfio_kernel_set_amplitude')
+      import
+      type(c_ptr), value :: kernel, user
+      type(c_funptr), value :: amplitude
+    end function
+
+    integer(c_int) function c_kernel_create_indexed(phase, user, kernel) &
+        bind(c, name='mbfio_kernel_create_indexed')
+      import
+      type(c_funptr), value :: phase
+      type(c_ptr), value :: user
+      type(c_ptr), intent(out) :: kernel
+    end function
+
+    integer(c_int) function c_kernel_set_indexed_amplitude(kernel, amplitude, user) &
+        bind(c, name='mbfio_kernel_set_indexed_amplitude')
+      import
+      type(c_ptr), value :: kernel, user
+      type(c_funptr), value :: amplitude
+    end function
+
+    integer(c_int) function c_kernel_set_thread_safe(kernel, thread_safe) &
+        bind(c, name='mbfio_kernel_set_thread_safe')
+      import
+      type(c_ptr), value :: kernel
+      integer(c_int), value :: thread_safe
+    end function
+
+    subroutine c_kernel_destroy(kernel) bind(c, name='mbfio_kernel_destroy')
+      import
+      type(c_ptr), value :: kernel
+    end subroutine
+
+    integer(c_int) function c_options_create(options) bind(c, name='mbfio_options_create')
+      import
+      type(c_ptr), intent(out) :: options
+    end function
+
+    integer(c_int) function c_options_set_tolerance(options, tolerance) &
+        bind(c, name='mbfio_options_set_tolerance')
+      import
+      type(c_ptr), value :: options
+      real(c_double), value :: tolerance
+    end function
+
+    integer(c_int) function c_options_set_method(options, method) &
+        bind(c, name='mbfio_options_set_method')
+      import
+      type(c_ptr), value :: options
+      integer(c_int), value :: method
+    end function
+
+    integer(c_int) function c_options_set_order(options, order) &
+        bind(c, name='mbfio_options_set_order')
+      import
+      type(c_ptr), value :: options
+      integer(c_int), value :: order
+    end function
+
+    integer(c_int) function c_options_set_threads(options, threads) &
+        bind(c, name='mbfio_options_set_threads')
+      import
+      type(c_ptr), value :: options
+      integer(c_int), value :: threads
+    end function
+
+    integer(c_int) function c_options_set_layout(options, layout) &
+        bind(c, name='mbfio_options_set_layout')
+      import
+      type(c_ptr), value :: options
+      integer(c_int), value :: layout
+    end function
+
+    integer(c_int) function c_options_set_memory_limit(options, bytes) &
+        bind(c, name='mbfio_options_set_memory_limit')
+      import
+      type(c_ptr), value :: options
+      integer(c_int64_t), value :: bytes
+    end function
+
+    integer(c_int) function c_options_set_progress(options, progress, user) &
+        bind(c, name='mbfio_options_set_progress')
+      import
+      type(c_ptr), value :: options, user
+      type(c_funptr), value :: progress
+    end function
+
+    subroutine c_options_destroy(options) bind(c, name='mbfio_options_destroy')
+      import
+      type(c_ptr), value :: options
+    end subroutine
+
+    integer(c_int) function c_plan_create(targets, sources, kernel, options, plan) &
+        bind(c, name='mbfio_plan_create')
+      import
+      type(c_ptr), value :: targets, sources, kernel, options
+      type(c_ptr), intent(out) :: plan
+    end function
+
+    integer(c_int) function c_plan_create_periodic(dim, shape, kernel, options, plan) &
+        bind(c, name='mbfio_plan_create_periodic')
+      import
+      integer(c_int), value :: dim
+      integer(c_int64_t), intent(in) :: shape(*)
+      type(c_ptr), value :: kernel, options
+      type(c_ptr), intent(out) :: plan
+    end function
+
+    integer(c_int) function c_plan_get_info(plan, what, value) bind(c, name='mbfio_plan_get_info')
+      import
+      type(c_ptr), value :: plan
+      integer(c_int), value :: what
+      real(c_double), intent(out) :: value
+    end function
+
+    type(c_ptr) function c_plan_describe(plan) bind(c, name='mbfio_plan_describe')
+      import
+      type(c_ptr), value :: plan
+    end function
+
+    subroutine c_plan_destroy(plan) bind(c, name='mbfio_plan_destroy')
+      import
+      type(c_ptr), value :: plan
+    end subroutine
+
+    integer(c_int) function c_apply(plan, count, input, output) bind(c, name='mbfio_apply')
+      import
+      type(c_ptr), value :: plan
+      integer(c_int64_t), value :: count
+      complex(c_double_complex), intent(in) :: input(*)
+      complex(c_double_complex), intent(inout) :: output(*)
+    end function
+
+    integer(c_int) function c_apply_adjoint(plan, count, input, output) &
+        bind(c, name='mbfio_apply_adjoint')
+      import
+      type(c_ptr), value :: plan
+      integer(c_int64_t), value :: count
+      complex(c_double_complex), intent(in) :: input(*)
+      complex(c_double_complex), intent(inout) :: output(*)
+    end function
+
+    integer(c_int) function c_apply_f32(plan, count, input, output) bind(c, name='mbfio_apply_f32')
+      import
+      type(c_ptr), value :: plan
+      integer(c_int64_t), value :: count
+      complex(c_float_complex), intent(in) :: input(*)
+      complex(c_float_complex), intent(inout) :: output(*)
+    end function
+
+    integer(c_int) function c_apply_adjoint_f32(plan, count, input, output) &
+        bind(c, name='mbfio_apply_adjoint_f32')
+      import
+      type(c_ptr), value :: plan
+      integer(c_int64_t), value :: count
+      complex(c_float_complex), intent(in) :: input(*)
+      complex(c_float_complex), intent(inout) :: output(*)
+    end function
+
+    integer(c_int) function c_apply_direct(plan, direction, input, n, indices, output) &
+        bind(c, name='mbfio_apply_direct')
+      import
+      type(c_ptr), value :: plan
+      integer(c_int), value :: direction
+      complex(c_double_complex), intent(in) :: input(*)
+      integer(c_int64_t), value :: n
+      integer(c_int64_t), intent(in) :: indices(*)
+      complex(c_double_complex), intent(inout) :: output(*)
+    end function
+
+    integer(c_int) function c_estimate_error(plan, direction, input, output, samples, seed, error) &
+        bind(c, name='mbfio_estimate_error')
+      import
+      type(c_ptr), value :: plan
+      integer(c_int), value :: direction
+      complex(c_double_complex), intent(in) :: input(*), output(*)
+      integer(c_int64_t), value :: samples, seed
+      real(c_double), intent(out) :: error
+    end function
+  end interface
+end module mbfio_c

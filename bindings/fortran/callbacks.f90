@@ -1,0 +1,129 @@
+  ! ---- Kernels, and the C callbacks that call the user's
+
+  ! Takes one phase and at most one amplitude. user, which needs the target attribute, and the
+  ! procedures must outlive every plan that is made from the kernel.
+  function new_kernel(phase, amplitude, indexed_phase, indexed_amplitude, user, thread_safe) &
+      result(kernel)
+    procedure(mbfio_phase_fn), optional :: phase
+    procedure(mbfio_amplitude_fn), optional :: amplitude
+    procedure(mbfio_indexed_phase_fn), optional :: indexed_phase
+    procedure(mbfio_indexed_amplitude_fn), optional :: indexed_amplitude
+    class(*), target, optional :: user
+    logical, intent(in), optional :: thread_safe
+    type(mbfio_kernel) :: kernel
+    if (present(phase)) kernel%phase => phase
+    if (present(amplitude)) kernel%amplitude => amplitude
+    if (present(indexed_phase)) kernel%indexed_phase => indexed_phase
+    if (present(indexed_amplitude)) kernel%indexed_amplitude => indexed_amplitude
+    if (present(user)) kernel%user => user
+    if (present(thread_safe)) kernel%thread_safe = thread_safe
+  end function
+
+  recursive subroutine create_kernel(kernel, state, handle, stat, errmsg)
+    type(mbfio_kernel), intent(in) :: kernel
+    type(c_ptr), intent(in) :: state
+    type(c_ptr), intent(out) :: handle
+    integer, intent(out) :: stat
+    character(*), intent(inout), optional :: errmsg
+    integer(c_int) :: status
+    handle = c_null_ptr
+    if (associated(kernel%phase) .eqv. associated(kernel%indexed_phase)) then
+      call refuse('kernel needs exactly one of phase and indexed_phase', stat, errmsg)
+      return
+    else if (associated(kernel%amplitude) .and. associated(kernel%indexed_amplitude)) then
+      call refuse('kernel has both amplitude and indexed_amplitude; give one', stat, errmsg)
+      return
+    end if
+    if (associated(kernel%phase)) then
+      status = c_kernel_create(c_funloc(call_phase), state, handle)
+    else
+      status = c_kernel_create_indexed(c_funloc(call_indexed_phase), state, handle)
+    end if
+    if (status == MBFIO_OK .and. associated(kernel%amplitude)) &
+      status = c_kernel_set_amplitude(handle, c_funloc(call_amplitude), state)
+    if (status == MBFIO_OK .and. associated(kernel%indexed_amplitude)) &
+      status = c_kernel_set_indexed_amplitude(handle, c_funloc(call_indexed_amplitude), state)
+    if (status == MBFIO_OK .and. kernel%thread_safe) &
+      status = c_kernel_set_thread_safe(handle, 1_c_int)
+    call report(status, stat, errmsg)
+  end subroutine
+
+  recursive subroutine enter(user, state, context)
+    type(c_ptr), intent(in) :: user
+    type(plan_state), pointer, intent(out) :: state
+    type(mbfio_context), intent(out) :: context
+    call c_f_pointer(user, state)
+    context%user => state%kernel%user
+  end subroutine
+
+  ! From C's flat indices, which start at 0, to an index per axis.
+  pure function per_axis(flat, extents) result(indices)
+    integer(c_int64_t), intent(in) :: flat(:), extents(:)
+    integer(c_int64_t), allocatable :: indices(:, :)
+    integer :: k
+    allocate (indices(size(flat), size(extents)))
+    do k = 1, size(extents)
+      indices(:, k) = mod(flat/product(extents(:k - 1)), extents(k)) + 1
+    end do
+  end function
+
+  recursive integer(c_int) function call_phase(user, nx, x, nxi, xi, phi) bind(c, name='')
+    type(c_ptr), value :: user
+    integer(c_int64_t), value :: nx, nxi
+    real(c_double), intent(in) :: x(nx, *), xi(nxi, *)
+    real(c_double), intent(out) :: phi(nxi, nx)
+    type(plan_state), pointer :: state
+    type(mbfio_context) :: context
+    call enter(user, state, context)
+    call state%kernel%phase(x(:, :state%targets%dim), xi(:, :state%sources%dim), phi, context)
+    call_phase = context%stat
+  end function
+
+  recursive integer(c_int) function call_amplitude(user, nx, x, nxi, xi, a) bind(c, name='')
+    type(c_ptr), value :: user
+    integer(c_int64_t), value :: nx, nxi
+    real(c_double), intent(in) :: x(nx, *), xi(nxi, *)
+    complex(c_double_complex), intent(out) :: a(nxi, nx)
+    type(plan_state), pointer :: state
+    type(mbfio_context) :: context
+    call enter(user, state, context)
+    call state%kernel%amplitude(x(:, :state%targets%dim), xi(:, :state%sources%dim), a, context)
+    call_amplitude = context%stat
+  end function
+
+  recursive integer(c_int) function call_indexed_phase(user, nx, x, nxi, xi, phi) bind(c, name='')
+    type(c_ptr), value :: user
+    integer(c_int64_t), value :: nx, nxi
+    integer(c_int64_t), intent(in) :: x(nx), xi(nxi)
+    real(c_double), intent(out) :: phi(nxi, nx)
+    type(plan_state), pointer :: state
+    type(mbfio_context) :: context
+    call enter(user, state, context)
+    call state%kernel%indexed_phase(per_axis(x, state%targets%extents), &
+                                    per_axis(xi, state%sources%extents), phi, context)
+    call_indexed_phase = context%stat
+  end function
+
+  recursive integer(c_int) function call_indexed_amplitude(user, nx, x, nxi, xi, a) &
+      bind(c, name='')
+    type(c_ptr), value :: user
+    integer(c_int64_t), value :: nx, nxi
+    integer(c_int64_t), intent(in) :: x(nx), xi(nxi)
+    complex(c_double_complex), intent(out) :: a(nxi, nx)
+    type(plan_state), pointer :: state
+    type(mbfio_context) :: context
+    call enter(user, state, context)
+    call state%kernel%indexed_amplitude(per_axis(x, state%targets%extents), &
+                                        per_axis(xi, state%sources%extents), a, context)
+    call_indexed_amplitude = context%stat
+  end function
+
+  recursive integer(c_int) function call_progress(user, fraction) bind(c, name='')
+    type(c_ptr), value :: user
+    real(c_double), value :: fraction
+    type(plan_state), pointer :: state
+    type(mbfio_context) :: context
+    call enter(user, state, context)
+    call state%options%progress(fraction, context)
+    call_progress = context%stat
+  end function

@@ -1,0 +1,55 @@
+  ! ---- Strings and statuses
+
+  recursive function mbfio_version() result(text)
+    character(:), allocatable :: text
+    call from_c(c_version(), text)
+  end function
+
+  recursive function mbfio_status_name(stat) result(text)
+    integer, intent(in) :: stat
+    character(:), allocatable :: text
+    call from_c(c_status_name(int(stat, c_int)), text)
+  end function
+
+  recursive subroutine from_c(string, text)
+    type(c_ptr), intent(in) :: string
+    character(:), allocatable, intent(out) :: text
+    character(kind=c_char), pointer :: letters(:)
+    integer :: length
+    call c_f_pointer(string, letters, [huge(length)])
+    length = 0
+    do while (letters(length + 1) /= c_null_char)
+      length = length + 1
+    end do
+    allocate (character(length) :: text)
+    text = transfer(letters(:length), text)
+  end subroutine
+
+  ! Passes on the outcome of a C function.
+  recursive subroutine report(status, stat, errmsg)
+    integer(c_int), intent(in) :: status
+    integer, intent(out) :: stat
+    character(*), intent(inout), optional :: errmsg
+    character(:), allocatable :: message
+    stat = status
+    if (stat == MBFIO_OK .or. .not. present(errmsg)) return
+    call from_c(c_last_error(), message)
+    errmsg = message
+  end subroutine
+
+  ! Reports a bad argument that the C library could not have seen.
+  recursive subroutine refuse(message, stat, errmsg)
+    character(*), intent(in) :: message
+    integer, intent(out) :: stat
+    character(*), intent(inout), optional :: errmsg
+    stat = MBFIO_ERROR_ARGUMENT
+    if (present(errmsg)) errmsg = message
+  end subroutine
+
+  ! "3, 4", padded with blanks. The length is fixed because gfortran keeps that of a
+  ! deferred-length result in a static variable, which threads would share.
+  recursive function listed(values) result(text)
+    integer(c_int64_t), intent(in) :: values(:)
+    character(80) :: text
+    write (text, '(*(i0, :, ", "))') values
+  end function

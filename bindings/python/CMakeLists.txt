@@ -1,0 +1,14 @@
+# Links the package and the library into one folder, so that PYTHONPATH=<build>/python works.
+set(package ${PROJECT_BINARY_DIR}/python/mbfio)
+file(MAKE_DIRECTORY ${package})
+file(GLOB modules CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/mbfio mbfio/*.py)
+foreach(name IN LISTS modules ITEMS py.typed)
+  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/mbfio/${name} ${package}/${name} SYMBOLIC)
+endforeach()
+file(CREATE_LINK ../../libmbfio.so.1 ${package}/libmbfio.so.1 SYMBOLIC)
+
+if(SKBUILD)
+  # A wheel cannot hold symbolic links, so its one copy takes the soname as its file name.
+  set_target_properties(mbfio PROPERTIES VERSION 1)
+  install(TARGETS mbfio LIBRARY DESTINATION mbfio COMPONENT python NAMELINK_SKIP)
+endif()

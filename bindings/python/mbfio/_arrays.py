@@ -1,0 +1,63 @@
+"""Brings users' arrays into the form that the library reads."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+Array = NDArray[Any]
+
+REAL = "biuf"
+COMPLEX = "biufc"
+
+
+def numbers(name: str, values: ArrayLike, kinds: str) -> Array:
+    """`values` as an array whose dtype is of one of the `kinds`."""
+    if getattr(values, "_mask", None) is not None and np.any(getattr(values, "_mask")):
+        raise ValueError(f"{name} has masked values; replace them first, as with filled(0)")
+    array = np.asarray(values)
+    if array.dtype.kind not in kinds:
+        found = "is None" if values is None else f"has dtype {array.dtype}"
+        wanted = "real or complex numbers" if "c" in kinds else "real numbers"
+        raise TypeError(f"{name} {found}; it must hold {wanted}")
+    return array
+
+
+def clean(array: Array, dtype: DTypeLike) -> Array:
+    """Contiguous, aligned and in native byte order, with a copy only where one is needed."""
+    result = np.asarray(array, dtype, order="C")
+    return result if result.flags.aligned else result.copy()
+
+
+def vectors(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """A clean complex array in the precision of `values`, whose last axes are `shape`."""
+    array = numbers(name, values, COMPLEX)
+    if array.shape[-len(shape):] != shape:
+        raise ValueError(
+            f"{name} has shape {array.shape}; it must be {shape}, after any leading batch axes"
+        )
+    return clean(array, np.complex64 if array.dtype.char in "efF" else np.complex128)
+
+
+def one_vector(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
+    array = numbers(name, values, COMPLEX)
+    if array.shape != shape:
+        raise ValueError(f"{name} has shape {array.shape}; it must be {shape}")
+    return clean(array, np.complex128)
+
+
+def check_out(out: Array, shape: tuple[int, ...]) -> None:
+    if not isinstance(out, np.ndarray) or out.dtype.kind != "c":
+        found = f"has dtype {out.dtype}" if isinstance(out, np.ndarray) else f"is a {type(out)}"
+        raise TypeError(f"out {found}; it must be a complex NumPy array")
+    if out.shape != shape:
+        raise ValueError(f"out has shape {out.shape}; it must be {shape}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only; pass a writeable array")
+
+
+def can_receive(out: Array, source: Array) -> bool:
+    """Whether the library can write its result for `source` straight into `out`."""
+    return out.dtype == source.dtype and out.flags.carray and not np.may_share_memory(out, source)

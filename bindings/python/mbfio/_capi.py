@@ -1,0 +1,102 @@
+"""mbfio.h for ctypes. A test compares every name here with the header."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+from ctypes import c_char_p, c_double, c_int, c_int64, c_uint64
+from ctypes import c_void_p as pointer
+from typing import Any
+
+OK = 0
+ERROR_ARGUMENT = 1
+ERROR_MEMORY = 2
+ERROR_CALLBACK = 3
+ERROR_NOT_FINITE = 4
+ERROR_ACCURACY = 5
+ERROR_CANCELLED = 6
+ERROR_UNSUPPORTED = 7
+ERROR_INTERNAL = 8
+
+METHOD_AUTO = 0
+METHOD_DIRECT = 1
+METHOD_MULTISCALE = 2
+METHOD_ADAPTIVE = 3
+METHOD_LOWRANK_FFT = 4
+
+LAYOUT_C = 0
+LAYOUT_FORTRAN = 1
+
+FORWARD = 0
+ADJOINT = 1
+
+INFO_INPUT_SIZE = 0
+INFO_OUTPUT_SIZE = 1
+INFO_METHOD = 2
+INFO_ERROR = 3
+INFO_EVALUATIONS = 4
+INFO_BYTES = 5
+INFO_THREADS = 6
+INFO_FALLBACK = 7
+
+# Phases, amplitudes and their indexed forms differ only in what their pointers point to.
+KernelFunction = ctypes.CFUNCTYPE(c_int, pointer, c_int64, pointer, c_int64, pointer, pointer)
+ProgressFunction = ctypes.CFUNCTYPE(c_int, pointer, c_double)
+
+# The result's type, then the arguments'.
+_prototypes: dict[str, tuple[Any, ...]] = {
+    "version": (c_char_p,),
+    "status_name": (c_char_p, c_int),
+    "last_error": (c_char_p,),
+    "points_create_grid": (c_int, c_int, pointer, pointer, pointer, pointer),
+    "points_create_axes": (c_int, c_int, pointer, pointer, pointer),
+    "points_create_scattered": (c_int, c_int, c_int64, pointer, pointer),
+    "points_destroy": (None, pointer),
+    "kernel_create": (c_int, pointer, pointer, pointer),
+    "kernel_set_amplitude": (c_int, pointer, pointer, pointer),
+    "kernel_create_indexed": (c_int, pointer, pointer, pointer),
+    "kernel_set_indexed_amplitude": (c_int, pointer, pointer, pointer),
+    "kernel_set_thread_safe": (c_int, pointer, c_int),
+    "kernel_destroy": (None, pointer),
+    "options_create": (c_int, pointer),
+    "options_set_tolerance": (c_int, pointer, c_double),
+    "options_set_method": (c_int, pointer, c_int),
+    "options_set_order": (c_int, pointer, c_int),
+    "options_set_threads": (c_int, pointer, c_int),
+    "options_set_layout": (c_int, pointer, c_int),
+    "options_set_memory_limit": (c_int, pointer, c_int64),
+    "options_set_progress": (c_int, pointer, pointer, pointer),
+    "options_destroy": (None, pointer),
+    "plan_create": (c_int, pointer, pointer, pointer, pointer, pointer),
+    "plan_create_periodic": (c_int, c_int, pointer, pointer, pointer, pointer),
+    "plan_get_info": (c_int, pointer, c_int, pointer),
+    "plan_describe": (c_char_p, pointer),
+    "plan_destroy": (None, pointer),
+    "apply": (c_int, pointer, c_int64, pointer, pointer),
+    "apply_adjoint": (c_int, pointer, c_int64, pointer, pointer),
+    "apply_f32": (c_int, pointer, c_int64, pointer, pointer),
+    "apply_adjoint_f32": (c_int, pointer, c_int64, pointer, pointer),
+    "apply_direct": (c_int, pointer, c_int, pointer, c_int64, pointer, pointer),
+    "estimate_error": (c_int, pointer, c_int, pointer, pointer, c_int64, c_uint64, pointer),
+}
+
+
+def _load() -> ctypes.CDLL:
+    soname = "libmbfio.so.1"
+    # An editable install spreads the package over two folders.
+    bundled = (os.path.join(folder, soname) for folder in __import__(__package__).__path__)
+    try:
+        loaded = ctypes.CDLL(next((path for path in bundled if os.path.exists(path)), soname))
+    except OSError as error:
+        raise ImportError(
+            f"mbfio cannot load its library: {error}. Install the package with pip, on a machine "
+            "that has OpenBLAS, LAPACKE and FFTW"
+        ) from None
+    for name, (result, *arguments) in _prototypes.items():
+        function = getattr(loaded, "mbfio_" + name)
+        function.restype = result
+        function.argtypes = arguments
+    return loaded
+
+
+library = _load()

@@ -1,0 +1,51 @@
+"""Turns the library's statuses into exceptions."""
+
+from __future__ import annotations
+
+import operator
+import re
+
+from . import _capi
+
+
+class AccuracyError(ValueError):
+    """The tolerance cannot be met for this kernel."""
+
+
+class DirectSumWarning(RuntimeWarning):
+    """No fast method fits a large problem, so every apply sums all pairs."""
+
+
+_EXCEPTIONS: dict[int, type[Exception]] = {
+    _capi.ERROR_ARGUMENT: ValueError,
+    _capi.ERROR_NOT_FINITE: ValueError,
+    _capi.ERROR_MEMORY: MemoryError,
+    _capi.ERROR_ACCURACY: AccuracyError,
+    _capi.ERROR_UNSUPPORTED: NotImplementedError,
+}
+
+
+def in_python_terms(message: str) -> str:
+    """Respells the C names in one of the library's messages as keywords."""
+    message = re.sub(r"^mbfio_\w+: ", "", message)
+    message = re.sub(r"mbfio_options_set_(\w+)", r"\1=", message).replace("tolerance=", "tol=")
+    return re.sub(r"MBFIO_METHOD_(\w+)", lambda name: f'method="{name[1].lower()}"', message)
+
+
+def check(status: int) -> None:
+    if status != _capi.OK:
+        message = _capi.library.mbfio_last_error().decode(errors="replace")
+        raise _EXCEPTIONS.get(status, RuntimeError)(in_python_terms(message))
+
+
+def integer(name: str, value: int, lowest: int, bits: int) -> int:
+    """Checks what ctypes would otherwise wrap around in silence."""
+    try:
+        value = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} is {value!r}; use an integer") from None
+    if value < lowest:
+        raise ValueError(f"{name} is {value}; use at least {lowest}")
+    if value >= 2**bits:
+        raise ValueError(f"{name} is {value}; use less than 2**{bits}")
+    return value

@@ -1,0 +1,96 @@
+"""Hands a phase and an amplitude to the library."""
+
+from __future__ import annotations
+
+import ctypes
+import sys
+from typing import Any, Callable, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import _capi
+from ._arrays import COMPLEX, REAL, Array, numbers
+from ._call import running
+from ._capi import library
+from ._compiled import compiled
+from ._errors import check
+from ._handle import Handle
+
+# A function (x, xi) -> values, or a compiled callback; those share no type that could be named.
+Function = Any
+
+# ctypes builds a class for each array length, so one length serves for all.
+_Memory = ctypes.c_char * (sys.maxsize // 2)
+
+
+class Side(NamedTuple):
+    dim: int
+    shape: tuple[int, ...]
+
+
+def _view(address: int, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """The library's memory. A traceback outlives it, so no variable may hold the result."""
+    return np.ndarray(shape, dtype, memoryview(_Memory.from_address(address)))
+
+
+def _coordinates(side: Side, count: int, address: int) -> Array:
+    return _view(address, (side.dim, count), np.float64).copy()
+
+
+def _indices(side: Side, count: int, address: int) -> Array:
+    return np.array(np.unravel_index(_view(address, (count,), np.int64).copy(), side.shape))
+
+
+def _wrap(name: str, function: Callable[[Array, Array], ArrayLike], indexed: bool,
+          targets: Side, sources: Side) -> Any:
+    """A C callback that evaluates the NumPy `function`."""
+    if not callable(function):
+        raise TypeError(f"{name} is a {type(function).__name__}; give a function of (x, xi)")
+    read = _indices if indexed else _coordinates
+    kinds, dtype = (REAL, np.dtype(float)) if name == "phase" else (COMPLEX, np.dtype(complex))
+    label = f"the result of {name}(x, xi)"
+
+    def fill(nx: int, x: int, nxi: int, xi: int, out: int) -> None:
+        result = function(read(targets, nx, x)[:, :, None], read(sources, nxi, xi)[:, None, :])
+        values = numbers(label, result, kinds)
+        # A 1-D result would broadcast, but nothing says along which side it was meant to run.
+        rows, columns = values.shape[-2:] if values.ndim >= 2 else (1, 1)
+        if (values.ndim == 1 or values.size != rows * columns
+                or rows not in (1, nx) or columns not in (1, nxi)):
+            raise ValueError(
+                f"{label} has shape {values.shape}; it must be (nx, nxi) = {(nx, nxi)}, which "
+                "x[k] of shape (nx, 1) and xi[k] of shape (1, nxi) broadcast to"
+            )
+        _view(out, (nx, nxi), dtype)[...] = values
+
+    def callback(_user: int, nx: int, x: int, nxi: int, xi: int, out: int) -> int:
+        return running.calls[-1].protect(fill, nx, x, nxi, xi, out)
+
+    return _capi.KernelFunction(callback)
+
+
+def create_kernel(phase: Function, amplitude: Function | None, indexed: bool, thread_safe: bool,
+                  targets: Side, sources: Side) -> Handle:
+    """The library's kernel. Its handle keeps the callbacks alive."""
+    alive = []
+
+    def callback(name: str, function: Function) -> tuple[Any, int | None]:
+        pair = compiled(name, function, indexed)
+        if pair is None:
+            if thread_safe:
+                raise ValueError(f"thread_safe=True needs compiled callbacks, but {name} is a "
+                                 "Python function; leave it out, or pass a numba cfunc")
+            pair = _wrap(name, function, indexed, targets, sources), None
+        alive.append((function, pair))
+        return pair
+
+    kernel = Handle("kernel", keeps=alive)
+    create = library.mbfio_kernel_create_indexed if indexed else library.mbfio_kernel_create
+    check(create(*callback("phase", phase), kernel.result))
+    if amplitude is not None:
+        attach = (library.mbfio_kernel_set_indexed_amplitude if indexed
+                  else library.mbfio_kernel_set_amplitude)
+        check(attach(kernel, *callback("amplitude", amplitude)))
+    check(library.mbfio_kernel_set_thread_safe(kernel, thread_safe))
+    return kernel

@@ -1,0 +1,215 @@
+"""The planned operator."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+import textwrap
+import warnings
+from typing import Any, Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _capi
+from ._arrays import COMPLEX, Array, can_receive, check_out, clean, numbers, one_vector, vectors
+from ._call import Progress, run
+from ._capi import library
+from ._errors import DirectSumWarning, check, in_python_terms, integer
+from ._handle import Handle
+from ._kernel import Function, Side, create_kernel
+from ._options import METHODS, create_options
+from ._points import PointSet, create_points
+
+# From about here, an apply of the direct sum is slow enough to notice.
+_MANY_PAIRS = 1e7
+
+_APPLY = {
+    (False, "D"): library.mbfio_apply,
+    (False, "F"): library.mbfio_apply_f32,
+    (True, "D"): library.mbfio_apply_adjoint,
+    (True, "F"): library.mbfio_apply_adjoint_f32,
+}
+
+
+class Operator:
+    """u[i] = sum_j amplitude(x_i, xi_j) * exp(2j*pi*phase(x_i, xi_j)) * g[j], planned once.
+
+    An operator never changes, so several threads may apply it at once.
+
+    Args:
+        phase: A function of (x, xi), in cycles. x[k] has shape (nx, 1) and xi[k] has shape
+            (1, nxi). A numba cfunc, a scipy.LowLevelCallable or a ctypes function with the C
+            callback's signature is called without the GIL.
+        targets: The points x, from `grid` or `points`.
+        sources: The points xi, likewise.
+        amplitude: Like `phase`, and may be complex. None means 1.
+        tol: The bound on the relative error, from 1e-12 to 1e-1.
+        indexed: The callbacks get integer indices per axis in place of coordinates.
+        method: "auto", "direct", "multiscale", "adaptive" or "lowrank_fft".
+        order: Chebyshev points per axis. It selects "multiscale", and `tol` is not enforced.
+        threads: None takes every CPU that the process may use.
+        thread_safe: Compiled callbacks may run on several threads at once.
+        memory_limit: In bytes. None takes the machine's or the cgroup's memory.
+        progress: True for a tqdm bar, or a function of the fraction that is done.
+    """
+
+    def __init__(self, phase: Function, targets: PointSet, sources: PointSet, *,
+                 amplitude: Function | None = None, tol: float = 1e-4, indexed: bool = False,
+                 method: str = "auto", order: int | None = None, threads: int | None = None,
+                 thread_safe: bool = False, memory_limit: int | None = None,
+                 progress: Progress = False) -> None:
+        uniform = method == "multiscale" or order is not None
+        where = (create_points("targets", targets, uniform),
+                 create_points("sources", sources, uniform))
+        sides = Side(targets.dim, targets.shape), Side(sources.dim, sources.shape)
+        self._make_plan(library.mbfio_plan_create, where, sides,
+                        create_kernel(phase, amplitude, bool(indexed), bool(thread_safe), *sides),
+                        create_options(tol, method, order, threads, memory_limit), progress)
+
+    def _make_plan(self, create: Callable[..., int], where: tuple[object, object],
+                   sides: tuple[Side, Side], kernel: Handle, options: Handle,
+                   progress: Progress) -> None:
+        self._targets, self._sources = sides
+        self._progress = progress
+        self._plan = Handle("plan", keeps=kernel)
+        run("plan", progress, create, *where, kernel, options, self._plan.result)
+        if self._info(_capi.INFO_FALLBACK) and self._info(_capi.INFO_EVALUATIONS) >= _MANY_PAIRS:
+            warnings.warn(
+                'no fast method fits, so every apply is the direct sum; pass method="direct" if '
+                f"that is what you want.\n{self!r}", DirectSumWarning, stacklevel=3)
+
+    def __call__(self, f: ArrayLike, *, out: Array | None = None) -> Array:
+        """Applies the operator. Leading axes are a batch; single precision gives complex64."""
+        return self._apply(False, vectors("f", f, self.input_shape), out)
+
+    def adjoint(self, u: ArrayLike, *, out: Array | None = None) -> Array:
+        """Applies the conjugate transpose."""
+        return self._apply(True, vectors("u", u, self.output_shape), out)
+
+    def matvec(self, v: ArrayLike) -> Array:
+        """The operator on a flat vector or a column, for scipy.sparse.linalg."""
+        return self._apply_flat(False, v)
+
+    def rmatvec(self, v: ArrayLike) -> Array:
+        """The adjoint on a flat vector or a column, for scipy.sparse.linalg."""
+        return self._apply_flat(True, v)
+
+    def direct(self, f: ArrayLike, indices: ArrayLike, *, adjoint: bool = False) -> Array:
+        """The exact sum for one vector, at the outputs with these flat indices."""
+        vector = one_vector("f", f, self._shapes(adjoint)[0])
+        chosen = np.asarray(indices)
+        if chosen.size > 0 and chosen.dtype.kind not in "iu":
+            raise TypeError(f"indices has dtype {chosen.dtype}; it must hold integers")
+        chosen = clean(chosen, np.int64)
+        result = np.empty(chosen.shape, np.complex128)
+        run("direct", self._progress, library.mbfio_apply_direct, self._plan, bool(adjoint),
+            vector.ctypes, chosen.size, chosen.ctypes, result.ctypes)
+        return result
+
+    def estimate_error(self, f: ArrayLike, u: ArrayLike, *, adjoint: bool = False,
+                       samples: int = 256, seed: int = 0) -> float:
+        """The relative l2 error of u as the result for f, against exact sums at random outputs."""
+        takes, gives = self._shapes(adjoint)
+        error = ctypes.c_double()
+        run("check", self._progress, library.mbfio_estimate_error, self._plan, bool(adjoint),
+            one_vector("f", f, takes).ctypes, one_vector("u", u, gives).ctypes,
+            integer("samples", samples, 1, 63), integer("seed", seed, 0, 64), ctypes.byref(error))
+        return error.value
+
+    @property
+    def input_shape(self) -> tuple[int, ...]:
+        """The shape of one input: the sources'."""
+        return self._sources.shape
+
+    @property
+    def output_shape(self) -> tuple[int, ...]:
+        """The shape of one result: the targets'."""
+        return self._targets.shape
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the matrix."""
+        return math.prod(self.output_shape), math.prod(self.input_shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the matrix's entries."""
+        return np.dtype(np.complex128)
+
+    @property
+    def method(self) -> str:
+        """The method that planning chose."""
+        return {code: name for name, code in METHODS.items()}[int(self._info(_capi.INFO_METHOD))]
+
+    @property
+    def error(self) -> float:
+        """The relative error that planning measured."""
+        return self._info(_capi.INFO_ERROR)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory of the plan and of one double-precision apply's workspace."""
+        return int(self._info(_capi.INFO_BYTES))
+
+    def __repr__(self) -> str:
+        description = in_python_terms(library.mbfio_plan_describe(self._plan).decode())
+        return (f"<mbfio.Operator {self.input_shape} -> {self.output_shape}\n"
+                f"{textwrap.indent(description, '  ')}>")
+
+    def _info(self, what: int) -> float:
+        value = ctypes.c_double()
+        check(library.mbfio_plan_get_info(self._plan, what, ctypes.byref(value)))
+        return value.value
+
+    def _shapes(self, adjoint: bool) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """What one direction takes and what it gives."""
+        if adjoint:
+            return self.output_shape, self.input_shape
+        return self.input_shape, self.output_shape
+
+    def _apply(self, adjoint: bool, source: Array, out: Array | None) -> Array:
+        takes, gives = self._shapes(adjoint)
+        batch = source.shape[:-len(takes)]
+        if out is not None:
+            check_out(out, batch + gives)
+        result = out
+        if result is None or not can_receive(result, source):
+            result = np.empty(batch + gives, source.dtype)
+        run("apply", self._progress, _APPLY[adjoint, source.dtype.char], self._plan,
+            math.prod(batch), source.ctypes, result.ctypes)
+        if out is None or out is result:
+            return result
+        out[...] = result
+        return out
+
+    def _apply_flat(self, adjoint: bool, v: ArrayLike) -> Array:
+        takes = self._shapes(adjoint)[0]
+        size = math.prod(takes)
+        flat = numbers("v", v, COMPLEX)
+        if flat.shape not in ((size,), (size, 1)):
+            raise ValueError(f"v has shape {flat.shape}; it must be {(size,)} or {(size, 1)}")
+        result = self._apply(adjoint, vectors("v", flat.reshape(takes), takes), None)
+        return result.reshape(-1, *flat.shape[1:])
+
+
+def periodic(phase: Function, shape: int | Sequence[int], *, amplitude: Function | None = None,
+             tol: float = 1e-4, indexed: bool = False, method: str = "auto",
+             order: int | None = None, threads: int | None = None, thread_safe: bool = False,
+             memory_limit: int | None = None, progress: Progress = False) -> Operator:
+    """The operator on functions sampled at x = n/shape, with integer frequencies xi.
+
+    It sums over g = fftn(f)/f.size, so the phase x.xi gives the identity. The keywords are those
+    of `Operator`.
+    """
+    sizes: Any = shape if np.iterable(shape) else [shape]
+    extents = tuple(integer(f"shape[{k}]", size, 1, 63) for k, size in enumerate(sizes))
+    if not 1 <= len(extents) <= 3:
+        raise ValueError(f"shape is {extents}; give 1, 2 or 3 sizes")
+    side = Side(len(extents), extents)
+    operator = Operator.__new__(Operator)
+    operator._make_plan(
+        library.mbfio_plan_create_periodic, (side.dim, np.array(extents, np.int64).ctypes),
+        (side, side), create_kernel(phase, amplitude, bool(indexed), bool(thread_safe), side, side),
+        create_options(tol, method, order, threads, memory_limit), progress)
+    return operator
