@@ -10,9 +10,26 @@ function(mbfio_add_suite folder)
   add_executable(${folder}_tests ${sources})
   target_include_directories(${folder}_tests PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
   target_link_libraries(${folder}_tests PRIVATE mbfio_settings GTest::gtest_main ${ARGN})
-  gtest_discover_tests(${folder}_tests DISCOVERY_MODE PRE_TEST PROPERTIES LABELS ${folder})
+  # Test code takes longer to optimise than to run.
+  target_compile_options(${folder}_tests PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O1>)
+  # Tests run side by side, where OpenBLAS's idle threads would spin against each other.
+  gtest_discover_tests(${folder}_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 120
+    NO_PRETTY_VALUES
+    PROPERTIES LABELS ${folder} TIMEOUT 900 ENVIRONMENT OPENBLAS_NUM_THREADS=1)
 endfunction()
 
 mbfio_add_suite(unit mbfio_core)
 mbfio_add_suite(accuracy mbfio)
+mbfio_add_suite(safety mbfio mbfio_dependencies ${CMAKE_DL_LIBS})
+add_subdirectory(abi)
+
+string(REGEX MATCH "-fsanitize" sanitized "${CMAKE_CXX_FLAGS}")
+target_compile_definitions(safety_tests PRIVATE MBFIO_TEST_SANITIZED=$<BOOL:${sanitized}>)
+
+if(NOT sanitized)
+  add_test(NAME safety.threaded_openblas COMMAND safety_tests --gtest_filter=Host.*)
+  set_tests_properties(safety.threaded_openblas PROPERTIES
+    LABELS safety TIMEOUT 900 ENVIRONMENT OPENBLAS_NUM_THREADS=2)
+endif()
+
 include(bindings.cmake)

@@ -1,0 +1,143 @@
+// Limits are refused before the work, and memory is accounted for and given back.
+
+#include <malloc.h>
+#include <unistd.h>
+
+#include <cstdio>
+#include <cstring>
+
+#include "safety/subject.h"
+
+namespace test {
+namespace {
+
+constexpr double kSmall = 1e6;  // bytes
+// What the limit leaves out, since it does not grow with the problem.
+constexpr double kFixedWorkspace = 8e6;
+
+// The amount after `label` in the last error, such as "1.5 GB".
+double bytes_after(const char *label) {
+  const char *at = std::strstr(mbfio_last_error(), label);
+  if (at == nullptr) return NAN;
+  char *unit = nullptr;
+  const double value = std::strtod(at + std::strlen(label), &unit);
+  return value * std::pow(1000.0, static_cast<double>(std::string("BkMGTPE").find(unit[1])));
+}
+
+class Memory : public CaseTest {
+ protected:
+  // The status of planning, which must stop before any callback or large allocation.
+  int refused_at_once(const Shape &shape) {
+    subject_.on_block = [](Index, double *) { return 1; };
+    mbfio_plan *plan = nullptr;
+    const HeapGrowth growth;
+    const int status = mbfio_plan_create_periodic(static_cast<int>(shape.size()), shape.data(),
+                                                  subject_.kernel(), subject_.options(), &plan);
+    EXPECT_LT(growth.peak(), kSmall);
+    EXPECT_TRUE(plan == nullptr);
+    return status;
+  }
+
+  Subject subject_{GetParam()};
+};
+
+MBFIO_RUN_ON(Memory, each_method());
+
+TEST_P(Memory, SizesThatOverflowAreRefusedAtOnce) {
+  // The products wrap to 0 or to a small number in 32 or in 64 bits.
+  for (const Shape &shape : std::vector<Shape>{{1L << 31, 1L << 31},
+                                               {1L << 32, 1L << 32},
+                                               {(1L << 32) + 1, (1L << 32) - 1},
+                                               {1L << 22, 1L << 21, 1L << 21}}) {
+    EXPECT_TRUE(refused(refused_at_once(shape), MBFIO_ERROR_ARGUMENT, {"shape", "needs"}));
+  }
+}
+
+TEST_P(Memory, TheDefaultLimitIsAtMostTheMachines) {
+  const double machine = static_cast<double>(sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE));
+  for (const Shape &shape : std::vector<Shape>{{1L << 40}, {1L << 20, 1L << 20}}) {
+    EXPECT_TRUE(refused(refused_at_once(shape), MBFIO_ERROR_MEMORY, {"set_memory_limit"}));
+    EXPECT_GE(bytes_after("needs "), 0x1p40 * sizeof(Complex));
+    EXPECT_LE(bytes_after("limit is "), 1.005 * machine);
+  }
+}
+
+TEST_P(Memory, TheUsersLimitIsRefusedAtOnce) {
+  check(mbfio_options_set_memory_limit(subject_.options(), 50'000'000));
+  EXPECT_TRUE(refused(refused_at_once({4096, 4096}), MBFIO_ERROR_MEMORY, {"limit is 50 MB"}));
+  EXPECT_GE(bytes_after("needs "), 4096.0 * 4096 * sizeof(Complex));
+}
+
+// The limit rises from too little to enough. At each step the plan is refused, or it and a batch
+// stay within the limit.
+TEST_P(Memory, WorkStaysWithinTheLimit) {
+  Case c = GetParam();
+  const bool fft = c.options.method == MBFIO_METHOD_LOWRANK_FFT;
+  c.op = periodic({c.options.method == MBFIO_METHOD_DIRECT ? 24 : 64, 64},
+                  damped_wavefront(fft ? 0.01 : 0.2));
+  c.options.tolerance = 1e-2;
+  Vector data = white_noise(4 * c.op.sources.size());
+  Handle<mbfio_plan> plan;
+  for (c.options.memory_limit = 30'000; !plan; c.options.memory_limit *= 3) {
+    const auto limit = static_cast<double>(c.options.memory_limit);
+    ASSERT_LT(limit, 1e9);
+    const Subject subject(c);
+    const HeapGrowth growth;
+    const int status = subject.create(plan);
+    if (status == MBFIO_OK) {
+      check(mbfio_apply(plan.get(), 4, reals(data), reals(data)));
+    } else {
+      ASSERT_TRUE(refused(status, MBFIO_ERROR_MEMORY)) << "limit " << limit;
+      EXPECT_GT(bytes_after("needs "), 0.995 * limit) << mbfio_last_error();
+    }
+    EXPECT_LE(growth.peak(), limit + kFixedWorkspace) << "limit " << limit;
+  }
+}
+
+TEST_P(Memory, ThePlanKnowsItsSize) {
+  Case c = GetParam();
+  const bool fft = c.options.method == MBFIO_METHOD_LOWRANK_FFT;
+  c.op = periodic({c.options.method == MBFIO_METHOD_DIRECT ? 24 : 96, 96},
+                  wavefront(fft ? 0.01 : 0.2));
+  c.options.tolerance = 1e-2;
+  const Subject subject(c);
+  Vector data = white_noise(c.op.sources.size());
+  const Index before = live_bytes();
+  const Handle<mbfio_plan> plan = subject.plan();
+  const auto kept = static_cast<double>(live_bytes() - before);
+  double stated = 0;
+  check(mbfio_plan_get_info(plan.get(), MBFIO_INFO_BYTES, &stated));
+  const HeapGrowth growth;
+  check(mbfio_apply(plan.get(), 1, reals(data), reals(data)));
+  check(mbfio_apply_adjoint(plan.get(), 1, reals(data), reals(data)));
+  EXPECT_LE(kept + growth.peak(), 1.1 * stated + kSmall);
+  EXPECT_LE(stated, 2 * (kept + growth.peak()) + 2 * kSmall);
+}
+
+// malloc's own count takes in what FFTW and LAPACKE allocate.
+TEST(Cycles, LeaveMemoryFlat) {
+  const int cycles = kSanitized && !exhaustive() ? 300 : 10'000;
+  std::vector<Case> cases = each_method();
+  for (Case &c : cases) c.op = periodic({32}, damped_wavefront(0.02));
+  const Vector input = white_noise(32);
+  const auto run = [&](int count) {
+    for (int i = 0; i < count; ++i) {
+      const Case &c = cases[i % cases.size()];
+      Plan(c.op, c.options).apply(input);
+    }
+    const struct mallinfo2 heap = mallinfo2();
+    return heap.uordblks + heap.hblkhd;
+  };
+  const std::size_t settled = run(50);
+  const Index blocks = live_blocks();
+  const int threads = running_threads();
+  const std::size_t after = run(cycles);
+  EXPECT_EQ(live_blocks(), blocks);
+  EXPECT_EQ(running_threads(), threads);
+  // One method that lost the least block in each of its cycles would add 64 kB.
+  EXPECT_LE(after, settled + 48'000);
+  std::printf("cycles: %d, heap from %zu to %zu bytes\n", cycles, settled, after);
+}
+
+}  // namespace
+}  // namespace test

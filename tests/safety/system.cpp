@@ -1,0 +1,138 @@
+#include "safety/system.h"
+
+#include <dlfcn.h>
+#include <malloc.h>
+#include <pthread.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdlib>
+#include <ctime>
+#include <new>
+
+namespace test {
+
+constinit Tripwire allocations;
+constinit Tripwire thread_starts;
+
+namespace {
+
+constexpr auto kRelaxed = std::memory_order_relaxed;
+
+std::atomic<std::int64_t> blocks;
+std::atomic<std::int64_t> bytes;
+std::atomic<std::int64_t> most_bytes;
+std::atomic<int> threads;
+thread_local int own_allocations;
+thread_local std::time_t seconds_gained = -1;  // negative while the clock is true
+
+void *try_allocate(std::size_t size, std::align_val_t alignment = std::align_val_t{16}) {
+  if (own_allocations == 0 && allocations.trips()) return nullptr;
+  void *block = nullptr;
+  const std::size_t boundary = std::max(static_cast<std::size_t>(alignment), sizeof block);
+  if (posix_memalign(&block, boundary, std::max<std::size_t>(size, 1)) != 0) return nullptr;
+  const auto held = static_cast<std::int64_t>(malloc_usable_size(block));
+  const std::int64_t now = bytes.fetch_add(held, kRelaxed) + held;
+  std::int64_t most = most_bytes.load(kRelaxed);
+  while (now > most && !most_bytes.compare_exchange_weak(most, now, kRelaxed)) continue;
+  blocks.fetch_add(1, kRelaxed);
+  return block;
+}
+
+void *or_throw(void *block) { return block != nullptr ? block : throw std::bad_alloc(); }
+
+void release(void *block) {
+  if (block == nullptr) return;
+  blocks.fetch_sub(1, kRelaxed);
+  bytes.fetch_sub(static_cast<std::int64_t>(malloc_usable_size(block)), kRelaxed);
+  std::free(block);
+}
+
+// The function that ours hides: a sanitizer's if there is one, or else the C library's.
+template <class Function>
+Function *hidden(const char *sanitizers, const char *name) {
+  void *address = dlsym(RTLD_DEFAULT, sanitizers);
+  return reinterpret_cast<Function *>(address != nullptr ? address : dlsym(RTLD_NEXT, name));
+}
+
+struct Launch {
+  void *(*routine)(void *);
+  void *argument;
+};
+
+void *run_counted(void *stored) {
+  const Launch launch = *static_cast<Launch *>(stored);
+  std::free(stored);
+  void *result = launch.routine(launch.argument);
+  threads.fetch_sub(1, kRelaxed);
+  return result;
+}
+
+}  // namespace
+
+OwnAllocations::OwnAllocations() { ++own_allocations; }
+OwnAllocations::~OwnAllocations() { --own_allocations; }
+
+std::int64_t live_blocks() { return blocks; }
+std::int64_t live_bytes() { return bytes; }
+
+HeapGrowth::HeapGrowth() : start_(bytes) { most_bytes = start_; }
+double HeapGrowth::peak() const { return static_cast<double>(most_bytes - start_); }
+
+int running_threads() { return threads; }
+
+RacingClock::RacingClock() { seconds_gained = 0; }
+RacingClock::~RacingClock() { seconds_gained = -1; }
+
+}  // namespace test
+
+using namespace test;
+using std::align_val_t;
+using std::nothrow_t;
+using std::size_t;
+
+// Every form is listed, because a sanitizer supplies any that is left out.
+void *operator new(size_t n) { return or_throw(try_allocate(n)); }
+void *operator new[](size_t n) { return or_throw(try_allocate(n)); }
+void *operator new(size_t n, align_val_t a) { return or_throw(try_allocate(n, a)); }
+void *operator new[](size_t n, align_val_t a) { return or_throw(try_allocate(n, a)); }
+void *operator new(size_t n, const nothrow_t &) noexcept { return try_allocate(n); }
+void *operator new[](size_t n, const nothrow_t &) noexcept { return try_allocate(n); }
+void operator delete(void *p) noexcept { release(p); }
+void operator delete[](void *p) noexcept { release(p); }
+void operator delete(void *p, size_t) noexcept { release(p); }
+void operator delete[](void *p, size_t) noexcept { release(p); }
+void operator delete(void *p, align_val_t) noexcept { release(p); }
+void operator delete[](void *p, align_val_t) noexcept { release(p); }
+void operator delete(void *p, size_t, align_val_t) noexcept { release(p); }
+void operator delete[](void *p, size_t, align_val_t) noexcept { release(p); }
+void operator delete(void *p, const nothrow_t &) noexcept { release(p); }
+void operator delete[](void *p, const nothrow_t &) noexcept { release(p); }
+
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name)
+extern "C" int pthread_create(pthread_t *thread, const pthread_attr_t *attributes,
+                              void *(*routine)(void *), void *argument) noexcept {
+  static auto *const next =
+      hidden<int(pthread_t *, const pthread_attr_t *, void *(*)(void *), void *)>(
+          "__interceptor_pthread_create", "pthread_create");
+  if (thread_starts.trips()) return EAGAIN;
+  auto *launch = static_cast<Launch *>(std::malloc(sizeof(Launch)));
+  if (launch == nullptr) return EAGAIN;
+  *launch = {routine, argument};
+  const int status = next(thread, attributes, run_counted, launch);
+  if (status == 0) {
+    threads.fetch_add(1, kRelaxed);
+  } else {
+    std::free(launch);
+  }
+  return status;
+}
+
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name)
+extern "C" int clock_gettime(clockid_t clock, timespec *now) noexcept {
+  static auto *const next =
+      hidden<int(clockid_t, timespec *)>("__interceptor_clock_gettime", "clock_gettime");
+  const int status = next(clock, now);
+  if (clock == CLOCK_MONOTONIC && seconds_gained >= 0) now->tv_sec += ++seconds_gained;
+  return status;
+}

@@ -1,0 +1,74 @@
+#pragma once
+
+// This program replaces operator new, pthread_create and clock_gettime, so that it can watch and
+// disturb the shared library as it ships.
+
+#include <atomic>
+#include <cstdint>
+#include <limits>
+
+namespace test {
+
+// Counts events on any thread, and makes a chosen one fail.
+class Tripwire {
+ public:
+  static constexpr std::int64_t kNever = std::numeric_limits<std::int64_t>::max();
+
+  // Event `at` fails, counting from 0, and with `lasting` every later one too.
+  void arm(std::int64_t at = kNever, bool lasting = false) {
+    first_ = at;
+    last_ = lasting ? kNever : at;
+    seen_ = 0;
+  }
+  // Returns the number of events since arm().
+  std::int64_t disarm() {
+    first_ = kNever;
+    return seen_;
+  }
+  bool trips() {
+    // Relaxed, because an ordering here would hide the library's races from the sanitizer.
+    const std::int64_t event = seen_.fetch_add(1, std::memory_order_relaxed);
+    return event >= first_.load(std::memory_order_relaxed) &&
+           event <= last_.load(std::memory_order_relaxed);
+  }
+
+ private:
+  std::atomic<std::int64_t> first_ = kNever;
+  std::atomic<std::int64_t> last_ = kNever;
+  std::atomic<std::int64_t> seen_ = 0;
+};
+
+extern Tripwire allocations;
+extern Tripwire thread_starts;
+
+// While one lives, this thread's allocations are the test's own: they neither count nor fail.
+struct OwnAllocations {
+  OwnAllocations();
+  ~OwnAllocations();
+};
+
+// Of operator new, in the whole process.
+std::int64_t live_blocks();
+std::int64_t live_bytes();
+
+// The most that the heap has grown since construction. One may live at a time.
+class HeapGrowth {
+ public:
+  HeapGrowth();
+  double peak() const;
+
+ private:
+  std::int64_t start_;
+};
+
+// Threads that have started and not yet returned.
+int running_threads();
+
+// While one lives, this thread's steady clock gains a second at each reading, so the library
+// reports progress at every chance that it has.
+struct RacingClock {
+  RacingClock();
+  ~RacingClock();
+};
+
+}  // namespace test
