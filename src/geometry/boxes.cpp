@@ -130,11 +130,9 @@ double Partition::count(Index most) const {
   return all - in_hole;
 }
 
-Index Partition::longest() const {
+Index Partition::longest(int k) const {
   Index most = 0;
-  for (const std::vector<Range> &axis : axes) {
-    for (const Range range : axis) most = std::max(most, range.size());
-  }
+  for (const Range range : axes[k]) most = std::max(most, range.size());
   return most;
 }
 

@@ -3,13 +3,18 @@
 // Boxes of a uniform grid's points, and their trees. A box reaches from its first point to its
 // last, and an axis is only halved where it is too wide, so a grid of any shape has a tree.
 
+#include <algorithm>
 #include <array>
+#include <limits>
 #include <span>
 #include <vector>
 
 #include "geometry/points.h"
 
 namespace mbfio {
+
+// The paper's b: the roots of a tree are this many boxes across.
+inline constexpr double kBoxesAcross = 8;
 
 // Indices along each axis; {0, 1} on axes beyond the grid's dimension.
 using Box = std::array<Range, kMaxDim>;
@@ -43,9 +48,10 @@ struct Partition {
   Partition refined(const PointSet &grid, double width) const;
   std::vector<Box> boxes() const;
   // The points of all boxes, counting at most `most` along each axis of a box: 1 counts boxes.
-  double count(Index most) const;
-  // The most points along one axis of a box.
-  Index longest() const;
+  double count(Index most = std::numeric_limits<Index>::max()) const;
+  // The most points of a box along axis k, or along any.
+  Index longest(int k) const;
+  Index longest() const { return std::max({longest(0), longest(1), longest(2)}); }
 
   std::array<std::vector<Range>, kMaxDim> axes;
   Box hole{};

@@ -7,9 +7,6 @@
 namespace mbfio {
 namespace {
 
-// The paper's b: a corona, or a grid that is smaller, is this many boxes wide.
-constexpr double kBoxesAcross = 8;
-
 // A grid in units of its shortest step, in which every cut is a multiple of a power of two.
 class Ruler {
  public:
@@ -76,6 +73,7 @@ FrequencyDomain split_into_coronas(const PointSet &sources, int centre_side) {
   double width = radius / 4;
   while (points_in(inner) < sources.size()) {
     radius *= 2;
+    // A grid that is much smaller than its corona still gets several boxes.
     if (width * kBoxesAcross < grid_side) width *= 2;
     const Box outer = ruler.cube(radius);
     if (points_in(outer) > points_in(inner)) {

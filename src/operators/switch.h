@@ -23,8 +23,7 @@ class Switch {
   // At most lanes() boxes. Spare lanes and nodes must hold zeros on input.
   void set_sources(const Interpolation &grids, std::span<const Box> boxes);
 
-  // The nodes of a target box, among those of all.
-  Range target_nodes(Index box) const { return {starts_[box], starts_[box + 1]}; }
+  Index target_nodes() const { return targets_.count; }  // of all boxes
   // The room that each target box has for the nodes of the source boxes.
   Index source_nodes() const { return sources_.count / lanes(); }
 

@@ -13,7 +13,8 @@ struct Forest {
   const Interpolation &interpolation;
   std::vector<Generation> generations;
 
-  const std::vector<Box> &at_switch() const { return generations.back().boxes; }
+  std::span<const Box> at_switch() const { return generations.back().boxes; }
+  Index size() const { return generations.back().size(); }
 };
 
 // Runs the whole butterfly between two forests, and keeps one thread's workspace for it. Only the
@@ -32,8 +33,12 @@ class BlockRunner {
                std::complex<T> *out);
   void adjoint(const Forest &targets, const Forest &sources, const std::complex<T> *in,
                std::complex<T> *out);
-  // Hands the switch the next source boxes, and clears its bundles on both sides.
+  // Hands the switch the next source boxes, and clears their bundles.
   std::span<const Box> begin_lanes(const Forest &targets, const Forest &sources, Index first);
+  // The real and imaginary rows of a box's coefficients.
+  Index rows_of(const Forest &side, const Box &box) const {
+    return node_count(side.interpolation.nodes(box)) * 2 * batch_;
+  }
 
   const Problem &problem_;
   Problem swapped_;
@@ -41,12 +46,11 @@ class BlockRunner {
   PhasorBlock<T> phasors_;
   Transfer<T> transfer_;
   Switch<T> switch_;
-  Index target_rows_ = 0;  // real and imaginary rows, of all target boxes
-  Index source_rows_ = 0;  // the same for the source nodes of one pair
-  Buffer<T> pairs_;        // the columns of all target boxes
-  Buffer<T> column_;       // that of one source box
-  Buffer<T> target_bundles_;
-  Buffer<T> source_bundles_;
+  Index target_rows_ = 0;     // of all target boxes
+  Index source_rows_ = 0;     // of the largest source box in the lanes
+  Buffer<T> target_bundles_;  // the switch's, for each set of lanes in turn
+  Buffer<T> source_bundles_;  // the switch's, for the present lanes
+  Buffer<T> column_;
 };
 
 }  // namespace mbfio

@@ -3,7 +3,6 @@
 #include <complex>
 #include <deque>
 
-#include "methods/method.h"
 #include "methods/multiscale/block.h"
 #include "methods/multiscale/trees.h"
 
@@ -14,9 +13,6 @@ namespace mbfio {
 class CartesianButterfly {
  public:
   CartesianButterfly(const Problem &problem, const Trees &trees, int order);
-
-  // What it would cost, with the workspace of one thread.
-  static Cost cost(const Problem &problem, const Trees &trees, int order);
 
   // Adds the product to `out`. There is a runner for each thread that may call the phase.
   template <class T>

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <utility>
 
 #include "methods/direct.h"
+#include "methods/multiscale/budget.h"
 #include "methods/multiscale/cartesian.h"
 #include "operators/direct_sum.h"
 #include "support/error.h"
@@ -109,7 +109,6 @@ Multiscale::Multiscale(Problem problem, int order, const Request &request, Team 
     : problem_(std::move(problem)),
       order_(order),
       phasor_error_(phasor_error(order, request.tolerance)) {
-  constexpr Index kAllPoints = std::numeric_limits<Index>::max();
   constexpr double kDirectBlockBytes = 1 << 20;
   const PointSet &targets = problem_.targets();
   const PointSet &sources = problem_.sources();
@@ -118,15 +117,15 @@ Multiscale::Multiscale(Problem problem, int order, const Request &request, Team 
 
   std::vector<Trees> fast;
   std::vector<const Partition *> direct{&domain.centre};
-  double n_direct = domain.centre.count(kAllPoints);
+  double n_direct = domain.centre.count();
   cost_.work_bytes = std::min(kDirectBlockBytes, 64 * problem_.pairs());
   for (const Corona &corona : domain.coronas) {
     team.advance();
     Trees trees = pair_trees(targets, sources, corona, order);
-    const Cost cost = CartesianButterfly::cost(problem_, trees, order);
-    if (cost.evaluations >= n_targets * corona.boxes.count(kAllPoints)) {
+    const Cost cost = butterfly_cost(problem_, trees, order);
+    if (cost.evaluations >= n_targets * corona.boxes.count()) {
       direct.push_back(&corona.boxes);
-      n_direct += corona.boxes.count(kAllPoints);
+      n_direct += corona.boxes.count();
       continue;
     }
     fast.push_back(std::move(trees));
@@ -161,9 +160,12 @@ MethodPtr make_multiscale(const Problem &problem, int order, const Request &requ
 }
 
 int multiscale_order(double tolerance) {
-  // Fitted to the paper's Table 1, where each digit takes about 1.6 more points.
-  const double order = std::ceil(3.4 - 1.6 * std::log10(tolerance));
-  return static_cast<int>(std::clamp<double>(order, kLowestOrder, kHighestOrder));
+  int order = kLowestOrder;
+  while (order < kHighestOrder && multiscale_error(order) > tolerance) ++order;
+  return order;
 }
+
+// Fitted to the paper's Table 1, where each digit takes about 1.6 more points.
+double multiscale_error(int order) { return std::pow(10.0, (3.4 - order) / 1.6); }
 
 }  // namespace mbfio

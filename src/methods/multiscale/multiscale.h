@@ -11,5 +11,7 @@ MethodPtr make_multiscale(const Problem &problem, int order, const Request &requ
 
 // A first guess at the order that meets a tolerance.
 int multiscale_order(double tolerance);
+// The error to expect of an order, and so the accuracy that an amplitude needs beside it.
+double multiscale_error(int order);
 
 }  // namespace mbfio

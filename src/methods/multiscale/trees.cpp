@@ -5,8 +5,6 @@
 namespace mbfio {
 namespace {
 
-// The paper's b: the butterfly starts with this many target boxes across.
-constexpr double kBoxesAcross = 8;
 // Only grids with wildly unequal steps could use more.
 constexpr Index kMostLevels = 40;
 
@@ -31,6 +29,16 @@ void prune_leaves(Tree &tree, Tree &other, int order) {
 }
 
 }  // namespace
+
+double Tree::descendants(Index level) const {
+  double boxes = 1;
+  for (int k = 0; k < kMaxDim; ++k) {
+    for (Index above = 0; above < level; ++above) {
+      if (levels[above + 1].axes[k].size() > levels[above].axes[k].size()) boxes *= 2;
+    }
+  }
+  return boxes;
+}
 
 Trees pair_trees(const PointSet &targets, const PointSet &sources, const Corona &corona,
                  int order) {

@@ -9,6 +9,9 @@ namespace mbfio {
 // The levels of one side's tree that a corona's butterfly visits, widest boxes first.
 struct Tree {
   const Partition &at_switch() const { return levels[middle]; }
+  double roots() const { return levels.front().count(1); }
+  // The most boxes that one root has on a level.
+  double descendants(Index level) const;
 
   std::vector<Partition> levels;
   std::vector<double> widths;  // which the boxes of each level stay under
