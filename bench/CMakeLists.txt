@@ -30,3 +30,6 @@ target_sources(bench_report PRIVATE ${tables})
 add_test(NAME bench.report COMMAND bench_report workloads scattered --shrink 16 --seconds 0)
 set_tests_properties(bench.report PROPERTIES LABELS bench)
 mbfio_add_benchmark(paper_tables)
+
+mbfio_add_benchmark(sweep)
+target_include_directories(bench_sweep PRIVATE ${PROJECT_SOURCE_DIR}/tests)

@@ -33,3 +33,7 @@ if(NOT sanitized)
 endif()
 
 include(bindings.cmake)
+
+# The loops for the widest vectors, without their instructions, so that any CPU tests them.
+mbfio_add_loops(emulated kEmulated 64 -DMBFIO_EMULATED_WIDTH -Wno-psabi)
+target_sources(unit_tests PRIVATE $<TARGET_OBJECTS:mbfio_loops_emulated>)

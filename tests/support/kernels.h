@@ -40,6 +40,21 @@ class PairFunction {
     return value;
   }
 
+  // f(first(x), second(xi)).
+  template <class First, class Second>
+  PairFunction composed(First first, Second second) const {
+    PairFunction outer;
+    outer.block_ = [=, block = block_](std::span<const Point> xs, std::span<const Point> xis,
+                                       Value *out) {
+      std::vector<Point> ys(xs.size());
+      std::vector<Point> etas(xis.size());
+      std::ranges::transform(xs, ys.begin(), first);
+      std::ranges::transform(xis, etas.begin(), second);
+      block(ys, etas, out);
+    };
+    return outer;
+  }
+
  private:
   std::function<void(std::span<const Point>, std::span<const Point>, Value *)> block_;
 };

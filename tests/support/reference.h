@@ -92,10 +92,13 @@ inline Vector spectrum(const Operator &op, Vector values, int direction = MBFIO_
     }
     Vector next(values.size());
     for (Index flat = 0; flat < std::ssize(values); ++flat) {
-      const Index i = flat / stride % n;
-      for (Index j = 0; j < n; ++j) {
-        const Index turns = direction == MBFIO_FORWARD ? (n + n / 2 - i) * j : (n - n / 2 + j) * i;
-        next[flat] += roots[turns % n] * values[flat + (j - i) * stride];
+      if (values[flat] == 0.0) continue;
+      // Output i gets the root number -(i - n/2) * j, or in the adjoint (j - n/2) * i, modulo n.
+      const Index j = flat / stride % n;
+      const Index step = (direction == MBFIO_FORWARD ? n - j : n + j - n / 2) % n;
+      Index root = direction == MBFIO_FORWARD ? n / 2 * j % n : 0;
+      for (Index i = 0; i < n; ++i, root += root + step < n ? step : step - n) {
+        next[flat + (i - j) * stride] += roots[root] * values[flat];
       }
     }
     values = std::move(next);

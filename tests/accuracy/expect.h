@@ -1,0 +1,41 @@
+#pragma once
+
+#include <gtest/gtest.h>
+
+#include "support/sweep.h"
+
+namespace test {
+
+// `sources` are tried alone, besides those that are delicate for every kernel.
+template <class T = double>
+void expect_promise(const Plan &plan, double tolerance, const Indices &sources = {}) {
+  const Errors errors = measure<T>(plan, tolerance, sources);
+  EXPECT_TRUE(errors.kept()) << errors << '\n' << plan.describe();
+}
+
+// Plans with the adaptive method, and checks the promise and the callbacks' whereabouts.
+inline Plan adaptive_plan(Operator op, double tolerance, const Indices &sources = {}) {
+  op.strict = true;
+  Plan plan(op, {.tolerance = tolerance, .method = MBFIO_METHOD_ADAPTIVE});
+  EXPECT_EQ(plan.method(), MBFIO_METHOD_ADAPTIVE);
+  expect_promise(plan, tolerance, sources);
+  return plan;
+}
+
+// Exponentials per apply, against the direct sum's.
+inline double work(const Plan &plan) {
+  return plan.info(MBFIO_INFO_EVALUATIONS) /
+         static_cast<double>(plan.op().targets.size() * plan.op().sources.size());
+}
+
+// x.xi + strength * c(x) |xi|, which tells every axis and direction from the others.
+inline Kernel skewed_cone(double strength = 0.3) {
+  return {[strength](const Point &x) {
+    const double c = 1 + 0.2 * std::sin(kTau * (x[0] + 0.1)) * std::cos(kTau * x[1]) + 0.1 * x[2];
+    return [x, c = strength * c](const Point &xi) {
+      return dot(x, xi) + c * length({xi[0], 0.8 * xi[1], 0.7 * xi[2]});
+    };
+  }};
+}
+
+}  // namespace test

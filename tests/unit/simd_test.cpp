@@ -1,0 +1,407 @@
+// Every inner loop of every instruction set against its formula, and against the portable loop.
+
+#include <gtest/gtest.h>
+
+#include <cstdlib>
+#include <limits>
+
+#include "simd/band_matrix.h"
+#include "simd/dispatch.h"
+#include "support/error.h"
+#include "support/reference.h"
+
+namespace mbfio::simd {
+// The code for 64-byte vectors, compiled so that any CPU runs it.
+extern const InstructionSet kEmulated;
+}  // namespace mbfio::simd
+
+namespace test {
+namespace {
+
+namespace simd = mbfio::simd;
+
+std::vector<const simd::InstructionSet *> instruction_sets() {
+  std::vector<const simd::InstructionSet *> sets = simd::supported_instruction_sets();
+  sets.push_back(&simd::kEmulated);
+  return sets;
+}
+
+// Lengths that end in every kind of tail, for every width.
+constexpr std::array<Index, 9> kLengths{0, 1, 3, 16, 31, 64, 83, 512, 1301};
+
+template <class T>
+constexpr double kRounding = 4 * std::numeric_limits<T>::epsilon();
+
+template <class T>
+std::vector<T> reals(Index n, std::uint64_t seed, double size = 1) {
+  Rng rng(seed);
+  std::vector<T> values(n);
+  for (T &value : values) value = static_cast<T>(rng.uniform(-size, size));
+  return values;
+}
+
+// The largest difference; NaN if there is one.
+template <class A, class B>
+double gap(const std::vector<A> &a, const std::vector<B> &b) {
+  double worst = a.size() == b.size() ? 0 : NAN;
+  for (std::size_t i = 0; i < a.size() && !std::isnan(worst); ++i) {
+    const double difference = std::abs(Complex(a[i]) - Complex(b[i]));
+    if (!(difference <= worst)) worst = difference;
+  }
+  return worst;
+}
+
+template <class T>
+Vector joined(const std::vector<T> &re, const std::vector<T> &im, Index n) {
+  Vector values(n);
+  for (Index i = 0; i < n; ++i) values[i] = {re[i], im[i]};
+  return values;
+}
+
+// Bundles as complex numbers: lane l of bundle b is number b * lanes + l.
+template <class T>
+Vector unbundled(const std::vector<T> &bundles, Index lanes) {
+  Vector values(bundles.size() / 2);
+  for (Index i = 0; i < std::ssize(values); ++i) {
+    const Index at = 2 * i - i % lanes;
+    values[i] = {bundles[at], bundles[at + lanes]};
+  }
+  return values;
+}
+
+template <class T>
+class Loops : public testing::Test {
+ protected:
+  template <class Check>
+  static void for_each_set(Check check) {
+    for (const simd::InstructionSet *set : instruction_sets()) {
+      SCOPED_TRACE(set->name);
+      check(simd::loops<T>(*set));
+    }
+  }
+
+  static Vector phasors(const simd::Loops<T> &loops, int terms, const std::vector<double> &cycles) {
+    std::vector<T> cosine(cycles.size(), NAN);
+    std::vector<T> sine(cycles.size(), NAN);
+    loops.phasors(terms, std::ssize(cycles), cycles.data(), cosine.data(), sine.data());
+    return joined(cosine, sine, std::ssize(cycles));
+  }
+
+  static Vector exact_phasors(const std::vector<double> &cycles) {
+    Vector values(cycles.size());
+    std::ranges::transform(cycles, values.begin(), phasor);
+    return values;
+  }
+};
+
+using Precisions = testing::Types<float, double>;
+TYPED_TEST_SUITE(Loops, Precisions, );
+
+TYPED_TEST(Loops, PhasorsReduceLargePhases) {
+  using T = TypeParam;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    for (const Index n : kLengths) {
+      for (const double size : {1e-3, 3.0, 1e9, 1e15}) {
+        const std::vector<double> cycles = reals<double>(n, n, size);
+        const Vector got = this->phasors(loops, simd::kMostTerms, cycles);
+        EXPECT_LE(gap(got, this->exact_phasors(cycles)), 2 * kRounding<T>) << n << " of " << size;
+        const Vector portable =
+            this->phasors(simd::loops<T>(simd::kBaseline), simd::kMostTerms, cycles);
+        EXPECT_LE(gap(got, portable), 2 * kRounding<T>);
+      }
+    }
+  });
+}
+
+TYPED_TEST(Loops, PhasorTermsKeepTheirErrorAndAreNotWasted) {
+  using T = TypeParam;
+  std::vector<double> cycles;
+  for (int i = -1000; i <= 1000; ++i) cycles.push_back(i / 2000.0);
+  const Vector exact = this->exact_phasors(cycles);
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    std::array<double, simd::kMostTerms + 1> errors{};
+    for (int terms = simd::kFewestTerms; terms <= simd::kMostTerms; ++terms) {
+      errors[terms] = gap(this->phasors(loops, terms, cycles), exact);
+    }
+    for (int step = 0; 0.1 * std::pow(0.97, step) > 4 * kRounding<T>; ++step) {
+      const double wanted = 0.1 * std::pow(0.97, step);
+      const int terms = simd::phasor_terms(wanted);
+      EXPECT_LE(errors.at(terms), wanted + kRounding<T>) << terms << " terms";
+      EXPECT_TRUE(terms == simd::kFewestTerms || errors[terms - 1] > wanted / 2) << wanted;
+    }
+  });
+  EXPECT_EQ(simd::phasor_terms(0), simd::kMostTerms);
+}
+
+TYPED_TEST(Loops, FactoredPhasors) {
+  using T = TypeParam;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    const Index lanes = loops.lanes;
+    for (const auto &[points, wide, narrow] :
+         {std::tuple{1, 0, 0}, {5, 3, 0}, {8, 0, 7}, {21, 2, 9}, {9, 1, 40}}) {
+      const Index room = points + 7;
+      const Index wide_stride = wide + 1;
+      const Index narrow_stride = narrow + 2;
+      const auto wide_table = reals<double>(room * wide_stride, 1, 30);
+      const auto wide_factors = reals<double>(wide * lanes, 2, 30);
+      const auto narrow_table = reals<float>(room * narrow_stride, 3);
+      const auto narrow_factors = reals<T>(narrow * lanes, 4, 0.5);
+      std::vector<double> cycles(points * lanes);
+      for (Index i = 0; i < points * lanes; ++i) {
+        for (Index k = 0; k < wide; ++k) {
+          cycles[i] +=
+              wide_table[i / lanes * wide_stride + k] * wide_factors[k * lanes + i % lanes];
+        }
+        for (Index k = 0; k < narrow; ++k) {
+          cycles[i] += double{narrow_table[i / lanes * narrow_stride + k]} *
+                       narrow_factors[k * lanes + i % lanes];
+        }
+      }
+      std::vector<T> cosine(room * lanes, NAN);
+      std::vector<T> sine(room * lanes, NAN);
+      loops.factored_phasors(simd::kMostTerms, points,
+                             {wide_table.data(), wide_stride, wide_factors.data(), wide,
+                              narrow_table.data(), narrow_stride, narrow_factors.data(), narrow},
+                             cosine.data(), sine.data());
+      EXPECT_LE(gap(joined(cosine, sine, points * lanes), this->exact_phasors(cycles)),
+                12 * kRounding<T> + wide * 4e-12)
+          << wide << " wide and " << narrow << " narrow terms";
+    }
+  });
+}
+
+// A band with an empty row, rows that copy an input, and weights of 1 among others.
+std::vector<double> sample_band(Index rows, Index columns) {
+  std::vector<double> dense = reals<double>(rows * columns, 9);
+  for (Index i = 0; i < rows; ++i) {
+    const Index centre = i * columns / rows;
+    for (Index j = 0; j < columns; ++j) {
+      double &weight = dense[i * columns + j];
+      if (std::abs(j - centre) > 2 || i % 4 == 1 || i == 6) weight = 0;
+      if ((j == centre && i % 2 == 1) || (j == centre + 1 && i == 3)) weight = 1;
+    }
+  }
+  return dense;
+}
+
+TYPED_TEST(Loops, ContractAndItsTranspose) {
+  using T = TypeParam;
+  constexpr Index kRows = 14;
+  constexpr Index kColumns = 9;
+  const std::vector<double> dense = sample_band(kRows, kColumns);
+  const auto rows = simd::BandMatrix::dense_rows(kRows, kColumns, dense.data());
+  const std::array bands{simd::BandMatrix(rows),
+                         simd::BandMatrix(simd::BandMatrix::transposed(rows, kColumns))};
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    for (const Index inner : {1, 3, 16, 31, 64, 83, 150}) {
+      for (const auto &[transposed, add] :
+           {std::pair{false, false}, {false, true}, {true, false}, {true, true}}) {
+        const std::vector<T> in = reals<T>((transposed ? kRows : kColumns) * inner, 1);
+        std::vector<T> out = reals<T>((transposed ? kColumns : kRows) * inner, 2);
+        std::vector<double> expected(out.size());
+        if (add) expected.assign(out.begin(), out.end());
+        for (Index at = 0; at < kRows * kColumns; ++at) {
+          const Index to = transposed ? at % kColumns : at / kColumns;
+          const Index from = transposed ? at / kColumns : at % kColumns;
+          for (Index c = 0; c < inner; ++c)
+            expected[to * inner + c] += dense[at] * in[from * inner + c];
+        }
+        loops.contract(bands[transposed ? 1 : 0].template band<T>(), inner, in.data(), out.data(),
+                       add);
+        EXPECT_LE(gap(out, expected), 3 * kRounding<T>) << inner << ' ' << transposed << add;
+      }
+    }
+  });
+}
+
+// Factors for the loops that take phasors; these are linear in them, so any numbers will do.
+template <class T>
+struct Modulation {
+  static constexpr Index kPoints = 5;
+  static constexpr Index kBatch = 3;
+
+  explicit Modulation(Index lanes)
+      : cosine(reals<T>(kPoints * lanes, 1)),
+        sine(reals<T>(kPoints * lanes, 2)),
+        values(joined(cosine, sine, kPoints * lanes)) {}
+  simd::Phasors<T> phasors() const { return {cosine.data(), sine.data(), kPoints}; }
+
+  std::vector<T> cosine;
+  std::vector<T> sine;
+  Vector values;
+};
+
+TYPED_TEST(Loops, MergeAndSplit) {
+  using T = TypeParam;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    const Index lanes = loops.lanes;
+    const Modulation<T> e(lanes);
+    // Steps count complex numbers here, and scalars in the loops.
+    for (const Index step : {Index{0}, 2 * lanes * (e.kBatch + 1)}) {
+      const auto pairs = reals<T>(2 * (e.kPoints * step + 2 * lanes * e.kBatch), 3);
+      const auto bundles = reals<T>(4 * lanes * e.kPoints * e.kBatch, 4);
+      const Vector in_pairs = unbundled(pairs, lanes);
+      const Vector in_bundles = unbundled(bundles, lanes);
+      Vector merged = in_bundles;
+      Vector added = in_bundles;
+      Vector split = in_pairs;
+      for (Index i = 0; i < e.kPoints * e.kBatch * lanes; ++i) {
+        const Index lane = i % lanes;
+        const Index point = i / lanes / e.kBatch;
+        const Index first = point * step + i / lanes % e.kBatch * 2 * lanes + lane;
+        const Index bundle = 2 * i - lane;
+        const Complex z = e.values[point * lanes + lane];
+        merged[bundle] = z * in_pairs[first] + conj(z) * in_pairs[first + lanes];
+        added[bundle] += merged[bundle];
+        if (step != 0) split[first] = split[first + lanes] = 0;
+        split[first] += conj(z) * in_bundles[bundle];
+        split[first + lanes] += z * in_bundles[bundle];
+      }
+      for (const bool add : {false, true}) {
+        std::vector<T> out = bundles;
+        loops.merge(e.phasors(), e.kBatch, pairs.data(), 2 * step, out.data(), add);
+        EXPECT_LE(gap(unbundled(out, lanes), add ? added : merged), 2 * kRounding<T>) << step;
+      }
+      std::vector<T> out = pairs;
+      loops.split(e.phasors(), e.kBatch, bundles.data(), out.data(), 2 * step);
+      EXPECT_LE(gap(unbundled(out, lanes), split), 4 * kRounding<T>) << step;
+    }
+  });
+}
+
+TYPED_TEST(Loops, Modulate) {
+  using T = TypeParam;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    const Index lanes = loops.lanes;
+    const Modulation<T> e(lanes);
+    for (const auto &[step, conjugate] : {std::pair{lanes, false}, {2 * lanes, true}}) {
+      std::vector<T> values = reals<T>(2 * step * e.kPoints * e.kBatch, 3);
+      Vector expected = unbundled(values, lanes);
+      for (Index i = 0; i < e.kPoints * e.kBatch * lanes; ++i) {
+        const Complex z = e.values[i / lanes / e.kBatch * lanes + i % lanes];
+        expected[i / lanes * step + i % lanes] *= conjugate ? conj(z) : z;
+      }
+      loops.modulate(e.phasors(), e.kBatch, values.data(), values.data(), 2 * step, conjugate);
+      EXPECT_LE(gap(unbundled(values, lanes), expected), kRounding<T>);
+    }
+  });
+}
+
+TYPED_TEST(Loops, SumAndFillLanes) {
+  using T = TypeParam;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    const Index lanes = loops.lanes;
+    const Indices index{4, 0, 4, 2};
+    std::vector<T> bundles = reals<T>(4 * lanes * 4, 1);
+    const std::vector<T> values = reals<T>(10, 2);
+    const Vector in = unbundled(bundles, lanes);
+    Vector filled = in;
+    Vector summed = unbundled(values, 1);
+    for (Index i = 0; i < 4 * lanes; ++i) {
+      const Index point = index[i / lanes];
+      summed[point] += in[2 * i - i % lanes];
+      filled[2 * i - i % lanes] = {values[2 * point], values[2 * point + 1]};
+    }
+    std::vector<T> sums = values;
+    loops.sum_lanes(4, bundles.data(), 4 * lanes, index.data(), sums.data());
+    EXPECT_LE(gap(unbundled(sums, 1), summed), 4 * kRounding<T>);
+    loops.fill_lanes(4, values.data(), index.data(), bundles.data(), 4 * lanes);
+    EXPECT_EQ(gap(unbundled(bundles, lanes), filled), 0);
+  });
+}
+
+TYPED_TEST(Loops, GatherAndScatter) {
+  using T = TypeParam;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    const Index inner = 3 * 4 * loops.lanes;
+    for (const Index n : {0, 1, 6}) {
+      const std::vector<T> weights = reals<T>(n, 1);
+      std::vector<T> x = reals<T>(n * inner, 2);
+      const std::vector<T> y = reals<T>(inner, 3);
+      std::vector<double> gathered(inner);
+      std::vector<double> added(y.begin(), y.end());
+      std::vector<double> scattered(x.begin(), x.end());
+      for (Index i = 0; i < n * inner; ++i) {
+        const double weight = weights[i / inner];
+        gathered[i % inner] += weight * x[i];
+        added[i % inner] += weight * x[i];
+        scattered[i] += weight * y[i % inner];
+      }
+      for (const bool add : {false, true}) {
+        std::vector<T> out = y;
+        loops.gather(n, weights.data(), inner, x.data(), out.data(), add);
+        EXPECT_LE(gap(out, add ? added : gathered), 2 * kRounding<T>);
+      }
+      loops.scatter(n, weights.data(), inner, y.data(), x.data());
+      EXPECT_LE(gap(x, scattered), kRounding<T>);
+    }
+  });
+}
+
+TYPED_TEST(Loops, SumsAndUpdatesOfPlanes) {
+  using T = TypeParam;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    for (const Index n : kLengths) {
+      SCOPED_TRACE(n);
+      const std::vector<T> cosine = reals<T>(n, 1);
+      const std::vector<T> sine = reals<T>(n, 2);
+      std::vector<T> re = reals<T>(n, 3);
+      std::vector<T> im = reals<T>(n, 4);
+      const std::array<T, 2> value{0.75, -0.5};
+      Complex complex_sum;
+      double sum = 0;
+      Vector updated = joined(re, im, n);
+      std::vector<double> real_updated(sine.begin(), sine.end());
+      for (Index i = 0; i < n; ++i) {
+        complex_sum += Complex(cosine[i], sine[i]) * updated[i];
+        sum += double{cosine[i]} * re[i];
+        updated[i] += Complex(cosine[i], -sine[i]) * Complex(value[0], value[1]);
+        real_updated[i] += 0.75 * cosine[i];
+      }
+      const double rounding = kRounding<T> * (1 + static_cast<double>(n) / 16);
+      std::array<T, 2> got{};
+      loops.complex_dot(n, cosine.data(), sine.data(), re.data(), im.data(), got.data());
+      EXPECT_LE(std::abs(Complex(got[0], got[1]) - complex_sum), rounding);
+      EXPECT_NEAR(loops.dot(n, cosine.data(), re.data()), sum, rounding);
+      loops.conjugate_axpy(n, cosine.data(), sine.data(), value.data(), re.data(), im.data());
+      EXPECT_LE(gap(joined(re, im, n), updated), kRounding<T>);
+      std::vector<T> y = sine;
+      loops.axpy(n, value[0], cosine.data(), y.data());
+      EXPECT_LE(gap(y, real_updated), kRounding<T>);
+    }
+  });
+}
+
+TYPED_TEST(Loops, MaxAbsSeesEveryPlace) {
+  using T = TypeParam;
+  constexpr T kInfinity = std::numeric_limits<T>::infinity();
+  constexpr T kLargest = std::numeric_limits<T>::max();
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    EXPECT_EQ(loops.max_abs(0, nullptr), 0);
+    for (Index at = 0; at < 71; ++at) {
+      for (const T odd : {T{2}, -kLargest, -kInfinity, kInfinity, T{NAN}}) {
+        std::vector<T> values = reals<T>(71, 1);
+        values[at] = odd;
+        EXPECT_EQ(loops.max_abs(71, values.data()), std::isnan(odd) ? kInfinity : std::abs(odd));
+      }
+    }
+  });
+}
+
+TEST(Dispatch, TakesTheWidestSetOrTheOneNamed) {
+  const char *before = std::getenv("MBFIO_ISA");
+  const std::string saved = before == nullptr ? "" : before;
+  setenv("MBFIO_ISA", "", 1);
+  EXPECT_EQ(&simd::choose_instruction_set(), simd::supported_instruction_sets().back());
+  for (const simd::InstructionSet *set : simd::supported_instruction_sets()) {
+    setenv("MBFIO_ISA", set->name, 1);
+    EXPECT_EQ(&simd::choose_instruction_set(), set);
+  }
+  setenv("MBFIO_ISA", "abacus", 1);
+  EXPECT_THROW(simd::choose_instruction_set(), mbfio::Error);
+  setenv("MBFIO_ISA", saved.c_str(), 1);
+  EXPECT_EQ(simd::kEmulated.single.lanes, simd::kMaxLanes);
+}
+
+}  // namespace
+}  // namespace test
