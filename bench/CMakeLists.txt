@@ -33,3 +33,9 @@ mbfio_add_benchmark(paper_tables)
 
 mbfio_add_benchmark(sweep)
 target_include_directories(bench_sweep PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+
+# For python_overhead.py.
+add_library(python_phase MODULE python_phase.cpp)
+target_link_libraries(python_phase PRIVATE mbfio_bench)
+set_target_properties(mbfio_bench PROPERTIES
+  POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)

@@ -37,3 +37,5 @@ foreach(folder python install)
       SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in;all skipped")
   endforeach()
 endforeach()
+# In turn, so that the second finds the first one's objects in ccache.
+set_tests_properties(install.fetch_content install.pip PROPERTIES RESOURCE_LOCK ccache)

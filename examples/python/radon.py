@@ -1,0 +1,124 @@
+#!/usr/bin/env python3
+"""Removes multiples from a simulated seismic gather with the hyperbolic Radon transform.
+
+Multiples bounce in the slow water layer, so in a panel of intercept time and slowness they lie
+apart from the primaries. The panel is found by least squares; its slow part is mapped back to a
+gather and subtracted.
+"""
+
+from __future__ import annotations
+
+import argparse
+import time
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+import mbfio
+
+Array = NDArray[Any]
+
+STEP = 0.004  # s
+TIME = STEP * np.arange(600)
+PADDED = 1024  # samples; no hyperbola may wrap around
+BAND = slice(1, 256)  # the frequencies that are kept, up to 62 Hz
+SLOWNESS = np.linspace(0.25, 0.75, 101)  # s/km
+# Uneven, with a gap, as in the field.
+OFFSET = np.delete(np.linspace(0.1, 2.6, 200) + 0.004 * np.sin(np.arange(200)), np.s_[120:130])
+
+# Intercept time, slowness and strength.
+PRIMARIES = [(0.4, 0.66, 1), (0.75, 0.53, 0.7), (1.15, 0.45, -0.6), (1.55, 0.39, 0.6),
+             (1.95, 0.34, 0.5)]
+MULTIPLES = [(0.8, 0.66, -0.7), (1.2, 0.66, 0.5), (1.55, 0.58, 0.4), (1.6, 0.66, -0.4),
+             (1.95, 0.52, -0.35), (2.0, 0.66, 0.3)]
+# For each intercept time, the slowness beyond which an event is a multiple.
+BOUNDARY = np.interp(TIME, [0.55, 0.75, 1.2, 2.0], [0.76, 0.6, 0.55, 0.43])
+
+
+def simulate(events: list[tuple[float, float, float]]) -> Array:
+    """A gather of shape (offset, time), with 20 Hz Ricker wavelets."""
+    gather = np.zeros((len(OFFSET), len(TIME)))
+    for tau, p, strength in events:
+        s = (np.pi * 20 * (TIME - np.hypot(tau, p * OFFSET[:, None]))) ** 2
+        gather += strength * (1 - 2 * s) * np.exp(-s)
+    return gather.astype(np.float32)
+
+
+def phase(x: Array, xi: Array) -> Array:
+    (tau, p), (h, f) = x, xi
+    cycles: Array = f * np.sqrt(tau**2 + (p * h) ** 2)
+    return cycles
+
+
+class Radon:
+    """The transform between real gathers and real panels of shape (intercept time, slowness)."""
+
+    def __init__(self) -> None:
+        frequency = np.fft.rfftfreq(PADDED, STEP)[BAND]
+        self.op = mbfio.Operator(phase, targets=mbfio.grid(TIME, SLOWNESS),
+                                 sources=mbfio.grid(OFFSET, frequency), tol=1e-3)
+
+    def stack(self, gather: Array) -> Array:
+        """Sums the gather along each hyperbola."""
+        spectra = np.fft.rfft(gather, PADDED)[:, BAND].astype(np.complex64)
+        return self.op(spectra).real * (2 / PADDED)
+
+    def spread(self, panel: Array) -> Array:
+        """The transpose of `stack`: draws each of the panel's hyperbolas."""
+        spectra = np.zeros((len(OFFSET), BAND.stop), complex)
+        spectra[:, BAND] = self.op.adjoint(panel.astype(np.float32))
+        return np.fft.irfft(spectra, PADDED)[:, :len(TIME)]
+
+    def invert(self, gather: Array, weight: Array) -> Array:
+        """The panel that best explains the gather, drawn towards where `weight` is large."""
+        weighted = LinearOperator(
+            (gather.size, weight.size), dtype=float,
+            matvec=lambda m: self.spread(weight * m.reshape(weight.shape)).ravel(),
+            rmatvec=lambda d: (weight * self.stack(d.reshape(gather.shape))).ravel())
+        panel: Array = weight * lsqr(weighted, gather.ravel(), iter_lim=12)[0].reshape(weight.shape)
+        return panel
+
+
+def draw(gather: Array, stacked: Array, panel: Array, cleaned: Array, path: str) -> None:
+    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    plots = figure.subplots(1, 4, sharey=True)
+    for axes, title, values in (plots[0], "Gather", gather), (plots[3], "Less multiples", cleaned):
+        axes.pcolormesh(OFFSET, TIME, values.T, cmap="gray_r", vmin=-0.6, vmax=0.6)
+        axes.set(title=title, xlabel="offset (km)")
+    for axes, title, values in (plots[1], "Velocity panel", stacked), (plots[2], "Inverted", panel):
+        limit = 0.3 * np.abs(values).max()
+        axes.pcolormesh(SLOWNESS, TIME, values, cmap="RdBu_r", vmin=-limit, vmax=limit)
+        axes.set(title=title, xlabel="slowness (s/km)", xlim=SLOWNESS[[0, -1]])
+    plots[2].plot(BOUNDARY, TIME, "k--", linewidth=0.8)
+    plots[0].set(ylabel="time (s)", ylim=(TIME[-1], 0))
+    figure.savefig(path)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--output", default="radon.png", help="the picture (default: %(default)s)")
+    output = parser.parse_args().output
+
+    primaries, multiples = simulate(PRIMARIES), simulate(MULTIPLES)
+    gather = primaries + multiples
+    start = time.perf_counter()
+    radon = Radon()
+    print(radon.op)
+
+    # Each round trusts the strong parts of the one before, which focuses the events.
+    panel = stacked = radon.stack(gather)
+    for _ in range(3):
+        panel = radon.invert(gather, np.sqrt(np.abs(panel) / np.abs(panel).max()) + 0.01)
+    cleaned: Array = gather - radon.spread(panel * (SLOWNESS > BOUNDARY[:, None]))
+
+    gain = 20 * np.log10(np.linalg.norm(multiples) / np.linalg.norm(cleaned - primaries))
+    print(f"multiples weakened by {gain:.1f} dB in {time.perf_counter() - start:.1f} s")
+    draw(gather, stacked, panel, cleaned, output)
+    print("wrote", output)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+"""Runs tools and the programs of consumer/, outside the source tree."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+CONSUMER = Path(__file__).with_name("consumer")
+
+
+def run(*command, cwd=None, **environment):
+    done = subprocess.run(list(map(str, command)), cwd=cwd, text=True, capture_output=True,
+                          env={**os.environ, **{k: str(v) for k, v in environment.items()}})
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def assert_shifts(*command, **keywords):
+    assert run(*command, **keywords).split() == ["2.00", "3.00", "4.00", "5.00", "1.00"]
+
+
+def need(*tools):
+    for tool in tools:
+        if shutil.which(tool) is None:
+            pytest.skip(f"{tool} is not installed")
+
+
+def check_cmake_consumer(cache, build, folder, *definitions):
+    """Builds and runs consumer/ with the compilers of the build under test."""
+    fortran = (build / "libmbfio_fortran.a").exists()
+    compilers = [f"CMAKE_{language}_COMPILER" for language in ["C", "CXX"] + ["Fortran"] * fortran]
+    shutil.copytree(CONSUMER, folder / "consumer")
+    run(cache["CMAKE_COMMAND"], "-S", folder / "consumer", "-B", folder / "build",
+        f"-DWITH_FORTRAN={fortran}", *(f"-D{name}={cache[name]}" for name in compilers),
+        *definitions)
+    run(cache["CMAKE_COMMAND"], "--build", folder / "build")
+    for language in ["c", "cpp"] + ["f90"] * fortran:
+        assert_shifts(folder / "build" / f"shift_{language}")
+
+
+def share_objects(patch, cache, folder):
+    """Lets ccache compile the library once for all its checkouts under `folder`.
+
+    That needs one compiler and one generator, and each build in its checkout's build/.
+    """
+    if shutil.which("ccache"):
+        patch.setenv("CMAKE_CXX_COMPILER_LAUNCHER", "ccache")
+        patch.setenv("CCACHE_BASEDIR", str(folder))
+        patch.setenv("CMAKE_GENERATOR", "Unix Makefiles")
+        patch.setenv("CXX", cache["CMAKE_CXX_COMPILER"])
+        patch.setenv("TMPDIR", str(folder))  # where pip clones
+
+
+def commit_a_copy(source, folder):
+    """A git repository of the source tree as it is now, without its builds."""
+    def ignored(parent, names):
+        marks = "CMakeCache.txt", "conda-meta", "pyvenv.cfg"
+        return [name for name in names if name.startswith(".") and name != ".gitignore"
+                or any(Path(parent, name, mark).exists() for mark in marks)]
+
+    need("git")
+    shutil.copytree(source, folder, ignore=ignored)
+    git = ("git", "-C", folder, "-c", "user.name=test", "-c", "user.email=test@example.invalid")
+    run(*git, "init", "--initial-branch=main")
+    run(*git, "add", "--all")
+    run(*git, "commit", "--no-gpg-sign", "--no-verify", "--message=copy")
+    return folder

@@ -1,0 +1,85 @@
+"""`cmake --install` and CPack, from the build under test."""
+
+import tarfile
+
+import pytest
+from commands import CONSUMER, assert_shifts, check_cmake_consumer, need, run
+
+
+@pytest.fixture(scope="module")
+def prefix(cache, build, tmp_path_factory):
+    """An installation that was moved afterwards."""
+    folder = tmp_path_factory.mktemp("install")
+    run(cache["CMAKE_COMMAND"], "--install", build, "--prefix", folder / "first")
+    return (folder / "first").rename(folder / "moved")
+
+
+def check_pkg_config(prefix, folder, package, compiler, *arguments):
+    need("pkg-config")
+    path = next(prefix.rglob("pkgconfig"))
+    flags = run("pkg-config", "--cflags", "--libs", package, PKG_CONFIG_PATH=path).split()
+    assert all(flag[2:].startswith(str(prefix)) for flag in flags if flag[:2] in ("-I", "-L"))
+    run(compiler, *arguments, *flags, "-o", "shift", cwd=folder)
+    assert_shifts(folder / "shift", LD_LIBRARY_PATH=path.parent)
+
+
+def check_c99(prefix, cache, folder):
+    check_pkg_config(prefix, folder, "mbfio", cache["CMAKE_C_COMPILER"], "-std=c99", "-pedantic",
+                     "-Wall", "-Werror", CONSUMER / "shift.c")
+
+
+def test_pkg_config_from_c(prefix, cache, tmp_path):
+    check_c99(prefix, cache, tmp_path)
+
+
+def test_pkg_config_from_fortran(prefix, fortran_compiler, tmp_path):
+    check_pkg_config(prefix, tmp_path, "mbfio-fortran", fortran_compiler, CONSUMER / "shift.f90")
+
+
+def test_the_installed_fortran_source_is_enough(prefix, fortran_compiler, tmp_path):
+    check_pkg_config(prefix, tmp_path, "mbfio", fortran_compiler, next(prefix.rglob("mbfio.f90")),
+                     CONSUMER / "shift.f90")
+
+
+def test_find_package(prefix, cache, build, tmp_path):
+    check_cmake_consumer(cache, build, tmp_path, f"-DCMAKE_PREFIX_PATH={prefix}")
+
+
+def test_find_package_names_a_missing_component(prefix, cache, tmp_path):
+    with pytest.raises(AssertionError, match="without the component cobol"):
+        run(cache["CMAKE_COMMAND"], "-S", CONSUMER, "-B", tmp_path, "-Dcomponents=cobol",
+            f"-DCMAKE_PREFIX_PATH={prefix}")
+
+
+def test_nothing_points_back_to_the_build(prefix, source, build):
+    texts = [path.read_text() for kind in ("*.pc", "*.cmake") for path in prefix.rglob(kind)]
+    assert len(texts) >= 4
+    assert not any(str(folder) in text for text in texts for folder in (source, build))
+
+
+def test_the_library_alone_needs_no_test_tools(source, cache, tmp_path):
+    run(cache["CMAKE_COMMAND"], "-S", source, "-B", tmp_path, "-DBUILD_TESTING=OFF",
+        "-DCMAKE_Fortran_COMPILER=NOTFOUND",
+        *(f"-DCMAKE_DISABLE_FIND_PACKAGE_{name}=ON" for name in ("GTest", "MPI", "Python3")))
+    settings = (tmp_path / "CMakeCache.txt").read_text()
+    assert "CMAKE_BUILD_TYPE:STRING=Release" in settings and "MBFIO_PYTHON" not in settings
+
+
+def pack(generator, cache, build, folder):
+    run(cache["CMAKE_CPACK_COMMAND"], "-G", generator, "--config", build / "CPackConfig.cmake",
+        "-B", folder)
+    return next(folder.glob("mbfio*"))
+
+
+def test_the_tarball(cache, build, tmp_path):
+    with tarfile.open(pack("TGZ", cache, build, tmp_path)) as archive:
+        archive.extractall(tmp_path / "unpacked")
+    check_c99(tmp_path / "unpacked", cache, tmp_path)
+
+
+def test_the_debian_package(cache, build, tmp_path):
+    need("dpkg-deb", "dpkg-shlibdeps", "file")
+    package = pack("DEB", cache, build, tmp_path)
+    assert "libfftw3" in run("dpkg-deb", "--field", package, "Depends")
+    run("dpkg-deb", "--extract", package, tmp_path / "root")
+    check_c99(tmp_path / "root/usr", cache, tmp_path)
