@@ -65,5 +65,9 @@ def commit_a_copy(source, folder):
     git = ("git", "-C", folder, "-c", "user.name=test", "-c", "user.email=test@example.invalid")
     run(*git, "init", "--initial-branch=main")
     run(*git, "add", "--all")
+    # FetchContent can build inside the clone only if the folder comes with it.
+    (folder / "build").mkdir(exist_ok=True)
+    (folder / "build/.keep").touch()
+    run(*git, "add", "--force", "build/.keep")
     run(*git, "commit", "--no-gpg-sign", "--no-verify", "--message=copy")
     return folder
