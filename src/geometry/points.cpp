@@ -19,6 +19,28 @@ Sites Sites::slice(Range range) const {
   return part;
 }
 
+Sites Sites::pick(std::span<const Index> which) const {
+  Sites part(dim, std::ssize(which));
+  for (Index i = 0; i < part.count; ++i) {
+    for (int k = 0; k < dim; ++k) part.at(k, i) = at(k, which[i]);
+    if (!indices.empty()) part.indices.push_back(indices[which[i]]);
+  }
+  return part;
+}
+
+Sites Sites::followed_by(const Sites &more) const {
+  Sites all(dim, count + more.count);
+  for (int k = 0; k < dim; ++k) {
+    for (Index i = 0; i < all.count; ++i)
+      all.at(k, i) = i < count ? at(k, i) : more.at(k, i - count);
+  }
+  if (std::ssize(indices) + std::ssize(more.indices) == all.count) {
+    all.indices = indices;
+    all.indices.insert(all.indices.end(), more.indices.begin(), more.indices.end());
+  }
+  return all;
+}
+
 PointSet::PointSet(Kind kind, std::span<const Index> shape)
     : kind_(kind), dim_(static_cast<int>(shape.size())) {
   std::copy(shape.begin(), shape.end(), shape_.begin());

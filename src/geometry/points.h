@@ -24,6 +24,8 @@ struct Sites {
   double &at(int k, Index i) { return coordinates[k * count + i]; }
   double at(int k, Index i) const { return coordinates[k * count + i]; }
   Sites slice(Range range) const;
+  Sites pick(std::span<const Index> which) const;
+  Sites followed_by(const Sites &more) const;
 
   int dim = 0;
   Index count = 0;

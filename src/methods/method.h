@@ -58,7 +58,7 @@ class MethodOf : public Method {
   }
 };
 
-using MethodPtr = std::unique_ptr<const Method>;
+using MethodPtr = std::shared_ptr<const Method>;
 
 // What the planner asks of a method.
 struct Request {

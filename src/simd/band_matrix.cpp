@@ -9,7 +9,7 @@ namespace mbfio::simd {
 BandMatrix::BandMatrix(const Rows &rows) {
   std::vector<std::int32_t> members;
   for (std::int32_t row = 0; row < std::ssize(rows); ++row) {
-    if (rows[row].size() == 1 && rows[row][0].weight == 1) {
+    if (is_copy(rows[row])) {
       copies_.push_back({row, rows[row][0].input});
       continue;
     }

@@ -20,6 +20,9 @@ class BandMatrix {
   BandMatrix() = default;
   explicit BandMatrix(const Rows &rows);
 
+  static bool is_copy(const std::vector<Entry> &row) {
+    return row.size() == 1 && row[0].weight == 1;
+  }
   // The rows of a row-major matrix, without its zeros.
   static Rows dense_rows(Index rows, Index columns, const double *values);
   static Rows transposed(const Rows &rows, Index columns);

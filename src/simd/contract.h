@@ -77,36 +77,57 @@ void contract(const Band<T> &band, Index inner, const T *in, T *out, bool add) {
   (add ? contract_all<T, true> : contract_all<T, false>)(band, inner, in, out);
 }
 
-template <class T>
-void gather(Index n, const T *weights, Index inner, const T *x, T *y, bool add) {
-  for (Index at = 0; at < inner; at += kPairVectors * kLanes<T>) {
-    Vector<T> sums[kPairVectors] = {};
-    for (Index t = 0; t < n; ++t) {
+// Adds Lines lines of a window; several at once hide the latency of the multiply-adds.
+template <class T, int Lines>
+MBFIO_INLINE void gather_lines(const Window<T> &w, Index line, Index inner, const T *x,
+                               Vector<T> (&total)[kPairVectors]) {
+  Vector<T> sums[Lines][kPairVectors] = {};
+  for (Index j = 0; j < w.points; ++j) {
+    MBFIO_UNROLL
+    for (int i = 0; i < Lines; ++i) {
+      const T *from = x + (line + i) * w.stride + j * inner;
       MBFIO_UNROLL
-      for (int c = 0; c < kPairVectors; ++c) {
-        sums[c] += weights[t] * load(x + t * inner + at + c * kLanes<T>);
-      }
+      for (int c = 0; c < kPairVectors; ++c) sums[i][c] += w.along[j] * load(from + c * kLanes<T>);
     }
+  }
+  MBFIO_UNROLL
+  for (int i = 0; i < Lines; ++i) {
+    MBFIO_UNROLL
+    for (int c = 0; c < kPairVectors; ++c) total[c] += w.across[line + i] * sums[i][c];
+  }
+}
+
+template <class T>
+void gather(const Window<T> &window, Index inner, const T *x, T *y, bool add) {
+  for (Index at = 0; at < inner; at += kPairVectors * kLanes<T>) {
+    Vector<T> total[kPairVectors] = {};
+    Index line = 0;
+    for (; line + 2 <= window.lines; line += 2)
+      gather_lines<T, 2>(window, line, inner, x + at, total);
+    if (line < window.lines) gather_lines<T, 1>(window, line, inner, x + at, total);
     MBFIO_UNROLL
     for (int c = 0; c < kPairVectors; ++c) {
       T *to = y + at + c * kLanes<T>;
-      store(to, add ? sums[c] + load(to) : sums[c]);
+      store(to, add ? total[c] + load(to) : total[c]);
     }
   }
 }
 
 template <class T>
-void scatter(Index n, const T *weights, Index inner, const T *y, T *x) {
+void scatter(const Window<T> &window, Index inner, const T *y, T *x) {
+  const Window<T> w = window;  // a copy, which the stores cannot alias
   for (Index at = 0; at < inner; at += kPairVectors * kLanes<T>) {
-    Vector<T> values[kPairVectors];
-    MBFIO_UNROLL
-    for (int c = 0; c < kPairVectors; ++c) values[c] = load(y + at + c * kLanes<T>);
-    for (Index t = 0; t < n; ++t) {
-      const T weight = weights[t];
+    for (Index i = 0; i < w.lines; ++i) {
+      Vector<T> values[kPairVectors];
       MBFIO_UNROLL
-      for (int c = 0; c < kPairVectors; ++c) {
-        T *to = x + t * inner + at + c * kLanes<T>;
-        store(to, load(to) + weight * values[c]);
+      for (int c = 0; c < kPairVectors; ++c) values[c] = w.across[i] * load(y + at + c * kLanes<T>);
+      for (Index j = 0; j < w.points; ++j) {
+        const T weight = w.along[j];
+        MBFIO_UNROLL
+        for (int c = 0; c < kPairVectors; ++c) {
+          T *to = x + i * w.stride + j * inner + at + c * kLanes<T>;
+          store(to, load(to) + weight * values[c]);
+        }
       }
     }
   }

@@ -12,6 +12,7 @@ using Index = std::int64_t;
 inline constexpr int kBlockRows = 3;    // rows of a band that share their inputs
 inline constexpr int kMaxLanes = 16;    // the most values in a vector of any table
 inline constexpr int kMaxRank = 256;    // the most terms in a factored phase
+inline constexpr int kMaxWindow = 64;   // the most lines in a Window, and points on a line
 inline constexpr int kFewestTerms = 4;  // of the sine and cosine polynomials
 inline constexpr int kMostTerms = 11;
 
@@ -68,6 +69,16 @@ struct Rows {
   Index width;
 };
 
+// The weights across[i] * along[j] of point j on line i, with lines `stride` values apart.
+template <class T>
+struct Window {
+  const T *across;
+  Index lines;
+  Index stride;
+  const T *along;
+  Index points;
+};
+
 // A "bundle" is a vector of real parts followed by a vector of imaginary parts, and a "pair" is
 // two bundles. Pointers need only their scalar's alignment.
 template <class T>
@@ -95,11 +106,11 @@ struct Loops {
   // Its transpose.
   void (*fill_lanes)(Index points, const T *in, const Index *index, T *bundles, Index step);
 
-  // y[0..inner) = or += the sum over t < n of weights[t] * x[t * inner + 0..inner), where
-  // `inner` is a whole number of pairs.
-  void (*gather)(Index n, const T *weights, Index inner, const T *x, T *y, bool add);
+  // y[0..inner) = or += the weighted sum of a window of x. The points of a line lie `inner`
+  // values apart, which is a whole number of pairs.
+  void (*gather)(const Window<T> &window, Index inner, const T *x, T *y, bool add);
   // Its transpose, added to x.
-  void (*scatter)(Index n, const T *weights, Index inner, const T *y, T *x);
+  void (*scatter)(const Window<T> &window, Index inner, const T *y, T *x);
 
   // out = or += e * in, or conj(e) * in, in the first n places of `batch` rows at each point. A
   // point has `width` phasors.

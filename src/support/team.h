@@ -44,6 +44,11 @@ class Team {
   // another task has failed. Methods count work in complex exponentials.
   void advance(double work = 0);
 
+  // The same, for every step of a loop whose steps are short.
+  void poll(Index step) {
+    if (step % 16384 == 0) advance();
+  }
+
   // Reports completion; too late to cancel.
   void finish() const;
 

@@ -1,0 +1,182 @@
+#include "methods/adaptive/adaptive.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "geometry/sampling.h"
+#include "methods/adaptive/route.h"
+#include "methods/adaptive/scattered_targets.h"
+#include "methods/adaptive/walker.h"
+#include "support/error.h"
+#include "support/machine.h"
+
+namespace mbfio {
+namespace adaptive {
+namespace {
+
+constexpr Index kUsualRank = 10;
+constexpr Index kFactorSamples = 320;
+constexpr Index kLargestBatch = 8;
+constexpr double kLeastTimePerThread = 2e5;
+constexpr double kLeastBytesPerPoint = 24;
+// After this many misses the factors are suspect, and the phase itself is called.
+constexpr int kFactoredAttempts = 3;
+
+int useful_threads(const Butterfly &butterfly, int threads) {
+  if (butterfly.calls_user() && !butterfly.scaffold.problem.thread_safe()) return 1;
+  return static_cast<int>(
+      std::clamp<double>(butterfly.total_cost().time / kLeastTimePerThread, 1, threads));
+}
+
+class Adaptive final : public MethodOf<Adaptive> {
+ public:
+  Adaptive(std::unique_ptr<Butterfly> butterfly, const Request &request)
+      : butterfly_(std::move(butterfly)),
+        schedule_(*butterfly_, useful_threads(*butterfly_, request.threads)),
+        cost_(butterfly_->total_cost()) {
+    cost_.work_bytes = schedule_.workspace_bytes();
+    require_memory(cost_.plan_bytes + cost_.work_bytes, request.memory_limit,
+                   "the adaptive butterfly");
+    batch_ = static_cast<Index>(std::clamp<double>(
+        (request.memory_limit - cost_.plan_bytes) / cost_.work_bytes / 2, 1, kLargestBatch));
+  }
+
+  void tabulate(Team &team) {
+    butterfly_->phases->tabulate(butterfly_->grids(), team);
+    if (butterfly_->amplitude) butterfly_->amplitude->tabulate(team);
+  }
+
+  template <class T>
+  void run(Direction direction, Index count, const std::complex<T> *in, std::complex<T> *out,
+           Team &team) const {
+    const Problem &problem = butterfly_->scaffold.problem;
+    const bool forward = direction == Direction::forward;
+    std::fill_n(out, count * problem.outputs(direction).size(), std::complex<T>{});
+    for (Index first = 0; first < count; first += batch_) {
+      auto *input = const_cast<std::complex<T> *>(in) + first * problem.inputs(direction).size();
+      std::complex<T> *output = out + first * problem.outputs(direction).size();
+      run_schedule<T>(*butterfly_, schedule_,
+                      {direction, std::min(batch_, count - first), forward ? output : input,
+                       forward ? input : output},
+                      team);
+    }
+  }
+
+  int id() const override { return MBFIO_METHOD_ADAPTIVE; }
+  Cost cost() const override { return cost_; }
+
+  std::string describe() const override {
+    const Butterfly &b = *butterfly_;
+    const Index rank = b.phases->rank(b.height());
+    std::string out = text("adaptive butterfly, ", b.height() + 1, " levels under ",
+                           b.scaffold.tree.nodes(b.height()) * b.scaffold.tree.lanes(),
+                           " roots, phase ", rank > 0 ? text("of rank ", rank) : "called live");
+    if (b.amplitude) {
+      out += b.amplitude->live() ? ", amplitude called live"
+                                 : text(", amplitude of rank ", b.amplitude->terms());
+    }
+    out += ", grids";
+    for (const Stage &stage : std::span(b.stages).first(b.stages.size() - 1)) {
+      for (int axis = 0; axis < b.scaffold.axes.dim(); ++axis) {
+        out += text(axis == 0 ? " " : "x", stage.grid.extent(axis));
+      }
+    }
+    return out;
+  }
+
+ private:
+  std::unique_ptr<Butterfly> butterfly_;
+  Schedule schedule_;
+  Cost cost_;
+  Index batch_ = 1;
+};
+
+std::optional<PhaseFactors> factor_phase(const Problem &problem, const TargetAxes &axes,
+                                         const Request &request, Random &random, Team &team) {
+  if (request.attempt >= kFactoredAttempts) return std::nullopt;
+  const auto sample = [&](const PointSet &points, const Indices &hard) {
+    Indices chosen = sample_points(points, kFactorSamples << request.attempt, random);
+    unite(chosen, hard);
+    return points.sites(chosen);
+  };
+  Sites targets = sample(problem.targets(), request.hard_targets);
+  if (axes.synthetic()) {
+    // The grids cover the whole bounding box, even where there is no target.
+    std::vector<MultiIndex> positions(kFactorSamples);
+    for (MultiIndex &position : positions) {
+      for (int axis = 0; axis < axes.dim(); ++axis) {
+        const Index n = axes.extent(axis);
+        position[axis] = std::clamp<Index>(random.below(n + n / 4) - n / 8, 0, n - 1);
+      }
+    }
+    targets = targets.followed_by(axes.sites(positions));
+  }
+  return PhaseFactors::fit(problem, std::move(targets),
+                           sample(problem.sources(), request.hard_sources),
+                           Tuning(request.tolerance).factor_cycles(), random, team);
+}
+
+Outcome build(const Problem &problem, const Request &request, Team &team) {
+  const Tuning tuning(request.tolerance);
+  Random random(101 + request.attempt);
+  TargetAxes axes(problem.targets());
+  const Bandwidth bandwidth(problem, axes);
+  require_memory(choose_route(problem, axes, bandwidth, tuning, 2).bytes, request.memory_limit,
+                 "the adaptive butterfly");
+  std::optional<PhaseFactors> factors = factor_phase(problem, axes, request, random, team);
+  const Route route = choose_route(problem, axes, bandwidth, tuning,
+                                   factors ? std::max<Index>(factors->rank(), 1) : 0);
+  if (route.time > request.time_limit)
+    return {nullptr, "the kernel oscillates too fast between the points"};
+  require_memory(route.bytes, request.memory_limit, "the adaptive butterfly");
+  for (int axis = 0; axes.synthetic() && axis < axes.dim(); ++axis) {
+    axes.resample(axis, scattered_positions(route.finest_nodes[axis]) << request.attempt);
+  }
+
+  SourceTree tree(problem.sources(), route.shape, problem.loops<float>().lanes, factors.has_value(),
+                  team);
+  auto butterfly = std::make_unique<Butterfly>(
+      Scaffold{problem, std::move(axes), std::move(tree), route.stage_tops, tuning});
+  const Scaffold &scaffold = butterfly->scaffold;
+  const TrainingPoints points(scaffold, request, random);
+  butterfly->phases = factors
+                          ? factored_phases(scaffold, *std::move(factors), points.anchors(), team)
+                          : live_phases(scaffold, team);
+  butterfly->stages =
+      fit_stages(scaffold, *butterfly->phases, points, request.time_limit, random, team);
+  if (butterfly->stages.empty()) return {nullptr, "the kernel is too rough to interpolate"};
+  if (problem.has_amplitude()) {
+    butterfly->amplitude.emplace(scaffold, butterfly->stages[0].grid, request, random, team);
+  }
+  butterfly->count_costs();
+  if (butterfly->total_cost().time > request.time_limit)
+    return {nullptr, "the kernel is too rough to interpolate"};
+  auto method = std::make_unique<Adaptive>(std::move(butterfly), request);
+  method->tabulate(team);
+  return {std::move(method), ""};
+}
+
+}  // namespace
+}  // namespace adaptive
+
+bool adaptive_serves(const Problem &problem) {
+  const PointSet &targets = problem.targets();
+  return !problem.indexed() || targets.is_tensor() || !TargetAxes(targets).synthetic();
+}
+
+double adaptive_time(const Problem &problem, const Request &request) {
+  using namespace adaptive;
+  require_memory(kLeastBytesPerPoint *
+                     static_cast<double>(problem.targets().size() + problem.sources().size()),
+                 request.memory_limit, "the adaptive butterfly");
+  const TargetAxes axes(problem.targets());
+  return choose_route(problem, axes, Bandwidth(problem, axes), Tuning(request.tolerance),
+                      kUsualRank)
+      .time;
+}
+
+Outcome make_adaptive(const Problem &problem, const Request &request, Team &team) {
+  return adaptive::build(problem, request, team);
+}
+
+}  // namespace mbfio

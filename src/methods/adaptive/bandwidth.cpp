@@ -1,0 +1,150 @@
+#include "methods/adaptive/bandwidth.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+
+#include "geometry/sampling.h"
+#include "geometry/source_tree.h"
+
+namespace mbfio::adaptive {
+namespace {
+
+constexpr Index kAnchors = 32;
+constexpr Index kLines = 12;
+constexpr Index kStretches = 24;
+
+double dot(const Point &a, const Point &b) {
+  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
+}
+
+// Sources in runs of an anchor and its neighbours, and the weights that turn the neighbours'
+// differences from the anchor into a gradient.
+struct Stencils {
+  Index run = 0;
+  Indices sources;
+  std::vector<Point> weights;
+};
+
+// Replaces each displacement d by inverse(sum of d d^T) d: least squares, with a ridge for
+// collinear points.
+void solve_gradient(std::span<Point> displacements) {
+  std::array<Point, kMaxDim> gram{};
+  for (int k = 0; k < kMaxDim; ++k) {
+    for (const Point &d : displacements) {
+      for (int m = 0; m < kMaxDim; ++m) gram[k][m] += d[k] * d[m];
+    }
+    gram[k][k] = gram[k][k] * 1.01 + 1e-18;
+  }
+  for (int k = 0; k < kMaxDim; ++k) {
+    for (int row = 0; row < kMaxDim; ++row) {
+      const double factor = row == k ? 0 : gram[row][k] / gram[k][k];
+      for (int m = 0; m < kMaxDim; ++m) gram[row][m] -= factor * gram[k][m];
+      for (Point &d : displacements) d[row] -= factor * d[k];
+    }
+  }
+  for (Point &d : displacements) {
+    for (int k = 0; k < kMaxDim; ++k) d[k] /= gram[k][k];
+  }
+}
+
+Stencils gradient_stencils(const PointSet &points, Random &random) {
+  const Locator locator(points);
+  const CellMap map(points);
+  Stencils stencils;
+  stencils.run = 1 + 2 * points.dim();
+  for (const Index anchor : sample_points(points, kAnchors, random)) {
+    Point centre{};
+    for (int k = 0; k < points.dim(); ++k) centre[k] = points.coordinate(k, anchor);
+    stencils.sources.push_back(anchor);
+    stencils.weights.emplace_back();
+    for (int side = 0; side < 2 * points.dim(); ++side) {
+      const int k = side / 2;
+      const double reach = points.is_tensor()
+                               ? std::max(1.0 / 32, 1.5 / static_cast<double>(points.extent(k)))
+                               : 0.1;
+      Point beside = centre;
+      beside[k] += (side % 2 == 0 ? reach : -reach) * (points.upper(k) - points.lower(k));
+      const Index neighbour = stencils.sources.emplace_back(locator.nearest(beside));
+      Point &displacement = stencils.weights.emplace_back();
+      for (int m = 0; m < points.dim(); ++m) {
+        displacement[m] =
+            map.fraction(m, points.coordinate(m, neighbour)) - map.fraction(m, centre[m]);
+      }
+    }
+    solve_gradient(std::span(stencils.weights).last(stencils.run - 1));
+  }
+  return stencils;
+}
+
+// The few cases that are the steepest for some shape of box.
+std::vector<Point> steepest(const std::vector<Point> &cases, int dim) {
+  constexpr std::array kAspects{1.0, 0.3, 0.03};
+  std::vector<Point> kept;
+  for (int shape = 0; shape < std::pow(kAspects.size(), dim); ++shape) {
+    const Point widths{kAspects[shape % 3], kAspects[shape / 3 % 3], kAspects[shape / 9]};
+    const Point &best = *std::max_element(cases.begin(), cases.end(), [&](auto &a, auto &b) {
+      return dot(a, widths) < dot(b, widths);
+    });
+    if (std::find(kept.begin(), kept.end(), best) == kept.end()) kept.push_back(best);
+  }
+  return kept;
+}
+
+}  // namespace
+
+Bandwidth::Bandwidth(const Problem &problem, const TargetAxes &axes) {
+  Random random(11);
+  const Stencils stencils = gradient_stencils(problem.sources(), random);
+  const Sites sources = problem.sources().sites(stencils.sources);
+  std::vector<MultiIndex> lines;
+  for (const Index target :
+       random.distinct(axes.dim() > 1 ? kLines : 1, problem.targets().size())) {
+    lines.push_back(axes.nearest(target));
+  }
+  for (int axis = 0; axis < axes.dim(); ++axis) {
+    const Index count = std::min(kStretches, axes.extent(axis) - 1);
+    Indices ends{0};
+    for (Index i = 1; i <= count; ++i) ends.push_back(i * (axes.extent(axis) - 1) / count);
+    const Sites targets = axes.lines(axis, ends, lines);
+    std::vector<double> phase(targets.count * sources.count);
+    problem.phase(targets, sources, phase.data());
+    for (Index i = 0; i < count; ++i) {
+      std::vector<Point> cases;
+      for (Index start = i; start < targets.count; start += count + 1) {
+        const auto turn = [&](Index j) {
+          return phase[(start + 1) * sources.count + j] - phase[start * sources.count + j];
+        };
+        for (Index anchor = 0; anchor < sources.count; anchor += stencils.run) {
+          Point &gradient = cases.emplace_back();
+          for (int k = 0; k < sources.dim; ++k) {
+            for (Index j = anchor + 1; j < anchor + stencils.run; ++j) {
+              gradient[k] += stencils.weights[j][k] * (turn(j) - turn(anchor));
+            }
+            gradient[k] = std::abs(gradient[k]);
+          }
+        }
+      }
+      stretches_[axis].push_back({axes.synthetic() ? std::numeric_limits<double>::infinity()
+                                                   : static_cast<double>(ends[i + 1] - ends[i]),
+                                  steepest(cases, sources.dim)});
+    }
+  }
+}
+
+double Bandwidth::nodes(int axis, const Point &widths, Index window, const Tuning &tuning) const {
+  double inside = 0;
+  double positions = 1;
+  for (const Stretch &stretch : stretches_[axis]) {
+    double cycles = 0;
+    for (const Point &steep : stretch.cycles) cycles = std::max(cycles, dot(steep, widths));
+    inside += std::min(stretch.positions, cycles * tuning.oversampling(window));
+    positions += stretch.positions;
+  }
+  // The ends of an interval need extra nodes, as a Chebyshev grid does.
+  const double ends = tuning.digits() * std::min(1.2 * std::cbrt(inside), 2.8);
+  return std::min(positions, std::max(2.0, 1 + inside + ends));
+}
+
+}  // namespace mbfio::adaptive

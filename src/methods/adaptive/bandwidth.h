@@ -1,0 +1,30 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "geometry/target_axes.h"
+#include "methods/adaptive/tuning.h"
+#include "operators/problem.h"
+
+namespace mbfio::adaptive {
+
+// A coarse map of the phase's mixed derivatives, from which the size of any box's grid is
+// predicted. It only chooses the trees; the nodes themselves are fitted afterwards.
+class Bandwidth {
+ public:
+  Bandwidth(const Problem &problem, const TargetAxes &axes);
+
+  // Nodes along a target axis for boxes that span the given fractions of the source axes.
+  double nodes(int axis, const Point &widths, Index window, const Tuning &tuning) const;
+
+ private:
+  struct Stretch {
+    double positions;
+    std::vector<Point> cycles;  // across the stretch, per whole source axis; the steepest cases
+  };
+
+  std::array<std::vector<Stretch>, kMaxDim> stretches_;
+};
+
+}  // namespace mbfio::adaptive

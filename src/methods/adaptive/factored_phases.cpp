@@ -1,0 +1,247 @@
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <utility>
+
+#include "methods/adaptive/box_phases.h"
+#include "methods/adaptive/tree_means.h"
+
+namespace mbfio::adaptive {
+namespace {
+
+constexpr Index kChunk = 128;
+constexpr Index kOverrun = 16;  // rows that the vector loops may read past a table's end
+constexpr Index kTableBlock = 2048;
+
+// Rows of terms: the leading ones in double, and the rest in float.
+struct Table {
+  Index wide_terms = 0;
+  Index narrow_terms = 0;
+  Buffer<double> wide;
+  Buffer<float> narrow;
+
+  Index terms() const { return wide_terms + narrow_terms; }
+  double bytes(Index rows) const {
+    return static_cast<double>(rows * (8 * wide_terms + 4 * narrow_terms));
+  }
+  void allocate(Index rows) {
+    wide = Buffer<double>(rows * wide_terms, 0);
+    narrow = Buffer<float>(rows * narrow_terms, 0);
+  }
+};
+
+// How many leading terms leave a tail whose magnitudes sum to at most `allowed`.
+Index terms_above(const std::vector<double> &magnitudes, double allowed) {
+  Index count = std::ssize(magnitudes);
+  for (double tail = 0; count > 0 && (tail += magnitudes[count - 1]) <= allowed;) --count;
+  return count;
+}
+
+class FactoredPhases final : public BoxPhases {
+ public:
+  FactoredPhases(const Scaffold &scaffold, PhaseFactors factors, const Indices &anchors, Team &team)
+      : scaffold_(scaffold),
+        tree_(scaffold.tree),
+        factors_(std::move(factors)),
+        terms_(scaffold.tuning.phasor_terms()),
+        means_(tree_.height() + 1),
+        spreads_(tree_.height() + 2),
+        grids_(scaffold.stage_tops.size()) {
+    for (const int level : scaffold.stage_tops) {
+      for (const Index anchor : anchors) means_[level][tree_.box_of(anchor, level).node];
+    }
+    choose_terms(survey(team));
+  }
+
+  void offsets(int level, const Sites &x, std::span<const Index> sources,
+               double *out) const override {
+    const Index n = std::ssize(sources);
+    Buffer<double> left(factors_.rank() * x.count);
+    Buffer<double> right(factors_.rank() * n);
+    factors_.left(x, left.data());
+    factors_.right(tree_.points().sites(sources), right.data());
+    for (Index j = 0; j < n; ++j) {
+      const SourceTree::Box box = tree_.box_of(sources[j], level);
+      const std::vector<double> &mean = means_[level].at(box.node);
+      for (Index t = 0; t < factors_.rank(); ++t)
+        right[t * n + j] -= mean[t * tree_.lanes() + box.lane];
+    }
+    std::fill_n(out, x.count * n, 0);
+    for (Index i = 0; i < x.count; ++i) {
+      for (Index t = 0; t < factors_.rank(); ++t) {
+        for (Index j = 0; j < n; ++j) out[i * n + j] += left[t * x.count + i] * right[t * n + j];
+      }
+    }
+  }
+
+  void tabulate(const std::vector<const NodeGrid *> &grids, Team &team) override {
+    means_.clear();
+    for (std::size_t stage = 0; stage < grids.size(); ++stage) {
+      tabulate_grid(*grids[stage], grids_[stage], team);
+    }
+    const Index lanes = tree_.lanes();
+    for (int level = 0; level < std::ssize(spreads_); ++level) {
+      spreads_[level].allocate(items(level) * lanes);
+    }
+    const auto store = [&](int level, Index item, const double *values, int /*worker*/) {
+      Table &table = spreads_[level];
+      const Index wide = table.wide_terms * lanes;
+      const Index narrow = table.narrow_terms * lanes;
+      std::copy_n(values, wide, table.wide.data() + item * wide);
+      std::copy_n(values + wide, narrow, table.narrow.data() + item * narrow);
+    };
+    visit_tree_means(tree_, factors_, scaffold_.problem.thread_safe(),
+                     {store, [](int, Index, const double *) {}}, team);
+  }
+
+  void fill(const Merge &merge, Range points, MergePhasors<float> &out) const override {
+    fill_both(merge, points, out);
+  }
+  void fill(const Merge &merge, Range points, MergePhasors<double> &out) const override {
+    fill_both(merge, points, out);
+  }
+  Index chunk() const override { return kChunk; }
+  bool off_centre(int level) const override { return level == tree_.height(); }
+  Index rank(int level) const override { return std::max<Index>(1, spreads_[level].terms()); }
+
+  double bytes(const std::vector<const NodeGrid *> &grids) const override {
+    double total = 0;
+    for (std::size_t stage = 0; stage < grids.size(); ++stage) {
+      total += grids_[stage].bytes(grids[stage]->size());
+    }
+    for (int level = 0; level < std::ssize(spreads_); ++level) {
+      total += spreads_[level].bytes(items(level) * tree_.lanes());
+    }
+    return total;
+  }
+
+ private:
+  using Magnitudes = std::vector<std::vector<double>>;  // [level][term]
+
+  Index items(int level) const { return scaffold_.merges(std::min(level, tree_.height())); }
+  Table &grid_table(int level) {
+    return grids_[scaffold_.stage_of(std::min(level, tree_.height()))];
+  }
+
+  // Finds each term's largest factor on each level, and keeps the means of the anchors' boxes.
+  Magnitudes survey(Team &team) {
+    const Index size = factors_.rank() * tree_.lanes();
+    std::vector<Magnitudes> tops(team.size());
+    const auto measure = [&](int level, Index /*item*/, const double *values, int worker) {
+      if (tops[worker].empty()) tops[worker].assign(spreads_.size(), std::vector<double>(size));
+      std::vector<double> &top = tops[worker][level];
+      for (Index i = 0; i < size; ++i) top[i] = std::max(top[i], std::abs(values[i]));
+    };
+    const auto keep = [&](int level, Index node, const double *values) {
+      const auto wanted = means_[level].find(node);
+      if (wanted != means_[level].end()) wanted->second.assign(values, values + size);
+    };
+    visit_tree_means(tree_, factors_, scaffold_.problem.thread_safe(), {measure, keep}, team);
+    Magnitudes result(spreads_.size(), std::vector<double>(factors_.rank()));
+    for (const Magnitudes &part : tops) {
+      for (std::size_t level = 0; level < part.size(); ++level) {
+        for (Index i = 0; i < size; ++i) {
+          double &top = result[level][i / tree_.lanes()];
+          top = std::max(top, part[level][i]);
+        }
+      }
+    }
+    return result;
+  }
+
+  // Small boxes have small spreads, which need fewer terms and no double.
+  void choose_terms(const Magnitudes &magnitudes) {
+    const Tuning &tuning = scaffold_.tuning;
+    for (int level = 0; level < std::ssize(spreads_); ++level) {
+      Table &grid = grid_table(level);
+      grid.wide_terms =
+          std::max(grid.wide_terms, terms_above(magnitudes[level], tuning.narrow_cycles()));
+    }
+    for (int level = 0; level < std::ssize(spreads_); ++level) {
+      Table &grid = grid_table(level);
+      const Index terms = terms_above(magnitudes[level], tuning.truncation_cycles());
+      spreads_[level].wide_terms = std::min(terms, grid.wide_terms);
+      spreads_[level].narrow_terms = terms - spreads_[level].wide_terms;
+      grid.narrow_terms = std::max(grid.narrow_terms, spreads_[level].narrow_terms);
+    }
+  }
+
+  void tabulate_grid(const NodeGrid &grid, Table &table, Team &team) const {
+    table.allocate(grid.size() + kOverrun);
+    const auto tabulate_block = [&](Index block, int /*worker*/) {
+      const Index first = block * kTableBlock;
+      const Index n = std::min(kTableBlock, grid.size() - first);
+      Buffer<double> left(factors_.rank() * n);
+      factors_.left(scaffold_.axes.sites(grid, {first, first + n}), left.data());
+      for (Index t = 0; t < table.wide_terms; ++t) {
+        for (Index i = 0; i < n; ++i)
+          table.wide[(first + i) * table.wide_terms + t] = left[t * n + i];
+      }
+      for (Index t = 0; t < table.narrow_terms; ++t) {
+        for (Index i = 0; i < n; ++i) {
+          table.narrow[(first + i) * table.narrow_terms + t] =
+              static_cast<float>(left[(table.wide_terms + t) * n + i]);
+        }
+      }
+    };
+    team.run(ceil_div(grid.size(), kTableBlock), tabulate_block, scaffold_.problem.thread_safe());
+  }
+
+  template <class T>
+  void fill_both(const Merge &merge, Range points, MergePhasors<T> &out) const {
+    phasors(merge, spreads_[merge.level], points, out, out.spread_cosine, out.spread_sine);
+    if (!off_centre(merge.level)) return;
+    phasors(merge, spreads_.back(), points, out, out.centre_cosine, out.centre_sine);
+  }
+
+  // One merge's factors in the vector's precision and width.
+  template <class From, class To>
+  const To *lanes_of(const Merge &merge, const Buffer<From> &table, Index terms, Index lanes,
+                     Buffer<To> &scratch) const {
+    const From *from = table.data() + merge.item * terms * tree_.lanes() + merge.lane;
+    if constexpr (std::is_same_v<From, To>) {
+      if (lanes == tree_.lanes()) return from;
+    }
+    To *to = scratch.reserve(terms * lanes);
+    for (Index t = 0; t < terms; ++t) {
+      for (Index lane = 0; lane < lanes; ++lane)
+        to[t * lanes + lane] = from[t * tree_.lanes() + lane];
+    }
+    return to;
+  }
+
+  template <class T>
+  void phasors(const Merge &merge, const Table &spread, Range points, MergePhasors<T> &scratch,
+               Buffer<T> &cosine, Buffer<T> &sine) const {
+    const simd::Loops<T> &loops = scaffold_.problem.loops<T>();
+    const Table &grid = grids_[merge.stage];
+    const simd::Factors<T> factors{
+        grid.wide.data() + points.first * grid.wide_terms,
+        grid.wide_terms,
+        lanes_of(merge, spread.wide, spread.wide_terms, loops.lanes, scratch.wide),
+        static_cast<int>(spread.wide_terms),
+        grid.narrow.data() + points.first * grid.narrow_terms,
+        grid.narrow_terms,
+        lanes_of(merge, spread.narrow, spread.narrow_terms, loops.lanes, scratch.narrow),
+        static_cast<int>(spread.narrow_terms)};
+    loops.factored_phasors(terms_, points.size(), factors, cosine.reserve(kChunk * loops.lanes),
+                           sine.reserve(kChunk * loops.lanes));
+  }
+
+  const Scaffold &scaffold_;
+  const SourceTree &tree_;
+  PhaseFactors factors_;
+  int terms_;
+  std::vector<std::map<Index, std::vector<double>>> means_;
+  std::vector<Table> spreads_;  // by level, [item][term][lane]; the last holds the roots' centres
+  std::vector<Table> grids_;    // by stage, [point][term]
+};
+
+}  // namespace
+
+std::unique_ptr<BoxPhases> factored_phases(const Scaffold &scaffold, PhaseFactors factors,
+                                           const Indices &anchors, Team &team) {
+  return std::make_unique<FactoredPhases>(scaffold, std::move(factors), anchors, team);
+}
+
+}  // namespace mbfio::adaptive

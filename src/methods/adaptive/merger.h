@@ -1,0 +1,64 @@
+#pragma once
+
+#include <complex>
+
+#include "methods/adaptive/butterfly.h"
+
+namespace mbfio::adaptive {
+
+// What one apply works on. The direction decides which of the two arrays is written.
+template <class T>
+struct Vectors {
+  Direction direction;
+  Index batch;
+  std::complex<T> *at_targets;
+  std::complex<T> *at_sources;
+};
+
+// One thread's steps. At each point of a grid lie `batch` pairs; a box is the first or the second
+// bundle of every pair. The adjoint runs each step from its output to its input.
+template <class T>
+class Merger {
+ public:
+  Merger(const Butterfly &butterfly, const Vectors<T> &vectors, Team &team);
+
+  bool forward() const { return vectors_.direction == Direction::forward; }
+  Index bundle() const { return 2 * Index{loops_.lanes}; }
+  Index item() const { return 2 * bundle() * vectors_.batch; }
+  void select_lanes(Index first) { lane_ = first; }
+
+  // Joins the two children in `pairs`, which start at the first coarse row of `pieces`, into
+  // `box`, which starts at their first fine row. A root is added to the targets instead.
+  void join(int level, Index node, Range pieces, T *pairs, T *box);
+  // Sums a leaf's sources into `box`; false, and nothing is written, if they are all 0.
+  bool leaf(Index node, T *box);
+  void clear(T *box, Index points) const;
+
+ private:
+  void begin(int level, Index item, Range points);
+  void merge_run(Range run, T *pairs, Index pair_step, T *box, bool add);
+  void next_chunk(Index first);
+  void at_targets(Index offset, Index points, T *bundles);
+  bool load_sources(Index slot);
+  void store_sources(Index slot);
+
+  const Butterfly &butterfly_;
+  const simd::Loops<T> &loops_;
+  Vectors<T> vectors_;
+  Team &team_;
+  Index lane_ = 0;
+
+  Merge merge_{};
+  bool off_centre_ = false;
+  Range points_;  // of the current merge
+  Range chunk_;   // for which phasors_ are ready
+  double unreported_ = 0;
+  MergePhasors<T> phasors_;
+  Buffer<T> scratch_;
+  Buffer<T> root_;
+  Buffer<Index> flat_;
+  Buffer<T> source_pairs_;
+  Buffer<Complex> coefficients_;
+};
+
+}  // namespace mbfio::adaptive

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <vector>
+
+#include "methods/adaptive/box_phases.h"
+#include "methods/adaptive/node_fit.h"
+#include "support/random.h"
+
+namespace mbfio::adaptive {
+
+// The sources and the lines of targets on which interpolations are fitted.
+struct TrainingPoints {
+  TrainingPoints(const Scaffold &scaffold, const Request &request, Random &random);
+  Indices anchors() const;
+
+  Indices typical;  // uniformly random sources: they decide the Frobenius error
+  Indices varied;   // sources whose boxes' corners are candidates for the worst column
+  Indices special;  // landmarks, and the sources that an earlier attempt missed
+  std::vector<MultiIndex> lines;
+};
+
+// Demodulated kernels a * exp(2 pi i (Phi - psi)) of one level's boxes along one axis.
+class Training {
+ public:
+  Training(const Scaffold &scaffold, const BoxPhases &phases, const TrainingPoints &points,
+           int level, int axis, const Indices &positions, Random &random);
+
+  // Their values at some positions, weighted so that a norm over them is a relative error.
+  Samples evaluate(std::span<const Index> positions, Team &team) const;
+
+ private:
+  struct Line {
+    MultiIndex through;
+    Indices sources;
+    std::vector<double> weights;
+  };
+
+  Indices steepest_first(const Indices &corners, const Indices &positions) const;
+  void scale_by_amplitude(const Indices &positions);
+
+  const Scaffold &scaffold_;
+  const BoxPhases &phases_;
+  int level_;
+  int axis_;
+  std::vector<Line> lines_;
+};
+
+}  // namespace mbfio::adaptive

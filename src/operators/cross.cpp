@@ -1,0 +1,55 @@
+#include "operators/cross.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace mbfio {
+
+std::optional<Cross> Cross::of(std::vector<double> matrix, Index columns, double threshold,
+                               Index most_terms, const simd::Loops<double> &loops, Team &team) {
+  const Index rows = std::ssize(matrix) / columns;
+  Cross cross;
+  cross.loops_ = &loops;
+  std::vector<double> tops(rows);
+  for (Index i = 0; i < rows; ++i) tops[i] = loops.max_abs(columns, &matrix[i * columns]);
+  while (true) {
+    team.advance();
+    const Index row = std::max_element(tops.begin(), tops.end()) - tops.begin();
+    if (tops[row] <= threshold) return cross;
+    if (cross.rank() == most_terms) return std::nullopt;
+    const auto first = matrix.begin() + row * columns;
+    const std::vector<double> &right = cross.right_.emplace_back(first, first + columns);
+    const Index column = std::find_if(right.begin(), right.end(),
+                                      [&](double value) { return std::abs(value) == tops[row]; }) -
+                         right.begin();
+    cross.rows_.push_back(row);
+    cross.columns_.push_back(column);
+    std::vector<double> &left = cross.left_.emplace_back(rows);
+    for (Index i = 0; i < rows; ++i) {
+      double *residual = &matrix[i * columns];
+      left[i] = residual[column] / right[column];
+      loops.axpy(columns, -left[i], right.data(), residual);
+      residual[column] = 0;
+      tops[i] = loops.max_abs(columns, residual);
+    }
+  }
+}
+
+void Cross::extend_left(Index n, double *values) const {
+  for (Index t = 0; t < rank(); ++t) {
+    double *term = values + t * n;
+    for (Index s = 0; s < t; ++s) loops_->axpy(n, -right_[s][columns_[t]], values + s * n, term);
+    const double pivot = right_[t][columns_[t]];
+    for (Index i = 0; i < n; ++i) term[i] /= pivot;
+  }
+}
+
+void Cross::extend_right(Index n, double *values) const {
+  for (Index t = 0; t < rank(); ++t) {
+    for (Index s = 0; s < t; ++s) {
+      loops_->axpy(n, -left_[s][rows_[t]], values + s * n, values + t * n);
+    }
+  }
+}
+
+}  // namespace mbfio

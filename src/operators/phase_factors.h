@@ -1,0 +1,36 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "operators/cross.h"
+#include "operators/problem.h"
+#include "support/random.h"
+
+namespace mbfio {
+
+// Phi(x, xi) as the sum over t of left[t](x) * right[t](xi), with |left| about 1 at most.
+class PhaseFactors {
+ public:
+  // Fits the samples to `error` cycles, then tests every target and every source and adds the
+  // misses to the samples. Gives nothing if the rank is high.
+  static std::optional<PhaseFactors> fit(const Problem &problem, Sites targets, Sites sources,
+                                         double error, Random &random, Team &team);
+
+  Index rank() const { return cross_.rank(); }
+  // out[t * count + i] for each term and point.
+  void left(const Sites &x, double *out) const;
+  void right(const Sites &xi, double *out) const;
+
+ private:
+  PhaseFactors(Problem problem, Cross cross, const Sites &targets, const Sites &sources);
+  Indices missed_targets(const Sites &probes, double limit, Team &team) const;
+  Indices missed_sources(const Sites &probes, double limit, Team &team) const;
+
+  Problem problem_;
+  Cross cross_;
+  Sites pivot_targets_;
+  Sites pivot_sources_;
+};
+
+}  // namespace mbfio

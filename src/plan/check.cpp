@@ -1,0 +1,241 @@
+#include "plan/check.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+
+#include "geometry/sampling.h"
+#include "operators/direct_sum.h"
+#include "support/buffer.h"
+#include "support/error.h"
+
+namespace mbfio {
+namespace {
+
+constexpr Index kProbeInputs = 24;
+constexpr Index kHardPoints = 12;
+constexpr Index kColumnsInGroup = 5;
+// Margins for what a sample cannot see, on the promises of 1 and 5 tolerances.
+constexpr double kAllowedWhole = 0.8;
+constexpr double kAllowedColumn = 4;
+// One random combination shows a point's error times a factor that is rarely above 4.
+constexpr double kOdd = 12;
+
+// Squared sizes at each output, for random combinations of some inputs.
+struct Probe {
+  std::vector<double> errors;
+  std::vector<double> norms;
+
+  double error() const { return std::reduce(errors.begin(), errors.end()); }
+  double norm() const { return std::reduce(norms.begin(), norms.end()); }
+};
+
+// Inputs, and the size of each in a combination.
+struct Draw {
+  Indices points;
+  std::vector<double> sizes;
+};
+
+double root_ratio(double error, double norm) {
+  if (error == 0) return 0;
+  return norm > 0 && std::isfinite(error) ? std::sqrt(error / norm)
+                                          : std::numeric_limits<double>::infinity();
+}
+
+class Checker {
+ public:
+  Checker(const Problem &problem, const Method &method, const CheckSettings &settings, Team &team)
+      : problem_(problem),
+        method_(method),
+        settings_(settings),
+        team_(team),
+        random_(settings.seed) {}
+
+  // Sized so that the probe's sums estimate those over the whole matrix. Half of the draws follow
+  // `importance`, if there is one, so that an amplitude's few large entries are not missed.
+  Draw draw(const PointSet &points, const std::vector<double> &importance) {
+    const auto n = static_cast<double>(points.size());
+    const double total = std::reduce(importance.begin(), importance.end());
+    Draw result;
+    if (!(total > 0 && std::isfinite(total)) || points.size() <= kProbeInputs) {
+      result.points = random_.distinct(kProbeInputs, points.size());
+      result.sizes.assign(result.points.size(),
+                          std::sqrt(n / static_cast<double>(result.points.size())));
+      return result;
+    }
+    double due = random_.uniform();
+    for (Index i = 0; i < points.size(); ++i) {
+      const double chance = std::min(1.0, kProbeInputs * (1 / n + importance[i] / total) / 2);
+      if ((due -= chance) > 0) continue;
+      due += 0.5 + random_.uniform();
+      result.points.push_back(i);
+      result.sizes.push_back(1 / std::sqrt(chance));
+    }
+    return result;
+  }
+
+  // The norms alone, without applying the method.
+  std::vector<double> norms(Direction direction, const Draw &inputs) {
+    const Buffer<Complex> sums = exact(direction, inputs, combinations(inputs, 1));
+    std::vector<double> squares;
+    for (const Complex sum : sums) squares.push_back(std::norm(sum / settings_.amplitude));
+    return squares;
+  }
+
+  Probe probe(Direction direction, const Draw &inputs) {
+    const Index n = problem_.outputs(direction).size();
+    // Few outputs average too little, so they get several combinations.
+    const Index count = inputs.points.size() == 1 ? 1 : std::clamp<Index>(1024 / n, 1, 8);
+    const std::vector<Complex> values = combinations(inputs, count);
+    Probe result{std::vector<double>(n), std::vector<double>(n)};
+    const auto compare = [&](const auto &fast) {
+      const Buffer<Complex> sums = exact(direction, inputs, values);
+      const double scale = 1 / (settings_.amplitude * std::sqrt(count));
+      for (Index v = 0; v < count; ++v) {
+        for (Index i = 0; i < n; ++i) {
+          const double error = std::norm((Complex(fast[v * n + i]) - sums[v * n + i]) * scale);
+          result.errors[i] += std::isnan(error) ? std::numeric_limits<double>::infinity() : error;
+          result.norms[i] += std::norm(sums[v * n + i] * scale);
+        }
+      }
+    };
+    if (settings_.single) {
+      compare(applied<float>(direction, inputs, values));
+    } else {
+      compare(applied<double>(direction, inputs, values));
+    }
+    return result;
+  }
+
+  // Each point's error relative to its own norm or the typical one, whichever is larger.
+  Suspects suspects(Probe probe, double whole_norm) const {
+    const double typical = whole_norm / static_cast<double>(probe.norms.size());
+    Suspects found;
+    for (Index i = 0; i < std::ssize(probe.errors); ++i) {
+      const double norm = problem_.has_amplitude() ? std::max(probe.norms[i], typical) : typical;
+      probe.errors[i] = root_ratio(probe.errors[i], norm);
+      if (probe.errors[i] > kOdd * settings_.tolerance) found.odd.push_back(i);
+    }
+    found.hard = largest(probe.errors, kHardPoints);
+    return found;
+  }
+
+  // The errors of a group add in squares, so one apply clears them all; a group that fails is
+  // halved. Returns the worst column's error if one misses, and adds those to `found`.
+  double check_columns(std::span<const Index> columns, double typical, Suspects &found) {
+    const Probe result = probe(Direction::forward, {{columns.begin(), columns.end()},
+                                                    std::vector<double>(columns.size(), 1)});
+    const double error = root_ratio(
+        result.error(), columns.size() == 1 ? std::max(result.norm(), typical) : typical);
+    if (error <= kAllowedColumn * settings_.tolerance) return 0;
+    if (columns.size() > 1) {
+      const double first = check_columns(columns.first(columns.size() / 2), typical, found);
+      return std::max(first, check_columns(columns.subspan(columns.size() / 2), typical, found));
+    }
+    found.hard.insert(found.hard.begin(), columns[0]);
+    unite(found.odd, columns);
+    return error;
+  }
+
+ private:
+  std::vector<Complex> combinations(const Draw &inputs, Index count) {
+    std::vector<Complex> values;
+    for (Index v = 0; v < count; ++v) {
+      for (const double size : inputs.sizes) values.push_back(size * random_.phasor());
+    }
+    return values;
+  }
+
+  Buffer<Complex> exact(Direction direction, const Draw &inputs,
+                        const std::vector<Complex> &values) {
+    const Index count = std::ssize(values) / std::ssize(inputs.points);
+    const Selection some(problem_.inputs(direction), inputs.points);
+    const Selection all(problem_.outputs(direction));
+    const bool forward = direction == Direction::forward;
+    Buffer<Complex> sums(count * all.size());
+    direct_sum(problem_, forward ? all : some, forward ? some : all, direction, count,
+               values.data(), sums.data(), team_, settings_.tolerance * 1e-2);
+    return sums;
+  }
+
+  template <class T>
+  Buffer<std::complex<T>> applied(Direction direction, const Draw &inputs,
+                                  const std::vector<Complex> &values) {
+    const Index k = std::ssize(inputs.points);
+    const Index count = std::ssize(values) / k;
+    const Index n = problem_.inputs(direction).size();
+    Buffer<std::complex<T>> in(count * n, 0);
+    for (Index i = 0; i < count * k; ++i)
+      in[i / k * n + inputs.points[i % k]] = std::complex<T>(values[i]);
+    Buffer<std::complex<T>> out(count * problem_.outputs(direction).size());
+    method_.apply(direction, count, in.data(), out.data(), team_);
+    return out;
+  }
+
+  const Problem &problem_;
+  const Method &method_;
+  CheckSettings settings_;
+  Team &team_;
+  Random random_;
+};
+
+// Where the amplitude makes columns large; nothing without one.
+std::vector<double> column_importance(const Problem &problem, Checker &checker) {
+  if (!problem.has_amplitude()) return {};
+  return checker.norms(Direction::adjoint, checker.draw(problem.targets(), {}));
+}
+
+}  // namespace
+
+Verdict check_method(const Problem &problem, const Method &method, const CheckSettings &settings,
+                     Team &team) {
+  Checker checker(problem, method, settings, team);
+  Verdict verdict;
+  const Draw columns = checker.draw(problem.sources(), column_importance(problem, checker));
+  Probe probe = checker.probe(Direction::forward, columns);
+  const Draw rows = checker.draw(problem.targets(),
+                                 problem.has_amplitude() ? probe.norms : std::vector<double>{});
+  double error = probe.error();
+  double norm = probe.norm();
+  verdict.targets = checker.suspects(std::move(probe), norm);
+  probe = checker.probe(Direction::adjoint, rows);
+  error = std::max(error, probe.error());
+  norm = (norm + probe.norm()) / 2;
+  verdict.sources = checker.suspects(std::move(probe), norm);
+  verdict.error = root_ratio(error, norm);
+  verdict.excess = verdict.error / (kAllowedWhole * settings.tolerance);
+  verdict.passed =
+      verdict.excess <= 1 && verdict.targets.odd.empty() && verdict.sources.odd.empty();
+  if (!verdict.passed) return verdict;
+
+  Indices singles = landmarks(problem.sources());
+  const Index worst = std::min(kColumnsInGroup, std::ssize(verdict.sources.hard));
+  unite(singles, std::span(verdict.sources.hard).first(worst));
+  const Index groups = ceil_div(std::ssize(singles), kColumnsInGroup);
+  for (Index group = 0; group < groups; ++group) {
+    const Range some = share(std::ssize(singles), group, groups);
+    const double miss = checker.check_columns(std::span(singles).subspan(some.first, some.size()),
+                                              norm / static_cast<double>(problem.sources().size()),
+                                              verdict.sources);
+    verdict.excess = std::max(verdict.excess, miss / (kAllowedColumn * settings.tolerance));
+  }
+  verdict.passed = verdict.excess <= 1;
+  verdict.evidence = text("checked on ", rows.points.size(), " whole rows and ",
+                          columns.points.size() + singles.size(), " whole columns");
+  return verdict;
+}
+
+Verdict measure_method(const Problem &problem, const Method &method, const CheckSettings &settings,
+                       Team &team) {
+  Checker checker(problem, method, settings, team);
+  const Draw columns = checker.draw(problem.sources(), column_importance(problem, checker));
+  const Probe probe = checker.probe(Direction::forward, columns);
+  Verdict verdict;
+  verdict.error = root_ratio(probe.error(), probe.norm());
+  verdict.evidence =
+      text("measured on ", columns.points.size(), " whole columns, and not enforced");
+  return verdict;
+}
+
+}  // namespace mbfio
