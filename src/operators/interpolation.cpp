@@ -21,11 +21,12 @@ std::vector<double> grids_of(std::span<const Range> ranges, int order) {
 
 // Interpolates each fine node from the grid of the range in which it lies.
 AxisStep make_step(std::span<const Range> ranges, int order, std::vector<double> fine,
-                   Index slab_size) {
+                   Index slab_size, Team &team) {
   AxisStep step{grids_of(ranges, order), std::move(fine), {}};
   auto range = ranges.begin();
   Range own{0, std::min<Index>(range->size(), order)};
   for (Index first = 0; first < std::ssize(step.fine); first += slab_size) {
+    team.advance();
     const Range slab{first, std::min(first + slab_size, std::ssize(step.fine))};
     BandMatrix::Rows rows(slab.size());
     Index first_input = 0;
@@ -51,12 +52,12 @@ AxisStep make_step(std::span<const Range> ranges, int order, std::vector<double>
 }
 
 std::vector<AxisStep> make_steps(const PointSet &grid, int k, Index points,
-                                 std::span<const double> widths, int order) {
+                                 std::span<const double> widths, int order, Team &team) {
   std::vector<AxisStep> steps;
   std::vector<Range> ranges{{0, points}};
   const auto add = [&](std::vector<double> fine) {
     const Index size = k == 0 ? slab_rows(grid.dim(), std::ssize(fine)) : std::ssize(fine);
-    steps.push_back(make_step(ranges, order, std::move(fine), size));
+    steps.push_back(make_step(ranges, order, std::move(fine), size, team));
   };
   for (const double width : widths) {
     std::vector<Range> children = halved(grid, k, ranges, width);
@@ -98,12 +99,12 @@ Index node_count(const Offsets &offsets) {
 }
 
 Interpolation::Interpolation(const PointSet &grid, const Partition &boxes,
-                             std::span<const double> widths, int order)
+                             std::span<const double> widths, int order, Team &team)
     : dim_(grid.dim()) {
   for (int k = 0; k < dim_; ++k) {
     for (const Range range : boxes.axes[k]) {
       std::vector<AxisStep> &steps = steps_[k][range.size()];
-      if (steps.empty()) steps = make_steps(grid, k, range.size(), widths, order);
+      if (steps.empty()) steps = make_steps(grid, k, range.size(), widths, order, team);
     }
   }
 }

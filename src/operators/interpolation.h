@@ -6,6 +6,7 @@
 
 #include "geometry/boxes.h"
 #include "simd/band_matrix.h"
+#include "support/team.h"
 
 namespace mbfio {
 
@@ -43,7 +44,7 @@ class Interpolation {
  public:
   // `widths` are those of the levels below `boxes`.
   Interpolation(const PointSet &grid, const Partition &boxes, std::span<const double> widths,
-                int order);
+                int order, Team &team);
 
   // Step 0 starts from the box's own Chebyshev grid, and step widths.size() ends at its points.
   Step step(const Box &box, Index index) const;

@@ -1,20 +1,18 @@
 #pragma once
 
-// A test's operator as the library's own Problem, so that the multiscale steps can be called.
-
 #include <atomic>
 
-#include "operators/problem.h"
-#include "support/reference.h"
+#include "unit/problems.h"
 
 namespace test {
 
+// A problem whose phase counts its calls, and fails anywhere outside the grids.
 class GridProblem {
  public:
   explicit GridProblem(
       Operator op, const mbfio::simd::InstructionSet &isa = mbfio::simd::choose_instruction_set())
       : op_(std::move(op)),
-        problem_(grid_of(op_.targets), grid_of(op_.sources),
+        problem_(point_set(op_.targets, op_.layout), point_set(op_.sources, op_.layout),
                  {{phase, nullptr, this}, {}, op_.kernel.thread_safe}, isa) {}
 
   const Operator &op() const { return op_; }
@@ -23,11 +21,6 @@ class GridProblem {
   Index pairs() const { return pairs_; }
 
  private:
-  mbfio::PointSet grid_of(const Points &points) const {
-    return mbfio::PointSet::grid(points.shape(), points.origin.data(), points.step.data())
-        .with_layout(op_.layout == MBFIO_LAYOUT_C ? mbfio::Layout::c : mbfio::Layout::fortran);
-  }
-
   // Returns nothing if a point lies outside the grid.
   static std::vector<Point> unpack(const Points &grid, Index n, const double *coordinates) {
     std::vector<Point> points(n);

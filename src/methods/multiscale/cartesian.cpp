@@ -7,11 +7,13 @@
 
 namespace mbfio {
 
-CartesianButterfly::Side::Side(PointSet points, const Tree &tree, int order, Index roots_per_block)
+CartesianButterfly::Side::Side(PointSet points, const Tree &tree, int order, Index roots_per_block,
+                               Team &team)
     : grid(std::move(points)),
       roots(tree.levels.front().boxes()),
       widths(tree.widths.begin() + 1, tree.widths.begin() + 1 + tree.middle),
-      interpolation(grid, tree.at_switch(), std::span(tree.widths).subspan(tree.middle + 1), order),
+      interpolation(grid, tree.at_switch(), std::span(tree.widths).subspan(tree.middle + 1), order,
+                    team),
       blocks(ceil_div(std::ssize(roots), roots_per_block)) {}
 
 Forest CartesianButterfly::Side::forest(Index part, Index parts) const {
@@ -25,9 +27,10 @@ Forest CartesianButterfly::Side::forest(Index part, Index parts) const {
   return forest;
 }
 
-CartesianButterfly::CartesianButterfly(const Problem &problem, const Trees &trees, int order)
-    : targets_(problem.targets(), trees.targets, order, block_shape(trees, order).targets),
-      sources_(problem.sources(), trees.sources, order, block_shape(trees, order).sources) {}
+CartesianButterfly::CartesianButterfly(const Problem &problem, const Trees &trees, int order,
+                                       Team &team)
+    : targets_(problem.targets(), trees.targets, order, block_shape(trees, order).targets, team),
+      sources_(problem.sources(), trees.sources, order, block_shape(trees, order).sources, team) {}
 
 template <class T>
 void CartesianButterfly::add_product(Direction direction, const std::complex<T> *in,

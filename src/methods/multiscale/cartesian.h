@@ -12,7 +12,7 @@ namespace mbfio {
 // one pair of roots to another, so it runs as independent blocks of a few roots from each tree.
 class CartesianButterfly {
  public:
-  CartesianButterfly(const Problem &problem, const Trees &trees, int order);
+  CartesianButterfly(const Problem &problem, const Trees &trees, int order, Team &team);
 
   // Adds the product to `out`. There is a runner for each thread that may call the phase.
   template <class T>
@@ -21,7 +21,7 @@ class CartesianButterfly {
 
  private:
   struct Side {
-    Side(PointSet points, const Tree &tree, int order, Index roots_per_block);
+    Side(PointSet points, const Tree &tree, int order, Index roots_per_block, Team &team);
     Forest forest(Index part, Index parts) const;
 
     PointSet grid;

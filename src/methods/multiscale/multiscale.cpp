@@ -146,10 +146,7 @@ Multiscale::Multiscale(Problem problem, int order, const Request &request, Team 
   for (const Partition *part : direct) {
     for (const Box &box : part->boxes()) append_points(sources, box, direct_);
   }
-  for (const Trees &trees : fast) {
-    team.advance();
-    coronas_.emplace_back(problem_, trees, order);
-  }
+  for (const Trees &trees : fast) coronas_.emplace_back(problem_, trees, order, team);
 }
 
 }  // namespace

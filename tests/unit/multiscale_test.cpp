@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "methods/multiscale/multiscale.h"
+#include "methods/separated.h"
 #include "support/error.h"
 #include "unit/multiscale_support.h"
 
@@ -57,13 +58,47 @@ Operator small_plane(Kernel kernel = skewed()) {
           std::move(kernel)};
 }
 
-TEST(Multiscale, MeetsTheFirstColumnOfThePapersTable1) {
-  for (const auto &[order, paper] : {std::pair{5, 7.89e-2}, {7, 6.95e-3}, {9, 3.90e-4}}) {
-    const Butterfly butterfly(on_frequencies({256, 256}, ellipse_table()), order);
-    EXPECT_LT(butterfly.error(MBFIO_FORWARD, 256), 2 * paper) << "q = " << order;
-    EXPECT_GT(butterfly.pairs() / butterfly.calls(), 4000);
-    EXPECT_EQ(butterfly.pairs(), butterfly.method().cost().evaluations);
+// The paper's n^dim problem at the targets next to its first axis only. They have the same boxes
+// as in the whole problem, at a small part of its cost.
+Operator strip(Index n, int dim, Kernel kernel) {
+  Operator op = on_frequencies(Shape(dim, n), std::move(kernel));
+  Shape shape(dim, n / 8);
+  shape[0] = n;
+  op.targets = grid(shape, {0, 0.125, 0.125}, op.targets.step);
+  return op;
+}
+
+TEST(Multiscale, MeetsThePapersTable1) {
+  const Butterfly whole(on_frequencies({256, 256}, ellipse_table()), 5);
+  EXPECT_LT(whole.error(MBFIO_FORWARD, 128), 2 * 7.89e-2);
+  EXPECT_GT(whole.pairs() / whole.calls(), 4000);
+  EXPECT_EQ(whole.pairs(), whole.method().cost().evaluations);
+  for (const auto &[order, paper] : {std::pair{7, 6.95e-3}, {9, 3.90e-4}, {11, 2.15e-5}}) {
+    EXPECT_LT(Butterfly(strip(256, 2, ellipse_table()), order).error(), 2 * paper) << order;
   }
+}
+
+TEST(Multiscale, MeetsThePapersTable2) {
+  Callbacks callbacks(strip(256, 2, hankel(false)));
+  mbfio::Request request;
+  request.tolerance = mbfio::multiscale_error(7);
+  mbfio::Team team;
+  const auto inner = [](const mbfio::Problem &plain, const mbfio::Request &rest) {
+    return mbfio::Outcome{make(plain, 7, rest), ""};
+  };
+  const mbfio::Outcome outcome =
+      mbfio::with_separated_amplitude(problem_of(callbacks), request, 30, inner, team);
+  ASSERT_TRUE(outcome.method) << outcome.refusal;
+  const Vector input = white_noise(callbacks.op().sources.size());
+  Vector output(callbacks.op().targets.size());
+  outcome.method->apply(mbfio::Direction::forward, 1, input.data(), output.data(), team);
+  EXPECT_LT(sampled_error(callbacks.op(), input, output, MBFIO_FORWARD, 32), 2 * 5.10e-3);
+}
+
+TEST(Multiscale, MeetsThePapersTable3) {
+  const Butterfly butterfly(strip(64, 3, sphere(2)), 5);
+  EXPECT_TRUE(butterfly.is_fast());
+  EXPECT_LT(butterfly.error(MBFIO_FORWARD, 32), 2 * 9.41e-2);
 }
 
 TEST(Multiscale, ConvergesThroughEveryOrder) {

@@ -238,7 +238,7 @@ class MultiscaleStep : public testing::Test {
 };
 
 TEST_F(MultiscaleStep, Initialisation) {
-  const Interpolation grid(problem.sources(), alone(sources.box), {}, kOrder);
+  const Interpolation grid(problem.sources(), alone(sources.box), {}, kOrder, team);
   const Generation others(problem.targets(), {targets.box, targets.children()[2].box});
   const double *rows =
       transfer.from_points({swapped, grid, sources.box, {&others, 1}}, input.data());
@@ -250,7 +250,7 @@ TEST_F(MultiscaleStep, Initialisation) {
 }
 
 TEST_F(MultiscaleStep, RecursionInXi) {
-  const Interpolation grid(problem.sources(), alone(sources.box), source_halves, kOrder);
+  const Interpolation grid(problem.sources(), alone(sources.box), source_halves, kOrder, team);
   std::vector<Generation> others{{problem.targets(), {targets.box}}};
   others.push_back(others[0].children(problem.targets(), target_halves[0]));
   ASSERT_EQ(others[1].size(), 4);
@@ -269,9 +269,9 @@ TEST_F(MultiscaleStep, Switch) {
   mbfio::Switch<double> step(problem, 1, phasors);
   const Index lanes = step.lanes();
   const std::array boxes{sources.box, sources.box};
-  step.set_targets(Interpolation(problem.targets(), alone(targets.box), {}, kOrder),
+  step.set_targets(Interpolation(problem.targets(), alone(targets.box), {}, kOrder, team),
                    {&targets.box, 1});
-  step.set_sources(Interpolation(problem.sources(), alone(sources.box), {}, kOrder), boxes);
+  step.set_sources(Interpolation(problem.sources(), alone(sources.box), {}, kOrder, team), boxes);
   const std::vector<double> in = random_rows(lanes);
   std::vector<double> out(in.size());
   step.add_product(mbfio::Direction::forward, in.data(), out.data());
@@ -286,7 +286,7 @@ TEST_F(MultiscaleStep, Switch) {
 }
 
 TEST_F(MultiscaleStep, Termination) {
-  const Interpolation grid(problem.targets(), alone(targets.box), {}, kOrder);
+  const Interpolation grid(problem.targets(), alone(targets.box), {}, kOrder, team);
   const Generation others(problem.sources(), {sources.box, sources.children()[1].box});
   std::vector<double> rows = random_rows(2);
   Vector expected = input;
@@ -302,7 +302,7 @@ TEST_F(MultiscaleStep, Termination) {
 }
 
 TEST_F(MultiscaleStep, RecursionInX) {
-  const Interpolation grid(problem.targets(), alone(targets.box), target_halves, kOrder);
+  const Interpolation grid(problem.targets(), alone(targets.box), target_halves, kOrder, team);
   std::vector<Generation> others{{problem.sources(), {sources.box}}};
   others.push_back(others[0].children(problem.sources(), source_halves[0]));
   ASSERT_EQ(others[1].size(), 4);
