@@ -17,7 +17,7 @@ namespace {
 // Beyond this the factors take kilobytes per point, and a butterfly is about as fast.
 constexpr Index kMostTerms = 128;
 constexpr double kShare = 0.6;       // of the tolerance
-constexpr double kFactorCost = 1.6;  // one value times both factors of a term
+constexpr double kFactorCost = 2.5;  // one value times both factors of a term
 
 // The matrix divided by that of an FFT, exp(2 pi i x.(xi - lowest)). Counting from the lowest
 // frequency leaves the rank as it is, and saves reordering the spectrum for every term.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <cstring>
 #include <functional>
 #include <numeric>
 
@@ -99,10 +100,9 @@ class Strips final : public Fft<T>::Pass {
       const Index first = strip * axis_.strip();
       starts.resize(std::min(axis_.strip(), axis_.lines() - first));
       for (Index k = 0; k < std::ssize(starts); ++k) starts[k] = axis_.start(first + k);
-      visit(starts, [data, to = in.data()](Index there, Index here) { to[here] = data[there]; });
+      move<true>(data, starts, in.data());
       plan_.execute(in.data(), out.data());
-      visit(starts,
-            [data, from = out.data()](Index there, Index here) { data[there] = from[here]; });
+      move<false>(data, starts, out.data());
     });
   }
 
@@ -123,21 +123,28 @@ class Strips final : public Fft<T>::Pass {
     return mine;
   }
 
-  // Pairs each place in the array with its place in the strip, in the order of the array's memory.
-  template <class Move>
-  void visit(const std::vector<Index> &starts, Move move) const {
+  // Copies lines into the strip, or back, in the order of the array's memory.
+  template <bool Gather>
+  void move(std::complex<T> *data, const std::vector<Index> &starts, std::complex<T> *strip) const {
+    const auto copy = [](std::complex<T> *there, std::complex<T> *here, Index count) {
+      std::memcpy(Gather ? here : there, Gather ? there : here, count * sizeof *here);
+    };
     const Index n = axis_.n;
     const Index inner = axis_.inner;
     const Index pitch = axis_.pitch();
     const Index lines = std::ssize(starts);
+    const Index *start = starts.data();
     if (inner == 1) {
-      for (Index k = 0; k < lines; ++k) {
-        for (Index j = 0, start = starts[k]; j < n; ++j) move(start + j, k * pitch + j);
-      }
+      for (Index k = 0; k < lines; ++k) copy(data + start[k], strip + k * pitch, n);
       return;
     }
+    constexpr Index kAhead = 6;
+    constexpr Index kPerCacheLine = 32 / sizeof(T);
     for (Index j = 0; j < n; ++j) {
-      for (Index k = 0; k < lines; ++k) move(starts[k] + j * inner, k * pitch + j);
+      // The hardware does not prefetch across pages.
+      const Index ahead = std::min(j + kAhead, n - 1) * inner;
+      for (Index k = 0; k < lines; k += kPerCacheLine) __builtin_prefetch(data + start[k] + ahead);
+      for (Index k = 0; k < lines; ++k) copy(data + start[k] + j * inner, strip + k * pitch + j, 1);
     }
   }
 

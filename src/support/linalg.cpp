@@ -10,6 +10,7 @@
 #include <cblas.h>
 #include <lapacke.h>
 
+#include "support/blas_gate.h"
 #include "support/error.h"
 
 namespace mbfio::linalg {
@@ -80,6 +81,7 @@ void add_product(double factor, Operand a, Operand b, Matrix &c) {
   if (c.size() == 0 || a.columns() == 0) return;
   const Complex alpha = factor;
   const Complex one = 1;
+  const auto inside = enter_blas();
   cblas_zgemm(CblasRowMajor, transposition(a.form), transposition(b.form), narrow(c.rows()),
               narrow(c.columns()), narrow(a.columns()), &alpha, a.matrix.data(),
               narrow(a.matrix.columns()), b.matrix.data(), narrow(b.matrix.columns()), &one,
@@ -97,6 +99,7 @@ void solve_lower(const Matrix &lower, Matrix &b) {
           "the shapes do not match");
   if (b.size() == 0) return;
   const Complex one = 1;
+  const auto inside = enter_blas();
   cblas_ztrsm(CblasRowMajor, CblasLeft, CblasLower, CblasNoTrans, CblasNonUnit, narrow(b.rows()),
               narrow(b.columns()), &one, lower.data(), narrow(b.rows()), b.data(),
               narrow(b.columns()));
@@ -106,6 +109,7 @@ Matrix cholesky(const Matrix &a) {
   Workspace factor(a, "zpotrf");
   const int n = narrow(a.rows());
   if (n == 0) return {};
+  const auto inside = enter_blas();
   require(LAPACKE_zpotrf_work(LAPACK_COL_MAJOR, 'U', n, factor.data(), n) == 0, "zpotrf",
           "the matrix is not positive definite");
   Matrix lower = factor.matrix();
@@ -123,6 +127,7 @@ Svd svd(const Matrix &a) {
   Buffer<double> real_work(Index{5} * n);
   const Index work_size = Index{n + 128} * n;  // enough for the blocked code
   Buffer<Complex> work(work_size + Index{2} * n, Complex{});
+  const auto inside = enter_blas();
   // The two sides change places, since LAPACK factors the transpose.
   const int info = LAPACKE_zgesvd_work(LAPACK_COL_MAJOR, 'A', 'A', n, n, input.data(), n,
                                        values.data(), v_adjoint.data(), n, u.data(), n, work.data(),

@@ -287,6 +287,60 @@ TYPED_TEST(Loops, Modulate) {
   });
 }
 
+TYPED_TEST(Loops, Rotate) {
+  using T = TypeParam;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    // Phasors, inputs and outputs all have rows of a different width.
+    constexpr Index kUsed = 37;
+    const Modulation<T> e(kUsed + 1);
+    const Index rows = e.kPoints * e.kBatch;
+    const std::vector<T> in = reals<T>(2 * rows * (kUsed + 2), 3);
+    const Vector before = unbundled(in, kUsed + 2);
+    for (const auto &[conjugate, add] :
+         {std::pair{false, false}, {false, true}, {true, false}, {true, true}}) {
+      std::vector<T> out = reals<T>(2 * rows * (kUsed + 3), 4);
+      Vector expected = unbundled(out, kUsed + 3);
+      for (Index row = 0; row < rows; ++row) {
+        for (Index i = 0; i < kUsed; ++i) {
+          const Complex z = e.values[row / e.kBatch * (kUsed + 1) + i];
+          Complex &to = expected[row * (kUsed + 3) + i];
+          to = (add ? to : 0) + (conjugate ? conj(z) : z) * before[row * (kUsed + 2) + i];
+        }
+      }
+      loops.rotate(e.phasors(), kUsed + 1, kUsed, e.kBatch, {in.data(), kUsed + 2},
+                   {out.data(), kUsed + 3}, conjugate, add);
+      EXPECT_LE(gap(unbundled(out, kUsed + 3), expected), kRounding<T>) << conjugate << add;
+    }
+  });
+}
+
+TYPED_TEST(Loops, MultiplyAndItsAdjoint) {
+  using T = TypeParam;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    constexpr Index kColumns = 7;
+    const Index lanes = loops.lanes;
+    const Modulation<T> e(kColumns * lanes);
+    const Index line = e.kBatch * lanes;
+    for (const bool adjoint : {false, true}) {
+      const std::vector<T> in = reals<T>(2 * line * (adjoint ? e.kPoints : kColumns), 3);
+      std::vector<T> out = reals<T>(2 * line * (adjoint ? kColumns : e.kPoints), 4);
+      const Vector before = unbundled(in, lanes);
+      Vector expected = unbundled(out, lanes);
+      for (Index entry = 0; entry < e.kPoints * kColumns; ++entry) {
+        const Index point = entry / kColumns;
+        const Index column = entry % kColumns;
+        for (Index i = 0; i < line; ++i) {
+          const Complex z = e.values[entry * lanes + i % lanes];
+          expected[(adjoint ? column : point) * line + i] +=
+              (adjoint ? conj(z) : z) * before[(adjoint ? point : column) * line + i];
+        }
+      }
+      loops.multiply(e.phasors(), kColumns, e.kBatch, in.data(), out.data(), adjoint);
+      EXPECT_LE(gap(unbundled(out, lanes), expected), 4 * kRounding<T>) << adjoint;
+    }
+  });
+}
+
 TYPED_TEST(Loops, SumAndFillLanes) {
   using T = TypeParam;
   this->for_each_set([&](const simd::Loops<T> &loops) {

@@ -9,6 +9,7 @@
 #include <thread>
 
 #include "operators/spectrum.h"
+#include "support/blas_gate.h"
 #include "support/error.h"
 #include "support/fft.h"
 #include "support/linalg.h"
@@ -161,6 +162,16 @@ TEST(Linalg, RefusesWhatLapackWouldNot) {
   EXPECT_THROW(cholesky(linalg::Matrix(2, 2)), mbfio::Error);
   a(1, 2) = std::numeric_limits<double>::infinity();
   EXPECT_THROW(svd(a), mbfio::Error);
+}
+
+TEST(Linalg, LetsFewThreadsIntoOpenBlasAtOnce) {
+  std::atomic<int> inside = 0;
+  Team(64).run(256, [&](Index, int) {
+    const auto gate = mbfio::enter_blas();
+    EXPECT_LE(++inside, 24);
+    std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    --inside;
+  });
 }
 
 template <class T = double>
