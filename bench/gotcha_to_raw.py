@@ -8,7 +8,7 @@ frequencies and the antenna's x, y and z (float64), and the echoes by pulse (com
 import argparse
 
 import numpy as np
-import scipy.io  # type: ignore
+import scipy.io
 
 
 def main() -> None:

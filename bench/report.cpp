@@ -22,7 +22,7 @@ constexpr const char *kUsage = R"(usage: report [GROUP...] [options] > tables.md
   --shrink K     divide the sizes by K, to try the program out
   --cpu          count CPU time on a busy machine; the rows with two threads then mean nothing
 The status is 1 if a row failed or an error is over its bound; a missed goal is only marked.
-groups, all by default:
+groups, by default all but paper:
 )";
 
 // Runs a program that lies beside this one.
@@ -54,7 +54,7 @@ constexpr Group kGroups[] = {
     {"scaling", scaling_table, "time and memory from 256^2 to 4096^2"},
     {"memory", memory_table, "memory at 256^3"},
     {"loops", [](Session &) { run_sibling("inner_loops"); }, "the inner loops against the peak"},
-    {"paper", [](Session &) { run_sibling("paper_tables"); }, "the paper's tables"},
+    {"paper", [](Session &) { run_sibling("paper_tables"); }, "the paper's tables; hours"},
     {"sweep", [](Session &) { run_sibling("sweep"); }, "achieved against requested error"},
 };
 
@@ -85,7 +85,8 @@ int program(Arguments &arguments) {
               cpu ? "CPU" : "wall-clock");
   bool failed = false;
   for (const Group &group : kGroups) {
-    if (!names.empty() && std::ranges::count(names, group.name) == 0) continue;
+    const bool usual = names.empty() && std::string(group.name) != "paper";
+    if (!usual && std::ranges::count(names, group.name) == 0) continue;
     try {
       group.print(session);
     } catch (const std::exception &error) {
