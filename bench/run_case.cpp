@@ -56,8 +56,10 @@ void report(const Case &problem, const Run &run) {
 
   std::printf("apply     %.4g s per vector; planning took %.3g applies\n", seconds,
               plan.planning_seconds() / seconds);
-  std::printf("work      %.4g exponentials per point, %.3g ns each\n", evaluations / points,
-              1e9 * seconds / evaluations);
+  if (evaluations > 0) {
+    std::printf("work      %.4g exponentials per point, %.3g ns each\n", evaluations / points,
+                1e9 * seconds / evaluations);
+  }
   std::printf("memory    %.4g MB at the peak beyond input and output, %.4g bytes per point\n",
               bytes / 1e6, bytes / points);
   if (run.in_ffts) {
