@@ -57,7 +57,7 @@
   end subroutine
 
   ! From C's flat indices, which start at 0, to an index per axis.
-  pure function per_axis(flat, extents) result(indices)
+  pure recursive function per_axis(flat, extents) result(indices)
     integer(c_int64_t), intent(in) :: flat(:), extents(:)
     integer(c_int64_t), allocatable :: indices(:, :)
     integer :: k
