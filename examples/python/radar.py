@@ -126,7 +126,7 @@ def draw(brightness: Array, credit: str, path: str) -> None:
     axes = figure.add_subplot(xlabel="x (m)", ylabel="y (m)")
     decibels = 20 * np.log10(np.maximum(brightness / brightness.max(), 1e-9))
     shown = axes.imshow(decibels.T, origin="lower", extent=[-HALF_WIDTH, HALF_WIDTH] * 2,
-                        cmap="gray", vmin=-55, vmax=-10)
+                        cmap="gray", vmin=-60, vmax=-20)
     figure.colorbar(shown, label="dB", shrink=0.8)
     figure.supxlabel(credit, fontsize="small")
     figure.savefig(path)

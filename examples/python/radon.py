@@ -86,7 +86,8 @@ def draw(gather: Array, stacked: Array, panel: Array, cleaned: Array, path: str)
     figure = Figure(figsize=(10, 4.2), layout="constrained")
     plots = figure.subplots(1, 4, sharey=True)
     for axes, title, values in (plots[0], "Gather", gather), (plots[3], "Less multiples", cleaned):
-        axes.pcolormesh(OFFSET, TIME, values.T, cmap="gray_r", vmin=-0.6, vmax=0.6)
+        for run in np.split(np.arange(len(OFFSET)), np.flatnonzero(np.diff(OFFSET) > 0.05) + 1):
+            axes.pcolormesh(OFFSET[run], TIME, values[run].T, cmap="RdBu_r", vmin=-0.7, vmax=0.7)
         axes.set(title=title, xlabel="offset (km)")
     for axes, title, values in (plots[1], "Velocity panel", stacked), (plots[2], "Inverted", panel):
         limit = 0.3 * np.abs(values).max()

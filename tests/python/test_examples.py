@@ -1,0 +1,79 @@
+import re
+import runpy
+import sys
+
+import numpy as np
+import pytest
+
+io = pytest.importorskip("scipy.io")
+image = pytest.importorskip("matplotlib.image")
+# With the direct sum, an example would take many minutes.
+pytestmark = pytest.mark.filterwarnings("error::mbfio.DirectSumWarning")
+
+
+@pytest.fixture
+def example(source, tmp_path, monkeypatch, capsys):
+    """Runs an example in an empty folder, and returns what it printed."""
+    def run(name, *arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        runpy.run_path(str(source / f"examples/python/{name}.py"), run_name="__main__")
+        assert image.imread(f"{name}.png").std() > 0.05
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_radon_removes_the_multiples(example):
+    assert float(re.search(r"weakened by (\S+) dB", example("radon"))[1]) > 25
+
+
+def test_radar_finds_the_simulated_reflector(example):
+    assert "at (19.9 m, -10.0 m)" in example("radar")
+
+
+def gotcha_like(first_pulse=0, **changes):
+    """The echoes of one reflector at pixel [176, 367], as a Gotcha file holds them."""
+    angle = 1.5e-4 * (first_pulse + np.arange(60))
+    x, y, z = np.float32(7100 * np.array([np.cos(angle), np.sin(angle), 1 + 0 * angle]))
+    antenna, freq = np.array([x, y, z], float).T, np.float32(9.3e9 + 1.5e6 * np.arange(70))
+    reflector = [-50 + 176 * 100 / 512, -50 + 367 * 100 / 512, 0]
+    farther = np.linalg.norm(antenna - reflector, axis=1) - np.linalg.norm(antenna, axis=1)
+    fp = np.complex64(np.exp(-4j * np.pi / 299792458 * np.outer(freq, farther)))
+    fields = {"fp": fp, "freq": freq[:, None], "x": x, "y": y, "z": z, **changes}
+    return {"data": {name: value for name, value in fields.items() if value is not None}}
+
+
+def test_radar_joins_files(example, tmp_path):
+    io.savemat(tmp_path / "a.mat", gotcha_like())
+    io.savemat(tmp_path / "b.mat", gotcha_like(60), oned_as="column", do_compression=True)
+    assert "[176, 367]" in example("radar", "a.mat", "b.mat")
+
+
+GOOD = gotcha_like()["data"]
+
+
+@pytest.mark.parametrize("content, words", [
+    (None, "No such file"),
+    (b"", "not a MATLAB file"),
+    (b"x,y,z\n" * 100, "not a MATLAB file"),
+    (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM", "v7.3"),
+    (GOOD, "one struct named data"),
+    ({"data": np.eye(3)}, "one struct named data"),
+    (gotcha_like(z=None), "no field z"),
+    (gotcha_like(z="high"), "data.z must hold finite real"),
+    (gotcha_like(fp=GOOD["fp"] * np.nan), "data.fp must hold finite complex"),
+    (gotcha_like(fp=GOOD["fp"].real), "data.fp must hold finite complex"),
+    (gotcha_like(fp=GOOD["fp"].T), r"shape \(60, 70\)"),
+    (gotcha_like(freq=GOOD["freq"] / 1e9), "in hertz"),
+    (gotcha_like(**{k: GOOD[k] / 1e3 for k in "xyz"}), "in metres"),
+    (gotcha_like(freq=GOOD["freq"] * 1.1), "frequencies differ"),
+], ids=lambda value: value if isinstance(value, str) else "")
+def test_radar_names_a_bad_file(example, tmp_path, content, words):
+    io.savemat(tmp_path / "good.mat", gotcha_like())
+    if isinstance(content, bytes):
+        (tmp_path / "bad.mat").write_bytes(content)
+    elif content is not None:
+        io.savemat(tmp_path / "bad.mat", content)
+    with pytest.raises(SystemExit, match=f"^bad.mat: .*{words}"):
+        example("radar", "good.mat", "bad.mat")
