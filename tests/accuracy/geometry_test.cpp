@@ -78,7 +78,7 @@ TEST(Geometry, SidesMayDifferInSizeAndDimension) {
 TEST(Geometry, OneSideMayBeASinglePoint) {
   const Points single = scattered(2, {{0.3, 0.7}});
   const Points same = scattered(2, std::vector<Point>(500, {0.3, 0.7}));
-  for (const Points &few : {single, same, grid({30, 20}, {0.3, 0.7}, {0, 0.05})}) {
+  for (const Points &few : {single, same, axes({{0.3, 0.3, 0.3}, {0.7, 0.1, 0.7, 0.2}})}) {
     adaptive_plan({few, base().sources, skewed_cone()}, kTolerance);
     adaptive_plan({base().targets, few, skewed_cone()}, kTolerance);
   }
@@ -112,7 +112,7 @@ TEST(Geometry, UnitsDoNotMatter) {
 TEST(Geometry, WorkFollowsTheBandwidth) {
   const auto with_bands = [](double first, double second) {
     const Points sources = grid({64, 64}, {-first / 2, -second / 2}, {first / 64, second / 64});
-    return adaptive_plan({unit_grid({64, 64}), sources, linear()}, kTolerance);
+    return adaptive_plan({unit_grid({64, 64}), sources, skewed_cone()}, kTolerance);
   };
   const double full = work(with_bands(64, 64));
   EXPECT_LT(work(with_bands(64, 1)), full / 2);

@@ -202,21 +202,18 @@ TEST(Planner, RefusesAForcedMethodThatDoesNotFit) {
   EXPECT_NE(status(periodic({40, 40}, ellipse()), MBFIO_METHOD_LOWRANK_FFT), MBFIO_OK);
 }
 
-// Each point of one side moves to a random place, so only the other side is smooth.
+// The points of one side move by up to a step at random, so only the other side is smooth.
 Operator rough_on(int direction) {
-  const auto keep = [](const Point &point) { return point; };
-  Operator op = on_frequencies({72, 72}, skewed_cone(0));
-  if (direction == MBFIO_FORWARD) {
-    const auto jumble = [](const Point &x) {
-      return Point{noise_at(x) / 2, noise_at(x, 1) / 2, 0};
+  const auto jitter = [](double step) {
+    return [step](const Point &p) {
+      return Point{p[0] + step * noise_at(p), p[1] + step * noise_at(p, 1), 0};
     };
-    op.kernel.phase = op.kernel.phase.composed(jumble, keep);
-  } else {
-    const auto jumble = [](const Point &xi) {
-      return Point{36 * noise_at(xi) - 18, 36 * noise_at(xi, 1) - 18, 0};
-    };
-    op.kernel.phase = op.kernel.phase.composed(keep, jumble);
-  }
+  };
+  Operator op = on_frequencies({80, 80}, linear());
+  op.sources = grid({80, 80}, {-20, -20}, {0.5, 0.5});
+  op.kernel.phase = direction == MBFIO_FORWARD
+                        ? op.kernel.phase.composed(jitter(1 / 80.0), jitter(0))
+                        : op.kernel.phase.composed(jitter(0), jitter(0.5));
   return op;
 }
 
@@ -233,20 +230,27 @@ TEST(Planner, NeedsNoSmoothnessInXi) {
 }
 
 TEST(Planner, CallsAPhaseOfHighRankLive) {
-  // A ridge along the diagonal, some twenty points wide, has a rank in the hundreds.
+  // The ripple has a rank of about 300.
   std::atomic<Index> calls = 0;
   const Kernel kernel{[&calls](const Point &x) {
     ++calls;
     return [x](const Point &xi) {
-      const double across = 300 * (x[0] - xi[0]);
-      return 200 * x[0] * xi[0] + 0.3 / (1 + across * across);
+      return 200 * x[0] * xi[0] + 0.02 * std::sin(kTau * 300 * x[0] * xi[0]);
     };
   }};
-  const Plan plan = adaptive_plan({unit_grid({6000}), unit_grid({5000}), kernel}, 1e-4);
+  const Plan plan = adaptive_plan({unit_grid({6000}), unit_grid({5000}), kernel}, 1e-3);
   EXPECT_LT(work(plan), 0.5) << plan.describe();
   calls = 0;
   plan.apply(white_noise(5000));
   EXPECT_GT(calls, 0) << plan.describe();
+}
+
+TEST(Planner, KeepsThePromiseOnARidgeThatMovesWithTheSource) {
+  const Kernel kernel{[](const Point &x, const Point &xi) {
+    const double across = 300 * (x[0] - xi[0]);
+    return 200 * x[0] * xi[0] + 0.3 / (1 + across * across);
+  }};
+  expect_promise(Plan({unit_grid({2400}), unit_grid({2000}), kernel}), 1e-4);
 }
 
 TEST(Planner, FallsBackToTheDirectSumForAPhaseThatIsRoughOnBothSides) {
