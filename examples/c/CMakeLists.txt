@@ -4,6 +4,6 @@ foreach(name demo image wavefront)
   # Without errno, the compiler may vectorise the square roots in a callback.
   target_compile_options(example_${name} PRIVATE -fno-math-errno)
   target_link_libraries(example_${name} PRIVATE mbfio mbfio_settings m)
-  add_test(NAME example.${name} COMMAND example_${name} 32)
+  add_test(NAME example.${name} COMMAND example_${name} 64)
   set_tests_properties(example.${name} PROPERTIES LABELS examples)
 endforeach()
