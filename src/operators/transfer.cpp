@@ -28,7 +28,7 @@ void Transfer<T>::to_points(const Column &column, T *coefficients, std::complex<
     const Index nodes = node_count(column.interpolation.step(column.box, index).fine());
     T *fine =
         levels_[index % 2].reserve(nodes * 2 * batch_ * column.others[last - index - 1].size());
-    step_down(column, index, coefficients, fine, nullptr);
+    step_down(column, index, coefficients, fine, values);
     coefficients = fine;
   }
   step_down(column, last, coefficients, nullptr, values);
