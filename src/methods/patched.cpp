@@ -70,6 +70,14 @@ class Patched final : public MethodOf<Patched> {
                 " sources summed directly");
   }
 
+  // This method with more patches.
+  MethodPtr extended(Indices targets, Indices sources, double tolerance) const {
+    unite(targets, targets_);
+    unite(sources, sources_);
+    return std::make_unique<Patched>(problem_, inner_, std::move(targets), std::move(sources),
+                                     tolerance);
+  }
+
  private:
   Problem problem_;
   MethodPtr inner_;
@@ -86,6 +94,9 @@ double patch_time(const Problem &problem, const Indices &targets, const Indices 
 
 MethodPtr with_patches(const Problem &problem, MethodPtr inner, Indices targets, Indices sources,
                        double tolerance) {
+  if (const auto *patched = dynamic_cast<const Patched *>(inner.get())) {
+    return patched->extended(std::move(targets), std::move(sources), tolerance);
+  }
   return std::make_unique<Patched>(problem, std::move(inner), std::move(targets),
                                    std::move(sources), tolerance);
 }

@@ -14,15 +14,18 @@ namespace mbfio {
 // from its entries in the pivot columns or rows. LAPACK has no such routine that stops early.
 class Cross {
  public:
-  // Stops once every residual is within `threshold`; gives nothing if that needs more than
+  // Stops once the residual is within `threshold`; gives nothing if that needs more than
   // `most_terms`. `matrix` is row-major.
   static std::optional<Cross> of(std::vector<double> matrix, Index columns, double threshold,
                                  Index most_terms, const simd::Loops<double> &loops, Team &team);
 
   Index rank() const { return std::ssize(rows_); }
+  double residual() const { return residual_; }  // the largest in the matrix
   const Indices &pivot_rows() const { return rows_; }
   const Indices &pivot_columns() const { return columns_; }
 
+  // The root mean square of each left factor.
+  std::vector<double> left_sizes() const;
   double left(Index term, Index row) const { return left_[term][row]; }
 
   // In place: values[t][i], from row i's entry in pivot column t, becomes left[t][i].
@@ -32,6 +35,7 @@ class Cross {
 
  private:
   const simd::Loops<double> *loops_ = nullptr;
+  double residual_ = 0;
   Indices rows_;
   Indices columns_;
   std::vector<std::vector<double>> left_;

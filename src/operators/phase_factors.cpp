@@ -16,6 +16,8 @@ constexpr Index kProbes = 3;
 constexpr Index kBlock = 4096;
 constexpr Index kMostMisses = 48;
 constexpr int kRounds = 8;
+// Single entries may be this much worse than the sample before they matter to a row or column.
+constexpr double kMissFactor = 12;
 
 static_assert(kMostTerms <= simd::kMaxRank);
 
@@ -127,11 +129,12 @@ std::optional<PhaseFactors> PhaseFactors::fit(const Problem &problem, Sites targ
       most_terms *= 2;
       continue;
     }
+    const double limit = kMissFactor * std::max(threshold, cross->residual());
     PhaseFactors factors(problem, *std::move(cross), targets, sources);
     const Indices more_targets = factors.missed_targets(
-        all_sources.sites(random.distinct(kProbes, all_sources.size())), 2 * threshold, team);
+        all_sources.sites(random.distinct(kProbes, all_sources.size())), limit, team);
     const Indices more_sources = factors.missed_sources(
-        all_targets.sites(random.distinct(kProbes, all_targets.size())), 2 * threshold, team);
+        all_targets.sites(random.distinct(kProbes, all_targets.size())), limit, team);
     if (more_targets.empty() && more_sources.empty()) return factors;
     add(more_targets, more_sources);
   }

@@ -18,6 +18,7 @@ class PhaseFactors {
                                          double error, Random &random, Team &team);
 
   Index rank() const { return cross_.rank(); }
+  std::vector<double> left_sizes() const { return cross_.left_sizes(); }
   // out[t * count + i] for each term and point.
   void left(const Sites &x, double *out) const;
   void right(const Sites &xi, double *out) const;

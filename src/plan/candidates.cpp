@@ -1,7 +1,7 @@
 #include "plan/candidates.h"
 
 #include <algorithm>
-#include <cmath>
+
 #include <utility>
 
 #include "methods/adaptive/adaptive.h"
@@ -19,6 +19,8 @@ constexpr Index kMostMultiscaleTerms = 512;
 // The prediction sees no cone at xi = 0, which costs the swapped form more nodes.
 constexpr double kSwapCaution = 1.2;
 constexpr double kOuterTermsCost = 3;
+constexpr double kModestBytes = 4e9;
+constexpr double kModestBytesPerPoint = 200;
 
 Outcome swapped_adaptive(const Problem &problem, Request request, Team &team) {
   std::swap(request.hard_targets, request.hard_sources);
@@ -62,7 +64,7 @@ Candidate multiscale(const Problem &problem, int order, Request request, Team &t
     return Outcome{make_multiscale(plain, order > 0 ? order : guess, r, team), ""};
   };
   // A given order sets the accuracy, and the amplitude's separation must not spoil it.
-  if (order > 0) request.tolerance = std::clamp(std::pow(10.0, 1.6 - 0.62 * order), 1e-12, 1e-2);
+  if (order > 0) request.tolerance = std::clamp(2 * multiscale_error(order), 1e-12, 1e-2);
   return {"multiscale", 0,
           [=, &problem, &team](const Request &r) {
             return with_separated_amplitude(problem, r, kMostMultiscaleTerms, inner, team);
@@ -83,6 +85,10 @@ std::vector<Candidate> list_candidates(const Problem &problem, const Options &op
   if (options.method == MBFIO_METHOD_LOWRANK_FFT || (automatic && problem.periodic())) {
     list.push_back({"low rank + FFT", 0,
                     [&](const Request &r) { return make_lowrank_fft(problem, r, team); }, request});
+    // Its memory grows with its rank, so it is only chosen while that stays modest.
+    const double modest = std::max(
+        kModestBytes, kModestBytesPerPoint * static_cast<double>(problem.targets().size()));
+    if (automatic) list.back().request.memory_limit = std::min(request.memory_limit, modest);
   }
   if (options.method == MBFIO_METHOD_ADAPTIVE || automatic) {
     for (const bool swap : {false, true}) add_adaptive(problem, swap, request, team, list);

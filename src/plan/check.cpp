@@ -16,6 +16,7 @@ namespace {
 constexpr Index kProbeInputs = 24;
 constexpr Index kHardPoints = 12;
 constexpr Index kColumnsInGroup = 5;
+constexpr Index kMostOddTargets = 32;
 // Margins for what a sample cannot see, on the promises of 1 and 5 tolerances.
 constexpr double kAllowedWhole = 0.8;
 constexpr double kAllowedColumn = 4;
@@ -205,8 +206,8 @@ Verdict check_method(const Problem &problem, const Method &method, const CheckSe
   verdict.sources = checker.suspects(std::move(probe), norm);
   verdict.error = root_ratio(error, norm);
   verdict.excess = verdict.error / (kAllowedWhole * settings.tolerance);
-  verdict.passed =
-      verdict.excess <= 1 && verdict.targets.odd.empty() && verdict.sources.odd.empty();
+  verdict.passed = verdict.excess <= 1 && std::ssize(verdict.targets.odd) <= kMostOddTargets &&
+                   verdict.sources.odd.empty();
   if (!verdict.passed) return verdict;
 
   Indices singles = landmarks(problem.sources());

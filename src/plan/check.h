@@ -13,9 +13,9 @@ struct Suspects {
 };
 
 struct Verdict {
-  bool passed = false;
-  double error = 0;   // relative, in the Frobenius norm
-  double excess = 0;  // the worst ratio of an error to what the check allows
+  bool passed = false;  // once the few odd targets, if any, are summed directly
+  double error = 0;     // relative, in the Frobenius norm
+  double excess = 0;    // the worst ratio of an error to what the check allows
   Suspects targets;
   Suspects sources;
   std::string evidence;

@@ -55,6 +55,8 @@ class Search {
         return choice;
       }
     }
+    // A slow answer would hide that more memory buys a fast one.
+    if (shortage_) throw Error(*shortage_);
     return std::nullopt;
   }
 
@@ -88,7 +90,14 @@ class Search {
       if (candidate.time == 0)
         candidate.request.time_limit = std::min(candidate.request.time_limit, 1.5 * rival.time);
     }
-    Outcome outcome = candidate.build(candidate.request);
+    Outcome outcome;
+    try {
+      outcome = candidate.build(candidate.request);
+    } catch (const Error &error) {
+      if (error.status() != MBFIO_ERROR_MEMORY) throw;
+      outcome.refusal = "it needs too much memory";
+      if (candidate.time > 0 || !automatic_) shortage_ = error;
+    }
     if (!outcome.method) return note(candidate, outcome.refusal);
     const Cost cost = outcome.method->cost();
     if (automatic_ && cost.evaluations > kLeastSaving * problem_.pairs()) {
@@ -97,6 +106,15 @@ class Search {
     candidate.time = cost.time;
     candidate.method = std::move(outcome.method);
     queue_.push_back(std::move(candidate));
+  }
+
+  Candidate patched(Candidate candidate, const Verdict &verdict) const {
+    if (verdict.targets.odd.empty() && verdict.sources.odd.empty()) return candidate;
+    candidate.method = with_patches(problem_, candidate.method, verdict.targets.odd,
+                                    verdict.sources.odd, options_.tolerance);
+    candidate.time = candidate.method->cost().time;
+    ++candidate.patches;
+    return candidate;
   }
 
   std::optional<Choice> check(const Candidate &candidate) {
@@ -109,8 +127,12 @@ class Search {
       std::string reason = automatic_ ? "the cost model's cheapest method that passed the check"
                                       : "the options ask for it";
       if (!findings_.empty()) reason += " (" + findings() + ")";
-      return Choice{candidate.method, reason, verdict.evidence,
-                    verdict.error,    false,  settings_.single};
+      return Choice{patched(candidate, verdict).method,
+                    reason,
+                    verdict.evidence,
+                    verdict.error,
+                    false,
+                    settings_.single};
     }
     const Indices &targets = verdict.targets.odd;
     const Indices &sources = verdict.sources.odd;
@@ -120,11 +142,7 @@ class Search {
     // Patches are for local trouble; more of them would be the direct sum under another name.
     if (patch > 0 && patch < direct_time(problem_, problem_.pairs()) / 4 &&
         candidate.patches < kPatches) {
-      Candidate &patched = queue_.emplace_back(candidate);
-      patched.method =
-          with_patches(problem_, candidate.method, targets, sources, options_.tolerance);
-      patched.time += patch;
-      ++patched.patches;
+      queue_.push_back(patched(candidate, verdict));
     }
     if (candidate.patches == 0 && candidate.request.attempt + 1 < kAttempts) {
       Candidate &retry = queue_.emplace_back(candidate);
@@ -150,6 +168,7 @@ class Search {
   double time_limit_;
   std::vector<Candidate> queue_;
   std::vector<std::pair<std::string, std::string>> findings_;
+  std::optional<Error> shortage_;
   double fraction_ = 0;
   std::uint64_t checks_ = 0;
 };

@@ -30,10 +30,11 @@ struct Table {
   }
 };
 
-// How many leading terms leave a tail whose magnitudes sum to at most `allowed`.
+// How many leading terms leave a tail whose magnitudes, added in squares, are at most `allowed`.
 Index terms_above(const std::vector<double> &magnitudes, double allowed) {
   Index count = std::ssize(magnitudes);
-  for (double tail = 0; count > 0 && (tail += magnitudes[count - 1]) <= allowed;) --count;
+  for (double tail = 0; count > 0 && (tail = std::hypot(tail, magnitudes[count - 1])) <= allowed;)
+    --count;
   return count;
 }
 
@@ -66,10 +67,11 @@ class FactoredPhases final : public BoxPhases {
       for (Index t = 0; t < factors_.rank(); ++t)
         right[t * n + j] -= mean[t * tree_.lanes() + box.lane];
     }
+    const simd::Loops<double> &loops = scaffold_.problem.loops<double>();
     std::fill_n(out, x.count * n, 0);
     for (Index i = 0; i < x.count; ++i) {
       for (Index t = 0; t < factors_.rank(); ++t) {
-        for (Index j = 0; j < n; ++j) out[i * n + j] += left[t * x.count + i] * right[t * n + j];
+        loops.axpy(n, left[t * x.count + i], &right[t * n], out + i * n);
       }
     }
   }
@@ -123,7 +125,8 @@ class FactoredPhases final : public BoxPhases {
     return grids_[scaffold_.stage_of(std::min(level, tree_.height()))];
   }
 
-  // Finds each term's largest factor on each level, and keeps the means of the anchors' boxes.
+  // Finds each term's size for the worst box of each level, and keeps the means of the anchors'
+  // boxes.
   Magnitudes survey(Team &team) {
     const Index size = factors_.rank() * tree_.lanes();
     std::vector<Magnitudes> tops(team.size());
@@ -137,12 +140,13 @@ class FactoredPhases final : public BoxPhases {
       if (wanted != means_[level].end()) wanted->second.assign(values, values + size);
     };
     visit_tree_means(tree_, factors_, scaffold_.problem.thread_safe(), {measure, keep}, team);
+    const std::vector<double> sizes = factors_.left_sizes();
     Magnitudes result(spreads_.size(), std::vector<double>(factors_.rank()));
     for (const Magnitudes &part : tops) {
       for (std::size_t level = 0; level < part.size(); ++level) {
         for (Index i = 0; i < size; ++i) {
           double &top = result[level][i / tree_.lanes()];
-          top = std::max(top, part[level][i]);
+          top = std::max(top, part[level][i] * sizes[i / tree_.lanes()]);
         }
       }
     }

@@ -17,7 +17,7 @@ constexpr Index kGroupsPerTask = 8;
 // A single point may be this much worse than the mean, which keeps whole rows accurate too.
 constexpr double kWorstPoint = 3.5;
 // Without a ridge, large weights amplify the errors of the levels below.
-constexpr double kRidge = 0.15;
+constexpr double kRidge = 0.5;
 
 // Nodes at equal steps of the running sum of `density`, which gives nodes per gap between points.
 Indices place(const std::vector<double> &density) {

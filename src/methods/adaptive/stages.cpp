@@ -78,7 +78,7 @@ std::vector<Stage> fit_stages(const Scaffold &scaffold, const BoxPhases &phases,
     const bool scattered = axes.synthetic() && stage + 1 == last;
     const Index window = tuning.window(scattered ? axes.dim() : 0);
     const FitGoal goal{tuning.fit_error(Index{last} * axes.dim()), window,
-                       0.9 * tuning.oversampling(window), 1.3 * tuning.digits()};
+                       0.95 * tuning.oversampling(window), 1.6 * tuning.digits()};
     const Index margin = scattered ? scattered_margin(tuning) : 0;
     Stage &above = stages[stage + 1];
     NodeGrid &grid = stages[stage].grid;

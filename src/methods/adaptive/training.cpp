@@ -8,24 +8,85 @@
 namespace mbfio::adaptive {
 namespace {
 
-constexpr Index kLines = 24;
+constexpr Index kEvenLinesPerAxis = 24;
+constexpr Index kCrowdedLines = 6;
 constexpr Index kMostHardLines = 16;
-constexpr Index kTypical = 128;
+constexpr Index kTypical = 96;
 constexpr Index kVaried = 192;
-constexpr Index kCoarsePositions = 17;
+constexpr Index kMostPlaces = 48;
+constexpr Index kSteepPerPlace = 5;
+constexpr Index kBentPerPlace = 3;
 
 // A column may be five times worse than the whole matrix, so the hard ones count for less.
-constexpr double kSteepWeight = 0.35;
+constexpr double kCornerWeight = 0.4;
 constexpr double kSpecialWeight = 0.3;
+constexpr double kSteepWeight = 0.035;  // of each one
 
-Indices thinned(const Indices &positions) {
-  const Index count = std::min(kCoarsePositions, std::ssize(positions));
-  Indices few;
-  for (Index i = 0; i < count; ++i) {
-    few.push_back(positions[i * (std::ssize(positions) - 1) / std::max<Index>(count - 1, 1)]);
+// Some of the positions: evenly spread, and ever closer towards the ends.
+Indices places_among(const Indices &positions) {
+  const Index last = std::ssize(positions) - 1;
+  const Index count = std::min(last, std::clamp<Index>(last / 4, 6, kMostPlaces));
+  Indices places;
+  for (Index i = 0; i <= count; ++i) places.push_back(positions[i * last / count]);
+  for (Index i = last / count / 3; i > 0; i /= 3) {
+    places.insert(places.end(), {positions[i], positions[last - i]});
   }
-  return few;
+  unite(places);
+  return places;
 }
+
+// Differences along the lines of values[line][place][kernel], taken in place.
+struct Differences {
+  double *values;
+  Index lines;
+  Index stride;  // places in a line at the start
+  Index kernels;
+  Index places = stride;
+
+  double *row(Index line, Index place) const { return values + (line * stride + place) * kernels; }
+
+  void take(const std::vector<double> &steps) {
+    --places;
+    for (Index line = 0; line < lines; ++line) {
+      for (Index place = 0; place < places; ++place) {
+        double *here = row(line, place);
+        const double scale = 1 / steps[place];
+        for (Index j = 0; j < kernels; ++j) here[j] = (here[kernels + j] - here[j]) * scale;
+      }
+    }
+  }
+
+  void drop_outliers() const {
+    std::vector<double> total(kernels);
+    for (Index i = 0; i < lines * places; ++i) {
+      const double *here = row(i / places, i % places);
+      for (Index j = 0; j < kernels; ++j) total[j] += std::abs(here[j]);
+    }
+    const double usual = 3 * total[largest(total, kernels / 10).back()];
+    for (Index j = 0; j < kernels; ++j) {
+      for (Index i = 0; total[j] > usual && i < lines * stride; ++i) values[i * kernels + j] = 0;
+    }
+  }
+
+  // For each place, the `count` kernels that reach the most there, each on its worst line, as
+  // line * kernels + kernel.
+  Indices largest_pairs(Index count) const {
+    Indices pairs;
+    for (Index place = 0; place < places; ++place) {
+      std::vector<double> tops(kernels);
+      for (Index line = 0; line < lines; ++line) {
+        const double *here = row(line, place);
+        for (Index j = 0; j < kernels; ++j) tops[j] = std::max(tops[j], std::abs(here[j]));
+      }
+      for (const Index j : largest(tops, count)) {
+        Index line = 0;
+        while (line + 1 < lines && std::abs(row(line, place)[j]) < tops[j]) ++line;
+        pairs.push_back(line * kernels + j);
+      }
+    }
+    return pairs;
+  }
+};
 
 }  // namespace
 
@@ -34,13 +95,33 @@ TrainingPoints::TrainingPoints(const Scaffold &scaffold, const Request &request,
   const PointSet &sources = scaffold.problem.sources();
   const TargetAxes &axes = scaffold.axes;
   for (Index i = 0; i < kTypical; ++i) typical.push_back(random.below(sources.size()));
-  varied = sample_points(sources, kVaried, random);
+  varied = sample_points(sources, kVaried * (1 + request.attempt), random);
   unite(special, request.hard_sources);
+  unite(varied, request.hard_sources);
 
-  Indices targets = sample_points(axes.points(), kLines / 2, random);
-  while (std::ssize(targets) < kLines) targets.push_back(random.below(axes.points().size()));
+  // Irrational steps leave no wide gap, on one axis or on two.
+  constexpr Point kSteps{0.6180339887498949, 0.4142135623730950, 0.7320508075688772};
+  const Index even = (kEvenLinesPerAxis * (axes.dim() - 1) + 8) * (1 + request.attempt);
+  const double start = random.uniform();
+  for (Index i = 0; i < even; ++i) {
+    MultiIndex &line = lines.emplace_back();
+    for (int axis = 0; axis < axes.dim(); ++axis) {
+      const double along = std::fmod(start + static_cast<double>(i) * kSteps[axis], 1.0);
+      line[axis] = static_cast<Index>(along * static_cast<double>(axes.extent(axis)));
+    }
+  }
+  // Kernels tend to change fastest towards an edge, or towards a corner beyond which they break.
+  for (double depth = 1.0 / 30; depth * static_cast<double>(axes.extent(0)) > 1; depth /= 2.5) {
+    for (const double along : {depth, 1 - depth}) {
+      MultiIndex &line = lines.emplace_back();
+      for (int axis = 0; axis < axes.dim(); ++axis) {
+        line[axis] = std::lround(along * static_cast<double>(axes.extent(axis) - 1));
+      }
+    }
+  }
+  Indices targets = sample_points(axes.points(), kCrowdedLines, random);
   const Index hard = std::min(kMostHardLines, std::ssize(request.hard_targets));
-  targets.insert(targets.end(), request.hard_targets.begin(), request.hard_targets.begin() + hard);
+  unite(targets, std::span(request.hard_targets).first(hard));
   for (const Index target : targets) lines.push_back(axes.nearest(target));
 }
 
@@ -51,132 +132,130 @@ Indices TrainingPoints::anchors() const {
   return all;
 }
 
+// Deals at least `count` kernels out, equally many to each line, with `weight` for all together.
+template <class Draw>
+void Training::add_kernels(Index count, double weight, const Draw &draw) {
+  const Index total = round_up(count, std::ssize(lines_));
+  for (Index i = 0; i < total; ++i) {
+    Line &line = lines_[i % std::ssize(lines_)];
+    line.sources.push_back(draw(i));
+    line.weights.push_back(weight / std::sqrt(total));
+  }
+  kernels_ += total;
+}
+
 Training::Training(const Scaffold &scaffold, const BoxPhases &phases, const TrainingPoints &points,
                    int level, int axis, const Indices &positions, Random &random)
     : scaffold_(scaffold), phases_(phases), level_(level), axis_(axis) {
-  const SourceTree &tree = scaffold.tree;
   for (MultiIndex through : points.lines) {
     through[axis] = 0;
     const auto same = [&](const Line &line) { return line.through == through; };
     if (std::none_of(lines_.begin(), lines_.end(), same)) lines_.push_back({through, {}, {}});
   }
+  const SourceTree &tree = scaffold.tree;
   const auto corner_of = [&](Index source) {
     return tree.corner_source(level, tree.box_of(source, level),
                               static_cast<unsigned>(random.below(8)));
   };
   Indices corners;
-  for (Index i = 0; i < kVaried; ++i)
+  for (Index i = 0; i < std::max(kVaried, std::ssize(points.varied)); ++i) {
     corners.push_back(corner_of(points.varied[i % std::ssize(points.varied)]));
-  corners = steepest_first(corners, thinned(positions));
-
-  // A single line needs enough kernels of its own to pin down a window's weights.
-  const Index repeats = ceil_div(2 + scaffold.tuning.window() / 4, std::ssize(lines_));
-  const Index specials =
-      std::max(2 * repeats, ceil_div(2 * std::ssize(points.special), std::ssize(lines_)));
-  Index next_typical = 0;
-  Index next_special = 0;
-  for (Line &line : lines_) {
-    const auto add = [&](Index count, double weight, const auto &draw) {
-      for (Index i = 0; i < count; ++i) line.sources.push_back(draw(i));
-      line.weights.resize(line.sources.size(), weight / std::sqrt(count * std::ssize(lines_)));
-    };
-    add(4 * repeats, 1, [&](Index) { return points.typical[next_typical++ % kTypical]; });
-    add(6 * repeats, kSteepWeight, [&](Index i) {
-      return corners[random.below(i % 3 == 0 ? std::ssize(corners) : kVaried / 8)];
-    });
-    add(specials, kSpecialWeight, [&](Index) {
-      const Index turn = next_special++;
-      const Index source = points.special[turn % std::ssize(points.special)];
-      return turn / std::ssize(points.special) % 2 == 0 ? source : corner_of(source);
-    });
   }
-  if (scaffold.problem.has_amplitude()) scale_by_amplitude(thinned(positions));
+  const Indices places = places_among(positions);
+  // Each unknown of a window needs several kernels to pin it down.
+  const Index enough = scaffold.tuning.window() * (scaffold.axes.dim() == 1 ? 1 : 3);
+  add_kernels(enough, 1, [&](Index i) { return points.typical[i % kTypical]; });
+  double typical = 0;
+  for (std::size_t l = 0; scaffold.problem.has_amplitude() && l < lines_.size(); ++l) {
+    for (const double norm : amplitude_norms(lines_[l], places)) {
+      typical = std::hypot(typical, norm / std::sqrt(kernels_));
+    }
+  }
+  add_kernels(enough, kCornerWeight,
+              [&](Index) { return corners[random.below(std::ssize(corners))]; });
+  const Index specials = std::ssize(points.special);
+  add_kernels(2 * specials, kSpecialWeight, [&](Index i) {
+    return i / specials % 2 == 0 ? points.special[i % specials]
+                                 : corner_of(points.special[i % specials]);
+  });
+  add_steepest(corners, places);
+  if (scaffold.problem.has_amplitude()) scale_by_amplitude(places, typical);
 }
 
-// Orders sources by how often their kernel is nearly the fastest one somewhere. Those far beyond
-// the rest are left out: summing them directly costs less than nodes for them in every box.
-Indices Training::steepest_first(const Indices &corners, const Indices &positions) const {
+// Errors rise steeply past the fastest kernel that a fit has seen, so every place gets its own
+// hardest ones from all lines and corners: those with the most slope, and with the most bend.
+void Training::add_steepest(const Indices &corners, const Indices &places) {
+  const Index n = std::ssize(corners);
+  const Index lines = std::ssize(lines_);
   std::vector<MultiIndex> through;
   for (const Line &line : lines_) through.push_back(line.through);
-  const Sites x = scaffold_.axes.lines(axis_, positions, through);
-  const Index n = std::ssize(corners);
-  const Index count = std::ssize(positions);
-  std::vector<double> phase(x.count * n);
-  phases_.offsets(level_, x, corners, phase.data());
-  const auto for_each_slope = [&](const auto &visit) {
-    for (Index i = 0; i < x.count; ++i) {
-      for (Index j = 0; i % count > 0 && j < n; ++j) {
-        visit(i % count, j, std::abs(phase[i * n + j] - phase[(i - 1) * n + j]));
-      }
-    }
-  };
-  std::vector<double> total(n);
-  for_each_slope([&](Index, Index j, double slope) { total[j] += slope; });
-  const double usual = 3 * total[largest(total, n / 10).back()];
-  std::vector<double> top(count, 1e-300);
-  for_each_slope([&](Index i, Index j, double slope) {
-    if (total[j] <= usual) top[i] = std::max(top[i], slope);
-  });
-  std::vector<double> score(n);
-  for_each_slope([&](Index i, Index j, double slope) {
-    const double square = total[j] <= usual ? slope / top[i] * (slope / top[i]) : 0;
-    score[j] += square * square * square * square;
-  });
-  Indices ordered;
-  for (const Index j : largest(score, n)) {
-    if (total[j] <= usual) ordered.push_back(corners[j]);
+  const Sites x = scaffold_.axes.lines(axis_, places, through);
+  Buffer<double> values(x.count * n);
+  phases_.offsets(level_, x, corners, values.data());
+  Differences differences{values.data(), lines, std::ssize(places), n};
+
+  std::vector<double> steps;
+  for (std::size_t i = 1; i < places.size(); ++i)
+    steps.push_back(static_cast<double>(places[i] - places[i - 1]));
+  differences.take(steps);
+  // Summing a few far-off sources directly costs less than nodes for them in every box.
+  differences.drop_outliers();
+  Indices chosen = differences.largest_pairs(kSteepPerPlace * n / kVaried);
+  differences.take(std::vector<double>(steps.size() - 1, 1));
+  unite(chosen, differences.largest_pairs(kBentPerPlace * n / kVaried));
+  for (const Index pair : chosen) {
+    lines_[pair / n].sources.push_back(corners[pair % n]);
+    lines_[pair / n].weights.push_back(lines > 1 ? kSteepWeight : 4 * kSteepWeight);
   }
-  return ordered;
+  kernels_ += std::ssize(chosen);
+}
+
+std::vector<double> Training::amplitude_norms(const Line &line, const Indices &places) const {
+  const Sites x = scaffold_.axes.lines(axis_, places, std::span(&line.through, 1));
+  const Index n = std::ssize(line.sources);
+  std::vector<Complex> amplitude(x.count * n);
+  scaffold_.problem.amplitude(x, scaffold_.problem.sources().sites(line.sources), amplitude.data());
+  std::vector<double> norms(n);
+  for (Index i = 0; i < x.count * n; ++i) {
+    norms[i % n] += std::abs(amplitude[i]) / static_cast<double>(x.count);
+  }
+  return norms;
 }
 
 // An error counts relative to its own kernel, or to a typical one if that is larger.
-void Training::scale_by_amplitude(const Indices &positions) {
-  std::vector<std::vector<double>> norms;
-  double typical = 0;
-  for (const Line &line : lines_) {
-    const Sites x = scaffold_.axes.lines(axis_, positions, std::span(&line.through, 1));
-    const Index n = std::ssize(line.sources);
-    std::vector<Complex> amplitude(x.count * n);
-    scaffold_.problem.amplitude(x, scaffold_.problem.sources().sites(line.sources),
-                                amplitude.data());
-    std::vector<double> &norm = norms.emplace_back(n);
-    for (Index i = 0; i < x.count * n; ++i) {
-      norm[i % n] = std::hypot(norm[i % n], std::abs(amplitude[i]) / std::sqrt(x.count));
-    }
-    for (Index j = 0; j < n && line.weights[j] == line.weights[0]; ++j) {
-      typical = std::hypot(typical, line.weights[j] * norm[j]);
-    }
-  }
-  for (std::size_t l = 0; l < lines_.size(); ++l) {
-    for (std::size_t j = 0; j < norms[l].size(); ++j) {
-      const double scale = std::max(norms[l][j], typical);
-      lines_[l].weights[j] /= scale > 1e-300 ? scale : 1;
+void Training::scale_by_amplitude(const Indices &places, double typical) {
+  for (Line &line : lines_) {
+    const std::vector<double> norms = amplitude_norms(line, places);
+    for (std::size_t j = 0; j < norms.size(); ++j) {
+      const double scale = std::max(norms[j], typical);
+      line.weights[j] /= scale > 1e-300 ? scale : 1;
     }
   }
 }
 
 Samples Training::evaluate(std::span<const Index> positions, Team &team) const {
   const Problem &problem = scaffold_.problem;
-  const Index n = std::ssize(lines_[0].sources);
   const Index count = std::ssize(positions);
-  Samples samples{count, 2 * n * std::ssize(lines_), {}, std::vector<double>(count)};
-  samples.values.resize(count * samples.width);
-  std::vector<double> phase(count * n);
-  std::vector<double> cosine(count * n);
-  std::vector<double> sine(count * n);
-  std::vector<Complex> amplitude(count * n, 1);
-  for (Index l = 0; l < std::ssize(lines_); ++l) {
+  Samples samples{count, 2 * kernels_, std::vector<double>(count * 2 * kernels_),
+                  std::vector<double>(count)};
+  Buffer<double> phase;
+  Buffer<double> cosine;
+  Buffer<double> sine;
+  std::vector<Complex> amplitude;
+  Index column = 0;
+  for (const Line &line : lines_) {
     team.advance();
-    const Line &line = lines_[l];
+    const Index n = std::ssize(line.sources);
     const Sites x = scaffold_.axes.lines(axis_, positions, std::span(&line.through, 1));
-    phases_.offsets(level_, x, line.sources, phase.data());
-    problem.loops<double>().phasors(simd::kMostTerms, count * n, phase.data(), cosine.data(),
-                                    sine.data());
+    phases_.offsets(level_, x, line.sources, phase.reserve(count * n));
+    problem.loops<double>().phasors(simd::kMostTerms, count * n, phase.data(),
+                                    cosine.reserve(count * n), sine.reserve(count * n));
+    amplitude.resize(count * n, 1);
     if (problem.has_amplitude()) {
       problem.amplitude(x, problem.sources().sites(line.sources), amplitude.data());
     }
     for (Index i = 0; i < count; ++i) {
-      double *to = &samples.values[i * samples.width + 2 * l * n];
+      double *to = &samples.values[i * samples.width + column];
       for (Index j = 0, at = i * n; j < n; ++j, ++at) {
         const Complex value = times(amplitude[at] * line.weights[j], {cosine[at], sine[at]});
         to[j] = value.real();
@@ -188,6 +267,7 @@ Samples Training::evaluate(std::span<const Index> positions, Team &team) const {
         samples.turns[i] = std::max(samples.turns[i], least);
       }
     }
+    column += 2 * n;
   }
   return samples;
 }

@@ -35,14 +35,18 @@ class Training {
     std::vector<double> weights;
   };
 
-  Indices steepest_first(const Indices &corners, const Indices &positions) const;
-  void scale_by_amplitude(const Indices &positions);
+  template <class Draw>
+  void add_kernels(Index count, double weight, const Draw &draw);
+  void add_steepest(const Indices &corners, const Indices &places);
+  void scale_by_amplitude(const Indices &places, double typical);
+  std::vector<double> amplitude_norms(const Line &line, const Indices &places) const;
 
   const Scaffold &scaffold_;
   const BoxPhases &phases_;
   int level_;
   int axis_;
   std::vector<Line> lines_;
+  Index kernels_ = 0;
 };
 
 }  // namespace mbfio::adaptive

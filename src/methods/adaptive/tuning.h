@@ -14,11 +14,11 @@ class Tuning {
 
   double digits() const { return digits_; }
   // The error of each of `fits` interpolations, whose errors add in squares.
-  double fit_error(Index fits) const { return 0.85 * tolerance_ / std::sqrt(fits); }
-  // Bounds on the largest error, so the typical one is several times less.
-  double factor_cycles() const { return 0.25 * tolerance_ / kTwoPi; }
-  double truncation_cycles() const { return 0.2 * tolerance_ / kTwoPi; }
-  double narrow_cycles() const { return 0.2 * tolerance_ / kTwoPi * 0x1p24; }
+  double fit_error(Index fits) const { return 0.75 * tolerance_ / std::sqrt(fits); }
+  // Bounds on the worst source's error, so the typical one is several times less.
+  double factor_cycles() const { return 0.4 * tolerance_ / kTwoPi; }
+  double truncation_cycles() const { return 0.15 * tolerance_ / kTwoPi; }
+  double narrow_cycles() const { return 0.1 * tolerance_ / kTwoPi * 0x1p24; }
   double amplitude_error() const { return 0.3 * tolerance_; }
   int phasor_terms() const { return simd::phasor_terms(0.06 * tolerance_); }
 
