@@ -22,6 +22,7 @@ struct Result {
   int method = 0;
   std::string plan;  // its description, or why there is none
   bool refused = false;
+  double work = 0;
   double seconds = 0;
 
   bool kept() const { return !refused && errors.kept(); }
@@ -34,6 +35,7 @@ Result run(const test::SweepCase &trial) {
     const test::Plan plan(trial.op, trial.options);
     result.method = plan.method();
     result.plan = plan.describe();
+    result.work = test::work(plan);
     result.errors = trial.measure(plan);
   } catch (const test::Failure &failure) {
     result.refused = true;
@@ -57,12 +59,14 @@ void write_row(std::ostream &out, Index seed, const test::SweepCase &trial, cons
       << (result.refused ? "refused" : test::method_name(result.method)) << ','
       << (trial.single ? "float" : "double") << ',' << trial.options.tolerance << ',' << e.tolerance
       << ',' << e.forward << ',' << e.adjoint << ',' << e.source << ',' << e.dot << ','
-      << result.kept() << ',' << result.seconds << ',' << trial.describe() << std::endl;
+      << result.kept() << ',' << result.work << ',' << result.seconds << ',' << trial.describe()
+      << std::endl;
 }
 
 // The worst results of one method; errors are in units of the promised tolerance.
 struct Tally {
   int cases = 0;
+  int fast = 0;  // cases with under half the direct sum's exponentials
   int misses = 0;
   double noise = 0;
   double source = 0;
@@ -72,6 +76,7 @@ struct Tally {
     ++cases;
     if (!result.kept()) ++misses;
     if (result.refused) return;
+    if (result.work < 0.5) ++fast;
     const test::Errors &e = result.errors;
     noise = std::max({noise, e.forward / e.tolerance, e.adjoint / e.tolerance});
     source = std::max(source, e.source / e.tolerance);
@@ -80,13 +85,15 @@ struct Tally {
 };
 
 void print(const std::map<int, Tally> &tallies) {
-  std::cout << "| Method | Cases | Missed or refused | Worst noise error / tolerance (limit 1) "
+  std::cout << "| Method | Cases | With under half the direct sum's exponentials | Missed or "
+               "refused | Worst noise error / tolerance (limit 1) "
                "| Worst single source / tolerance (limit 5) | Worst dot test, double | float |\n"
-               "|---|---|---|---|---|---|---|\n"
+               "|---|---|---|---|---|---|---|---|\n"
             << std::setprecision(2);
   for (const auto &[method, t] : tallies) {
-    std::cout << "| " << test::method_name(method) << " | " << t.cases << " | " << t.misses << " | "
-              << t.noise << " | " << t.source << " | " << t.dot[0] << " | " << t.dot[1] << " |\n";
+    std::cout << "| " << test::method_name(method) << " | " << t.cases << " | " << t.fast << " | "
+              << t.misses << " | " << t.noise << " | " << t.source << " | " << t.dot[0] << " | "
+              << t.dot[1] << " |\n";
   }
 }
 
@@ -108,7 +115,8 @@ int sweep(bench::Arguments &arguments) {
   if (!path.empty()) {
     csv.open(path);
     if (!csv) throw std::runtime_error("cannot write " + path);
-    csv << "seed,asked,method,precision,tolerance,promised,forward,adjoint,source,dot,kept,seconds,"
+    csv << "seed,asked,method,precision,tolerance,promised,forward,adjoint,source,dot,kept,work,"
+           "seconds,"
            "case\n";
   }
   std::map<int, Tally> tallies;

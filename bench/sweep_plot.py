@@ -4,7 +4,7 @@
 import argparse
 import csv
 
-import matplotlib.pyplot as plt  # type: ignore
+import matplotlib.pyplot as plt
 
 # Exact results would stretch the axis; they are drawn at this height.
 FLOOR = 1e-16

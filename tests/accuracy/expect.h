@@ -22,12 +22,6 @@ inline Plan adaptive_plan(Operator op, double tolerance, const Indices &sources 
   return plan;
 }
 
-// Exponentials per apply, against the direct sum's.
-inline double work(const Plan &plan) {
-  return plan.info(MBFIO_INFO_EVALUATIONS) /
-         static_cast<double>(plan.op().targets.size() * plan.op().sources.size());
-}
-
 // x.xi + strength * c(x) |xi|, which tells every axis and direction from the others.
 inline Kernel skewed_cone(double strength = 0.3) {
   return {[strength](const Point &x) {

@@ -109,14 +109,15 @@ TEST(Geometry, UnitsDoNotMatter) {
   EXPECT_LE(relative_error(metric.apply(g), plain.apply(g)), 2 * kTolerance);
 }
 
+// Every point costs some 30 exponentials at any bandwidth, which would hide this on a small grid.
 TEST(Geometry, WorkFollowsTheBandwidth) {
   const auto with_bands = [](double first, double second) {
-    const Points sources = grid({64, 64}, {-first / 2, -second / 2}, {first / 64, second / 64});
-    return adaptive_plan({unit_grid({64, 64}), sources, skewed_cone()}, kTolerance);
+    const Points sources = grid({160, 160}, {-first / 2, -second / 2}, {first / 160, second / 160});
+    return adaptive_plan({unit_grid({160, 160}), sources, skewed_cone()}, kTolerance);
   };
-  const double full = work(with_bands(64, 64));
-  EXPECT_LT(work(with_bands(64, 1)), full / 2);
-  EXPECT_LT(work(with_bands(1, 64)), full / 2);
+  const double full = work(with_bands(160, 160));
+  EXPECT_LT(work(with_bands(160, 1)), full / 2);
+  EXPECT_LT(work(with_bands(1, 160)), full / 2);
   EXPECT_LT(work(with_bands(2, 2)), full / 4);
 }
 

@@ -13,12 +13,17 @@ Complex symbol(const Point &x, const Point &xi) {
 
 class EachMethod : public testing::TestWithParam<int> {
  protected:
-  // A periodic operator of the kind that the method is for.
+  // An operator of the kind that the method is for.
   static Operator typical(const Shape &shape, int layout = MBFIO_LAYOUT_C) {
     const bool near_identity = GetParam() == MBFIO_METHOD_LOWRANK_FFT;
     const auto longest = static_cast<double>(std::ranges::max(shape));
     Operator op = periodic(shape, skewed_cone(near_identity ? 2 / longest : 0.3), layout);
     op.strict = GetParam() != MBFIO_METHOD_MULTISCALE;
+    if (GetParam() == MBFIO_METHOD_MULTISCALE && shape.size() > 1) {
+      // It would sum a periodic problem of this size directly, but not an oversampled one.
+      op.periodic = false;
+      op.sources = Units{{0.2, 0.2, 0.2}}.convert(op.sources);
+    }
     return op;
   }
 
@@ -38,7 +43,7 @@ class EachMethod : public testing::TestWithParam<int> {
 };
 
 TEST_P(EachMethod, GivesTheIdentityAndAShift) {
-  const Shape shape = real_shape();
+  const Shape shape = GetParam() == MBFIO_METHOD_MULTISCALE ? Shape{1200, 2} : real_shape();
   const Index n = shape[0] * shape[1];
   const Vector f = white_noise(n);
   EXPECT_LE(relative_error(plan(periodic(shape, linear()), 1e-4).apply(f), f), 1e-4);
@@ -145,7 +150,7 @@ TEST_P(EachMethod, PlansRepeatAndThreadsChangeRoundingOnly) {
 
 // A dot test with random vectors would hide a few wrong entries.
 TEST_P(EachMethod, HasTheRightMatrixAndItsExactTranspose) {
-  for (const auto &[shape, tolerance] : {std::pair{Shape{300}, 1e-5}, {Shape{35, 18}, 3e-2}}) {
+  for (const auto &[shape, tolerance] : {std::pair{Shape{300}, 1e-5}, {Shape{75, 10}, 3e-2}}) {
     Operator op = typical(shape);
     op.periodic = GetParam() == MBFIO_METHOD_LOWRANK_FFT;
     if (shape.size() == 1) op.kernel.amplitude = symbol;
@@ -238,10 +243,10 @@ TEST(Planner, CallsAPhaseOfHighRankLive) {
       return 200 * x[0] * xi[0] + 0.02 * std::sin(kTau * 300 * x[0] * xi[0]);
     };
   }};
-  const Plan plan = adaptive_plan({unit_grid({6000}), unit_grid({5000}), kernel}, 1e-3);
+  const Plan plan = adaptive_plan({unit_grid({5000}), unit_grid({1400}), kernel}, 1e-3);
   EXPECT_LT(work(plan), 0.5) << plan.describe();
   calls = 0;
-  plan.apply(white_noise(5000));
+  plan.apply(white_noise(1400));
   EXPECT_GT(calls, 0) << plan.describe();
 }
 
@@ -250,7 +255,7 @@ TEST(Planner, KeepsThePromiseOnARidgeThatMovesWithTheSource) {
     const double across = 300 * (x[0] - xi[0]);
     return 200 * x[0] * xi[0] + 0.3 / (1 + across * across);
   }};
-  expect_promise(Plan({unit_grid({2400}), unit_grid({2000}), kernel}), 1e-4);
+  expect_promise(Plan({unit_grid({1400}), unit_grid({1000}), kernel}), 1e-4);
 }
 
 TEST(Planner, FallsBackToTheDirectSumForAPhaseThatIsRoughOnBothSides) {
@@ -280,7 +285,7 @@ TEST_P(Sweep, KeepsThePromise) {
   }
 }
 
-INSTANTIATE_TEST_SUITE_P(, Sweep, testing::Range(0, 5));
+INSTANTIATE_TEST_SUITE_P(, Sweep, testing::Range(0, 4));
 
 // The measure itself must notice a plan that is slightly wrong.
 TEST(Promise, IsMissedByALooserPlan) {

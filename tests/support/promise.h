@@ -34,6 +34,12 @@ struct Errors {
   }
 };
 
+// Exponentials per apply, against the direct sum's.
+inline double work(const Plan &plan) {
+  return plan.info(MBFIO_INFO_EVALUATIONS) /
+         static_cast<double>(plan.op().targets.size() * plan.op().sources.size());
+}
+
 inline Vector part(const Vector &batch, Index v, Index n) {
   return {batch.begin() + v * n, batch.begin() + (v + 1) * n};
 }

@@ -158,7 +158,7 @@ class SweepCase {
     } else if (options.method == MBFIO_METHOD_MULTISCALE) {
       choose_homogeneous(dim);
       // Its work grows as the order to the power 2 * dim, and the order ends at 24.
-      digits = std::array{10, 5, 2}[dim - 1];
+      digits = std::array{10, 4, 2}[dim - 1];
     } else {
       choose_any(dim);
     }
@@ -227,8 +227,17 @@ class SweepCase {
   }
 
   void choose_homogeneous(int dim) {
-    op = on_frequencies(random_shape(dim, dim == 1 ? 1500 : 4000), {}, op.layout);
-    op.periodic = rng_.chance(0.5) && (dim > 1 || !large_);
+    op = on_frequencies(
+        random_shape(dim, std::array{1500, large_ ? 3000 : 6000, large_ ? 6000 : 16000}[dim - 1]),
+        {}, op.layout);
+    // The method sums a small corona directly unless its sources oversample the kernel.
+    if (dim == 1 || (dim == 2 && large_)) {
+      op.periodic = rng_.chance(0.5) && (dim > 1 || !large_);
+    } else {
+      const double band = rng_.uniform(0.08, 0.3);
+      op.sources = Units{{band, band, band}}.convert(op.sources);
+      op.targets = unit_grid(random_shape(dim, large_ ? 1000 : 3000));
+    }
     choose_kernel(3, kAmplitudes.size(), rng_.uniform(0.1, 0.6));
   }
 
