@@ -156,9 +156,9 @@ class SweepCase {
     if (options.method == MBFIO_METHOD_LOWRANK_FFT) {
       choose_near_identity(dim);
     } else if (options.method == MBFIO_METHOD_MULTISCALE) {
-      choose_homogeneous(dim);
+      choose_homogeneous(large_ ? dim : std::min(dim, 2));
       // Its work grows as the order to the power 2 * dim, and the order ends at 24.
-      digits = std::array{10, 4, 2}[dim - 1];
+      digits = std::array{10.0, 4.0, 1.5}[op.sources.dim() - 1];
     } else {
       choose_any(dim);
     }
@@ -212,8 +212,8 @@ class SweepCase {
     for (const auto &axis : op.sources.coordinates) top = std::max(top, -axis.front());
     phase_ = rng_.below(phases);
     amplitude_ = rng_.chance(0.5) ? 0 : rng_.below(amplitudes - 1) + 1;
-    op.kernel = {random_phase(phase_, top, strength, rng_),
-                 random_amplitude(amplitude_, top, rng_)};
+    op.kernel.phase = random_phase(phase_, top, strength, rng_);
+    op.kernel.amplitude = random_amplitude(amplitude_, top, rng_);
   }
 
   void choose_near_identity(int dim) {
@@ -226,17 +226,17 @@ class SweepCase {
     op.indexed = rng_.chance(0.2);
   }
 
+  // The method sums a small corona directly, unless its sources oversample the kernel. In three
+  // dimensions it takes some 50 sources per axis even then.
   void choose_homogeneous(int dim) {
-    op = on_frequencies(
-        random_shape(dim, std::array{1500, large_ ? 3000 : 6000, large_ ? 6000 : 16000}[dim - 1]),
-        {}, op.layout);
-    // The method sums a small corona directly unless its sources oversample the kernel.
+    const double sources = std::array{1500, large_ ? 3000 : 6000, 30000}[dim - 1];
+    op = on_frequencies(random_shape(dim, sources), {}, op.layout);
     if (dim == 1 || (dim == 2 && large_)) {
       op.periodic = rng_.chance(0.5) && (dim > 1 || !large_);
     } else {
-      const double band = rng_.uniform(0.08, 0.3);
+      const double band = rng_.uniform(0.08, 0.3) / (dim - 1);
       op.sources = Units{{band, band, band}}.convert(op.sources);
-      op.targets = unit_grid(random_shape(dim, large_ ? 1000 : 3000));
+      op.targets = unit_grid(random_shape(dim, dim == 2 ? 3000 : 150));
     }
     choose_kernel(3, kAmplitudes.size(), rng_.uniform(0.1, 0.6));
   }

@@ -368,25 +368,29 @@ TYPED_TEST(Loops, GatherAndScatter) {
   using T = TypeParam;
   this->for_each_set([&](const simd::Loops<T> &loops) {
     const Index inner = 3 * 4 * loops.lanes;
-    for (const Index n : {0, 1, 6}) {
-      const std::vector<T> weights = reals<T>(n, 1);
-      std::vector<T> x = reals<T>(n * inner, 2);
+    for (const auto &[lines, points] : {std::pair<Index, Index>{1, 1}, {1, 6}, {4, 3}}) {
+      const std::vector<T> across = reals<T>(lines, 1);
+      const std::vector<T> along = reals<T>(points, 4);
+      const Index stride = (points + 1) * inner;
+      const simd::Window<T> window{across.data(), lines, stride, along.data(), points};
+      std::vector<T> x = reals<T>(lines * stride, 2);
       const std::vector<T> y = reals<T>(inner, 3);
       std::vector<double> gathered(inner);
       std::vector<double> added(y.begin(), y.end());
       std::vector<double> scattered(x.begin(), x.end());
-      for (Index i = 0; i < n * inner; ++i) {
-        const double weight = weights[i / inner];
+      for (Index i = 0; i < lines * stride; ++i) {
+        const Index point = i % stride / inner;
+        const double weight = point < points ? double{across[i / stride]} * along[point] : 0;
         gathered[i % inner] += weight * x[i];
         added[i % inner] += weight * x[i];
         scattered[i] += weight * y[i % inner];
       }
       for (const bool add : {false, true}) {
         std::vector<T> out = y;
-        loops.gather(n, weights.data(), inner, x.data(), out.data(), add);
+        loops.gather(window, inner, x.data(), out.data(), add);
         EXPECT_LE(gap(out, add ? added : gathered), 2 * kRounding<T>);
       }
-      loops.scatter(n, weights.data(), inner, y.data(), x.data());
+      loops.scatter(window, inner, y.data(), x.data());
       EXPECT_LE(gap(x, scattered), kRounding<T>);
     }
   });
