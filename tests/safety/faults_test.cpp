@@ -89,10 +89,10 @@ class Faults : public CaseTest {
              }},
             {"direct",
              [=, this] {
-               return mbfio_apply_direct(plan, MBFIO_ADJOINT, reals(input_), std::ssize(all_),
-                                         all_.data(), reals(output_));
+               return mbfio_apply_direct(plan, MBFIO_ADJOINT, reals(input_), std::ssize(some_),
+                                         some_.data(), reals(output_));
              },
-             [this] { return matches(adjoint_); }},
+             [this] { return matches(pick(adjoint_, some_)); }},
             {"estimate",
              [=, this] {
                return mbfio_estimate_error(plan, MBFIO_FORWARD, reals(input_), reals(forward_), 100,
@@ -103,13 +103,13 @@ class Faults : public CaseTest {
 
   // Wipes the output, so that a later call cannot pass on an earlier one's work.
   testing::AssertionResult matches(const Vector &exact) {
-    const double error = relative_error(output_, exact);
+    const double error = relative_error(std::span(output_).first(exact.size()), exact);
     std::fill(output_.begin(), output_.end(), Complex());
     return within(error, GetParam().options.tolerance);
   }
 
-  Indices all_ = every_index(GetParam().op.sources.size());
-  Vector input_ = white_noise(std::ssize(all_));
+  Vector input_ = white_noise(GetParam().op.sources.size());
+  Indices some_ = some_indices(100, std::ssize(input_));
   Vector forward_ = direct_sum(GetParam().op, input_);
   Vector adjoint_ = direct_sum(GetParam().op, input_, MBFIO_ADJOINT);
   Vector output_ = Vector(input_.size());

@@ -5,6 +5,7 @@
 
 #include <cstdio>
 #include <cstring>
+#include <thread>
 
 #include "safety/subject.h"
 
@@ -121,10 +122,13 @@ TEST(Cycles, LeaveMemoryFlat) {
   for (Case &c : cases) c.op = periodic({32}, damped_wavefront(0.02));
   const Vector input = white_noise(32);
   const auto run = [&](int count) {
-    for (int i = 0; i < count; ++i) {
-      const Case &c = cases[i % cases.size()];
-      Plan(c.op, c.options).apply(input);
-    }
+    // malloc counts a thread's cache of freed blocks as in use until that thread ends.
+    std::thread([&] {
+      for (int i = 0; i < count; ++i) {
+        const Case &c = cases[i % cases.size()];
+        Plan(c.op, c.options).apply(input);
+      }
+    }).join();
     const struct mallinfo2 heap = mallinfo2();
     return heap.uordblks + heap.hblkhd;
   };
@@ -135,7 +139,7 @@ TEST(Cycles, LeaveMemoryFlat) {
   EXPECT_EQ(live_blocks(), blocks);
   EXPECT_EQ(running_threads(), threads);
   // One method that lost the least block in each of its cycles would add 64 kB.
-  EXPECT_LE(after, settled + 48'000);
+  EXPECT_LE(after, settled + 16'000);
   std::printf("cycles: %d, heap from %zu to %zu bytes\n", cycles, settled, after);
 }
 

@@ -47,7 +47,14 @@ std::vector<Case> each_path() {
   Operator rough = line;
   rough.kernel.phase = [](const Point &x, const Point &xi) { return noise_at(x) * xi[0]; };
 
+  // One odd target, which the planner's check has to find.
+  Operator odd = on_frequencies({1024}, wavefront(0.2));
+  odd.kernel.phase = [](const Point &x, const Point &xi) {
+    return x[0] * xi[0] + (x[0] == 333.0 / 1024 ? noise_at(xi) : 0);
+  };
+
   std::vector<Case> cases = each_method();
+  cases.push_back(make("AutoPatched", MBFIO_METHOD_AUTO, odd));
   cases.push_back(make("MultiscalePlane", MBFIO_METHOD_MULTISCALE, plane, 8));
   cases.push_back(make("AdaptivePlane", MBFIO_METHOD_ADAPTIVE, plane));
   cases.push_back(make("AdaptiveScattered", MBFIO_METHOD_ADAPTIVE, loose));
