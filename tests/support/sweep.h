@@ -156,9 +156,10 @@ class SweepCase {
     if (options.method == MBFIO_METHOD_LOWRANK_FFT) {
       choose_near_identity(dim);
     } else if (options.method == MBFIO_METHOD_MULTISCALE) {
-      choose_homogeneous(large_ ? dim : std::min(dim, 2));
+      // In three dimensions it would sum a problem of any of these sizes directly.
+      choose_homogeneous(std::min(dim, 2));
       // Its work grows as the order to the power 2 * dim, and the order ends at 24.
-      digits = std::array{10.0, 4.0, 1.5}[op.sources.dim() - 1];
+      digits = dim == 1 ? 10 : 4;
     } else {
       choose_any(dim);
     }
@@ -226,17 +227,16 @@ class SweepCase {
     op.indexed = rng_.chance(0.2);
   }
 
-  // The method sums a small corona directly, unless its sources oversample the kernel. In three
-  // dimensions it takes some 50 sources per axis even then.
+  // The method sums a small corona directly, unless its sources oversample the kernel.
   void choose_homogeneous(int dim) {
-    const double sources = std::array{1500, large_ ? 3000 : 6000, 30000}[dim - 1];
-    op = on_frequencies(random_shape(dim, sources), {}, op.layout);
-    if (dim == 1 || (dim == 2 && large_)) {
+    op = on_frequencies(random_shape(dim, std::array{1500, large_ ? 3000 : 6000}[dim - 1]), {},
+                        op.layout);
+    if (dim == 1 || large_) {
       op.periodic = rng_.chance(0.5) && (dim > 1 || !large_);
     } else {
-      const double band = rng_.uniform(0.08, 0.3) / (dim - 1);
+      const double band = rng_.uniform(0.08, 0.3);
       op.sources = Units{{band, band, band}}.convert(op.sources);
-      op.targets = unit_grid(random_shape(dim, dim == 2 ? 3000 : 150));
+      op.targets = unit_grid(random_shape(dim, 3000));
     }
     choose_kernel(3, kAmplitudes.size(), rng_.uniform(0.1, 0.6));
   }
