@@ -67,19 +67,19 @@ std::vector<double> Cross::left_sizes() const {
 }
 
 void Cross::extend_left(Index n, double *values) const {
+  std::vector<double> weights(rank());
   for (Index t = 0; t < rank(); ++t) {
-    double *term = values + t * n;
-    for (Index s = 0; s < t; ++s) loops_->axpy(n, -right_[s][columns_[t]], values + s * n, term);
     const double pivot = right_[t][columns_[t]];
-    for (Index i = 0; i < n; ++i) term[i] /= pivot;
+    for (Index s = 0; s < t; ++s) weights[s] = -right_[s][columns_[t]];
+    loops_->combine(n, t, weights.data(), values, 1 / pivot, values + t * n);
   }
 }
 
 void Cross::extend_right(Index n, double *values) const {
-  for (Index t = 0; t < rank(); ++t) {
-    for (Index s = 0; s < t; ++s) {
-      loops_->axpy(n, -left_[s][rows_[t]], values + s * n, values + t * n);
-    }
+  std::vector<double> weights(rank());
+  for (Index t = 1; t < rank(); ++t) {
+    for (Index s = 0; s < t; ++s) weights[s] = -left_[s][rows_[t]];
+    loops_->combine(n, t, weights.data(), values, 1, values + t * n);
   }
 }
 

@@ -13,8 +13,9 @@ namespace {
 constexpr Index kMostTerms = 160;     // beyond this, calling the phase is cheaper
 constexpr Index kSamplesPerTerm = 6;  // fewer would not generalise
 constexpr Index kProbes = 3;
-constexpr Index kBlock = 4096;
+constexpr Index kBlock = 1000;  // no power of two, whose strides collide in cache
 constexpr Index kMostMisses = 48;
+constexpr Index kFewMisses = 8;
 constexpr int kRounds = 8;
 // Single entries may be this much worse than the sample before they matter to a row or column.
 constexpr double kMissFactor = 12;
@@ -25,8 +26,12 @@ static_assert(kMostTerms <= simd::kMaxRank);
 void phase_by_columns(const Problem &problem, const Sites &x, const Sites &xi, double *out) {
   Buffer<double> block(x.count * xi.count);
   problem.phase(x, xi, block.data());
-  for (Index i = 0; i < x.count; ++i) {
-    for (Index j = 0; j < xi.count; ++j) out[j * x.count + i] = block[i * xi.count + j];
+  constexpr Index kTile = 64;
+  for (Index first = 0; first < x.count; first += kTile) {
+    for (Index j = 0; j < xi.count; ++j) {
+      for (Index i = first; i < std::min(first + kTile, x.count); ++i)
+        out[j * x.count + i] = block[i * xi.count + j];
+    }
   }
 }
 
@@ -116,6 +121,7 @@ std::optional<PhaseFactors> PhaseFactors::fit(const Problem &problem, Sites targ
     sources = sources.followed_by(all_sources.sites(more_sources));
   };
   Index most_terms = 40;
+  bool verified = false;
   for (int round = 0; round < kRounds; ++round) {
     std::vector<double> sample(targets.count * sources.count);
     const double top = problem.phase(targets, sources, sample.data());
@@ -131,11 +137,15 @@ std::optional<PhaseFactors> PhaseFactors::fit(const Problem &problem, Sites targ
     }
     const double limit = kMissFactor * std::max(threshold, cross->residual());
     PhaseFactors factors(problem, *std::move(cross), targets, sources);
+    if (verified) return factors;
     const Indices more_targets = factors.missed_targets(
         all_sources.sites(random.distinct(kProbes, all_sources.size())), limit, team);
     const Indices more_sources = factors.missed_sources(
         all_targets.sites(random.distinct(kProbes, all_targets.size())), limit, team);
-    if (more_targets.empty() && more_sources.empty()) return factors;
+    const Index misses = std::ssize(more_targets) + std::ssize(more_sources);
+    if (misses == 0) return factors;
+    // A few misses are all there are, and the sample will hold them.
+    verified = misses <= kFewMisses;
     add(more_targets, more_sources);
   }
   return std::nullopt;

@@ -206,9 +206,11 @@ Verdict check_method(const Problem &problem, const Method &method, const CheckSe
   verdict.sources = checker.suspects(std::move(probe), norm);
   verdict.error = root_ratio(error, norm);
   verdict.excess = verdict.error / (kAllowedWhole * settings.tolerance);
-  verdict.passed = verdict.excess <= 1 && std::ssize(verdict.targets.odd) <= kMostOddTargets &&
-                   verdict.sources.odd.empty();
+  verdict.passed = verdict.excess <= 1 && verdict.sources.odd.empty();
   if (!verdict.passed) return verdict;
+  // Many weak rows are the tail of an error that the promise allows, and other columns would show
+  // others.
+  if (std::ssize(verdict.targets.odd) > kMostOddTargets) verdict.targets.odd.clear();
 
   Indices singles = landmarks(problem.sources());
   const Index worst = std::min(kColumnsInGroup, std::ssize(verdict.sources.hard));

@@ -15,17 +15,21 @@
 namespace mbfio {
 namespace {
 
-constexpr double kSmallPairs = 1 << 19;  // summed in less time than a plan takes
+constexpr double kSmallPairs = 1 << 20;  // summed in less time than a plan takes
 constexpr Index kThinSide = 48;          // the check alone would cost as much as the sum
 constexpr double kMostFallbackPairs = 1e12;
 // A method with more exponentials than this share of the pairs is a direct sum in disguise.
 constexpr double kLeastSaving = 0.4;
 constexpr double kSmallestSingleTolerance = 2e-5;
 constexpr int kAttempts = 4;
-constexpr int kPatches = 3;
+constexpr int kPatches = 2;
+// Large errors that outlast a patch are spread out, and patching on would only hide them from a
+// sample.
+constexpr double kSecondPatchExcess = 4;
 // A method that exists is preferred to a slightly better prediction.
 constexpr double kBuiltBonus = 0.8;
 constexpr double kRetryCost = 1.15;
+constexpr double kSharedSurprise = 0.65;
 
 // Tries candidates cheapest first. One that misses comes back twice: with its odd rows and columns
 // summed directly, and rebuilt with them among its samples and a lower tolerance.
@@ -101,7 +105,14 @@ class Search {
     if (!outcome.method) return note(candidate, outcome.refusal);
     const Cost cost = outcome.method->cost();
     if (automatic_ && cost.evaluations > kLeastSaving * problem_.pairs()) {
-      return note(candidate, "the kernel is too rough for it to save work");
+      return note(candidate,
+                  "it would save too little, as the kernel is rough or the points are few");
+    }
+    // What made this one slower than predicted, such as a high rank, partly holds for the others.
+    if (candidate.time > 0 && cost.time > candidate.time) {
+      for (Candidate &rival : queue_) {
+        if (!rival.method) rival.time *= std::pow(cost.time / candidate.time, kSharedSurprise);
+      }
     }
     candidate.time = cost.time;
     candidate.method = std::move(outcome.method);
@@ -141,7 +152,8 @@ class Search {
     const double patch = patch_time(problem_, targets, sources);
     // Patches are for local trouble; more of them would be the direct sum under another name.
     if (patch > 0 && patch < direct_time(problem_, problem_.pairs()) / 4 &&
-        candidate.patches < kPatches) {
+        candidate.patches < kPatches &&
+        (candidate.patches == 0 || verdict.excess < kSecondPatchExcess)) {
       queue_.push_back(patched(candidate, verdict));
     }
     if (candidate.patches == 0 && candidate.request.attempt + 1 < kAttempts) {

@@ -9,8 +9,21 @@ namespace {
 
 constexpr int kPairVectors = 4;
 
+// Long rows are dozens of streams at once, more than the hardware prefetches.
+constexpr Index kLongRowBytes = 4096;
+template <class T>
+constexpr Index kColumnsAhead = 2 * kPairVectors *kLanes<T>;
+
+template <int Write, class T>
+MBFIO_INLINE void prefetch_pair(const T *at) {
+  MBFIO_UNROLL
+  for (Index line = 0; line < kPairVectors * MBFIO_VECTOR_BYTES; line += 64) {
+    __builtin_prefetch(reinterpret_cast<const char *>(at) + line, Write);
+  }
+}
+
 // All rows of the band for Width adjacent columns of type V, summed in registers.
-template <class T, class V, int Width, bool Add>
+template <class T, class V, int Width, bool Add, bool Far = false>
 MBFIO_INLINE void contract_columns(const Band<T> &band, Index inner, const T *in, T *out) {
   constexpr Index kStep = sizeof(V) / sizeof(T);
   const std::int32_t *inputs = band.inputs;
@@ -27,6 +40,7 @@ MBFIO_INLINE void contract_columns(const Band<T> &band, Index inner, const T *in
     }
     for (const std::int32_t *end = inputs + block->inputs; inputs != end; ++inputs) {
       const T *row = in + *inputs * inner;
+      if constexpr (Far && !Add) prefetch_pair<0>(row + kColumnsAhead<T>);
       MBFIO_UNROLL
       for (int c = 0; c < Width; ++c) {
         V value = load_as<V>(row + c * kStep);
@@ -43,6 +57,7 @@ MBFIO_INLINE void contract_columns(const Band<T> &band, Index inner, const T *in
     for (int r = 0; r < kBlockRows; ++r) {
       if (block->rows[r] < 0) break;
       T *row = out + block->rows[r] * inner;
+      if constexpr (Far) prefetch_pair<1>(row + kColumnsAhead<T>);
       MBFIO_UNROLL
       for (int c = 0; c < Width; ++c) {
         store(row + c * kStep, Add ? sums[r][c] + load_as<V>(row + c * kStep) : sums[r][c]);
@@ -52,6 +67,7 @@ MBFIO_INLINE void contract_columns(const Band<T> &band, Index inner, const T *in
   for (const Copy *copy = band.copies; copy != band.copies + band.copy_count; ++copy) {
     const T *from = in + copy->input * inner;
     T *to = out + copy->row * inner;
+    if constexpr (Far) prefetch_pair<1>(to + kColumnsAhead<T>);
     MBFIO_UNROLL
     for (int c = 0; c < Width; ++c) {
       const V value = load_as<V>(from + c * kStep);
@@ -63,6 +79,10 @@ MBFIO_INLINE void contract_columns(const Band<T> &band, Index inner, const T *in
 template <class T, bool Add>
 void contract_all(const Band<T> band, Index inner, const T *in, T *out) {
   Index at = 0;
+  for (; inner * Index{sizeof(T)} >= kLongRowBytes && at + kColumnsAhead<T> < inner;
+       at += kPairVectors * kLanes<T>) {
+    contract_columns<T, Vector<T>, kPairVectors, Add, true>(band, inner, in + at, out + at);
+  }
   for (; at + kPairVectors * kLanes<T> <= inner; at += kPairVectors * kLanes<T>) {
     contract_columns<T, Vector<T>, kPairVectors, Add>(band, inner, in + at, out + at);
   }

@@ -31,6 +31,7 @@ constexpr Loops<T> kLoops{
     .conjugate_axpy = conjugate_axpy<T>,
     .dot = dot<T>,
     .axpy = axpy<T>,
+    .combine = combine<T>,
     .max_abs = max_abs<T>,
 };
 

@@ -127,6 +127,8 @@ struct Loops {
 
   T (*dot)(Index n, const T *a, const T *b);
   void (*axpy)(Index n, T factor, const T *x, T *y);
+  // y = scale * (y + the sum over k < count of weights[k] * x[k * n + 0..n)).
+  void (*combine)(Index n, Index count, const T *weights, const T *x, T scale, T *y);
   // The largest magnitude, or infinity if a value is not finite.
   T (*max_abs)(Index n, const T *values);
 };

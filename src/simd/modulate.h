@@ -29,6 +29,16 @@ MBFIO_INLINE void store_bundle(T *to, Bundle<T> value, bool add = false) {
   store(to + kLanes<T>, add ? value.im + load(to + kLanes<T>) : value.im);
 }
 
+// A parent's grid lies beyond the nearest caches, and stores that miss are served one by one.
+constexpr Index kPointsAhead = 24;
+
+template <int Write, class T>
+MBFIO_INLINE void prefetch_bundle(const T *at) {
+  for (Index line = 0; line < 2 * MBFIO_VECTOR_BYTES; line += 64) {
+    __builtin_prefetch(reinterpret_cast<const char *>(at) + line, Write);
+  }
+}
+
 template <class T>
 MBFIO_INLINE Bundle<T> phasor_at(Phasors<T> e, Index point) {
   return {load(e.cosine + point * kLanes<T>), load(e.sine + point * kLanes<T>)};
@@ -54,6 +64,7 @@ void merge_all(Phasors<T> e, Index batch, const T *pairs, Index pair_step, T *bu
       continue;
     }
     for (Index p = 0; p < e.points; ++p, in += pair_step, out += batch * kPair<T>) {
+      prefetch_bundle<1>(out + kPointsAhead * batch * kPair<T>);
       store_bundle(out, merged(phasor_at(e, p), load_bundle(in), load_bundle(in + kBundle<T>)),
                    Add);
     }
@@ -88,6 +99,7 @@ void split(Phasors<T> e, Index batch, const T *bundles, T *pairs, Index pair_ste
       continue;
     }
     for (Index p = 0; p < e.points; ++p, in += batch * kPair<T>, out += pair_step) {
+      prefetch_bundle<0>(in + kPointsAhead * batch * kPair<T>);
       const Bundle<T> z = phasor_at(e, p), v = load_bundle(in);
       store_split<T>(out, {z.re * v.re, z.re * v.im}, {z.im * v.re, z.im * v.im}, false);
     }

@@ -56,6 +56,32 @@ void axpy(Index n, T factor, const T *x, T *y) {
   for (Index i = 0; i < n; ++i) y[i] += factor * x[i];
 }
 
+template <class T, class V, int Width>
+MBFIO_INLINE Index combine_from(Index at, Index n, Index count, const T *weights, const T *x,
+                                T scale, T *y) {
+  constexpr Index kStep = sizeof(V) / sizeof(T);
+  for (; at + Width * kStep <= n; at += Width * kStep) {
+    V sums[Width];
+    MBFIO_UNROLL
+    for (int c = 0; c < Width; ++c) sums[c] = load_as<V>(y + at + c * kStep);
+    for (Index k = 0; k < count; ++k) {
+      MBFIO_UNROLL
+      for (int c = 0; c < Width; ++c)
+        sums[c] += weights[k] * load_as<V>(x + k * n + at + c * kStep);
+    }
+    MBFIO_UNROLL
+    for (int c = 0; c < Width; ++c) store(y + at + c * kStep, sums[c] * scale);
+  }
+  return at;
+}
+
+template <class T>
+void combine(Index n, Index count, const T *weights, const T *x, T scale, T *y) {
+  Index at = combine_from<T, Vector<T>, 8>(0, n, count, weights, x, scale, y);
+  at = combine_from<T, Vector<T>, 1>(at, n, count, weights, x, scale, y);
+  combine_from<T, T, 1>(at, n, count, weights, x, scale, y);
+}
+
 template <class T>
 T max_abs(Index n, const T *values) {
   // v * 0 is 0 for a finite v and NaN otherwise, and a NaN survives the sum.

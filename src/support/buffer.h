@@ -9,6 +9,9 @@
 
 namespace mbfio {
 
+// Spares a large array most of its page faults and TLB misses, where the system offers it.
+void prefer_huge_pages(void *data, std::size_t bytes);
+
 // An uninitialised array on a cache line. Its tail is padded, because some OpenBLAS kernels read
 // past the end of their arguments.
 template <class T>
@@ -52,7 +55,9 @@ class Buffer {
 
   static T *allocate(Index size) {
     if (size < 0 || size > (Index{1} << 60) / Index{sizeof(T)}) throw std::bad_alloc();
-    return static_cast<T *>(::operator new(size * sizeof(T) + kPadding, kAlignment));
+    void *data = ::operator new(size * sizeof(T) + kPadding, kAlignment);
+    prefer_huge_pages(data, size * sizeof(T));
+    return static_cast<T *>(data);
   }
 
   std::unique_ptr<T, Release> data_;

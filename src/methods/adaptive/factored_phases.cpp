@@ -10,8 +10,8 @@ namespace mbfio::adaptive {
 namespace {
 
 constexpr Index kChunk = 128;
-constexpr Index kOverrun = 16;  // rows that the vector loops may read past a table's end
-constexpr Index kTableBlock = 2048;
+constexpr Index kOverrun = 16;       // rows that the vector loops may read past a table's end
+constexpr Index kTableBlock = 1000;  // no power of two, whose strides collide in cache
 
 // Rows of terms: the leading ones in double, and the rest in float.
 struct Table {
@@ -69,10 +69,10 @@ class FactoredPhases final : public BoxPhases {
     }
     const simd::Loops<double> &loops = scaffold_.problem.loops<double>();
     std::fill_n(out, x.count * n, 0);
+    std::vector<double> row(factors_.rank());
     for (Index i = 0; i < x.count; ++i) {
-      for (Index t = 0; t < factors_.rank(); ++t) {
-        loops.axpy(n, left[t * x.count + i], &right[t * n], out + i * n);
-      }
+      for (Index t = 0; t < factors_.rank(); ++t) row[t] = left[t * x.count + i];
+      loops.combine(n, factors_.rank(), row.data(), right.data(), 1, out + i * n);
     }
   }
 

@@ -11,7 +11,7 @@
 namespace mbfio::adaptive {
 namespace {
 
-constexpr int kAdjustments = 6;
+constexpr int kAdjustments = 5;
 constexpr Index kMostRowsAtOnce = 16 * simd::kBlockRows;
 constexpr Index kGroupsPerTask = 8;
 // A single point may be this much worse than the mean, which keeps whole rows accurate too.
@@ -85,7 +85,9 @@ NodeFit::NodeFit(Samples samples, const FitGoal &goal, const simd::Loops<double>
         density[i] = std::min(1.0, density[i] * factor);
       }
     }
+    const bool close = round > 0 && trial.excess <= 1 && trial.excess > 0.6;
     if (!best || score(trial) < score(*best)) best = std::move(trial);
+    if (close) break;
   }
   Trial result = repaired(*std::move(best), team);
   nodes_ = std::move(result.nodes);

@@ -14,6 +14,8 @@ constexpr Index kMostHardLines = 16;
 constexpr Index kTypical = 96;
 constexpr Index kVaried = 192;
 constexpr Index kMostPlaces = 48;
+// Of the sample on retries, by dimension; a single line leaves room for more.
+constexpr std::array kMostDoublings{4, 2, 1};
 constexpr Index kSteepPerPlace = 5;
 constexpr Index kBentPerPlace = 3;
 
@@ -23,9 +25,9 @@ constexpr double kSpecialWeight = 0.3;
 constexpr double kSteepWeight = 0.035;  // of each one
 
 // Some of the positions: evenly spread, and ever closer towards the ends.
-Indices places_among(const Indices &positions) {
+Indices places_among(const Indices &positions, Index effort) {
   const Index last = std::ssize(positions) - 1;
-  const Index count = std::min(last, std::clamp<Index>(last / 4, 6, kMostPlaces));
+  const Index count = std::min(last, std::clamp<Index>(last / 4, 6, kMostPlaces) * effort);
   Indices places;
   for (Index i = 0; i <= count; ++i) places.push_back(positions[i * last / count]);
   for (Index i = last / count / 3; i > 0; i /= 3) {
@@ -91,11 +93,13 @@ struct Differences {
 }  // namespace
 
 TrainingPoints::TrainingPoints(const Scaffold &scaffold, const Request &request, Random &random)
-    : special(landmarks(scaffold.problem.sources())) {
+    : effort(Index{1} << std::min(request.attempt * (scaffold.axes.dim() == 1 ? 2 : 1),
+                                  kMostDoublings[scaffold.axes.dim() - 1])),
+      special(landmarks(scaffold.problem.sources())) {
   const PointSet &sources = scaffold.problem.sources();
   const TargetAxes &axes = scaffold.axes;
   for (Index i = 0; i < kTypical; ++i) typical.push_back(random.below(sources.size()));
-  varied = sample_points(sources, kVaried * (1 + request.attempt), random);
+  varied = sample_points(sources, kVaried * effort, random);
   unite(special, request.hard_sources);
   unite(varied, request.hard_sources);
 
@@ -161,7 +165,7 @@ Training::Training(const Scaffold &scaffold, const BoxPhases &phases, const Trai
   for (Index i = 0; i < std::max(kVaried, std::ssize(points.varied)); ++i) {
     corners.push_back(corner_of(points.varied[i % std::ssize(points.varied)]));
   }
-  const Indices places = places_among(positions);
+  const Indices places = places_among(positions, points.effort);
   // Each unknown of a window needs several kernels to pin it down.
   const Index enough = scaffold.tuning.window() * (scaffold.axes.dim() == 1 ? 1 : 3);
   add_kernels(enough, 1, [&](Index i) { return points.typical[i % kTypical]; });
@@ -200,9 +204,9 @@ void Training::add_steepest(const Indices &corners, const Indices &places) {
   differences.take(steps);
   // Summing a few far-off sources directly costs less than nodes for them in every box.
   differences.drop_outliers();
-  Indices chosen = differences.largest_pairs(kSteepPerPlace * n / kVaried);
+  Indices chosen = differences.largest_pairs(kSteepPerPlace);
   differences.take(std::vector<double>(steps.size() - 1, 1));
-  unite(chosen, differences.largest_pairs(kBentPerPlace * n / kVaried));
+  unite(chosen, differences.largest_pairs(kBentPerPlace));
   for (const Index pair : chosen) {
     lines_[pair / n].sources.push_back(corners[pair % n]);
     lines_[pair / n].weights.push_back(lines > 1 ? kSteepWeight : 4 * kSteepWeight);

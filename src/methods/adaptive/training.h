@@ -13,6 +13,7 @@ struct TrainingPoints {
   TrainingPoints(const Scaffold &scaffold, const Request &request, Random &random);
   Indices anchors() const;
 
+  Index effort;     // multiplies the sample after a miss
   Indices typical;  // uniformly random sources: they decide the Frobenius error
   Indices varied;   // sources whose boxes' corners are candidates for the worst column
   Indices special;  // landmarks, and the sources that an earlier attempt missed
