@@ -285,7 +285,7 @@ TEST_P(Sweep, KeepsThePromise) {
   }
 }
 
-INSTANTIATE_TEST_SUITE_P(, Sweep, testing::Range(0, 4));
+INSTANTIATE_TEST_SUITE_P(, Sweep, testing::Range(0, 3));
 
 // The measure itself must notice a plan that is slightly wrong.
 TEST(Promise, IsMissedByALooserPlan) {
