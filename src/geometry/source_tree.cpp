@@ -5,6 +5,8 @@
 #include <limits>
 #include <utility>
 
+#include "simd/loops.h"
+
 namespace mbfio {
 
 CellMap::CellMap(const PointSet &points) {
@@ -163,6 +165,55 @@ Indices SourceTree::central_sources(int level, Team &team) const {
     }
   }
   return central;
+}
+
+std::vector<Indices> SourceTree::outlying_sources(Index count, Team &team) const {
+  using Place = std::array<float, kMaxDim>;
+  struct Centre {
+    Place sum{};
+    float weight = 0;
+
+    float at(int k) const { return sum[k] / weight; }
+    void add(const Centre &part) {
+      if (part.weight == 0) return;
+      for (int k = 0; k < kMaxDim; ++k) sum[k] += part.at(k);
+      ++weight;
+    }
+  };
+  const Index n = points_.size();
+  std::vector<Place> places(n);
+  Indices leaves(n);
+  std::vector<Centre> centres(nodes(0) * lanes_);
+  for (Index source = 0; source < n; ++source) {
+    team.poll(source);
+    for (int k = 0; k < points_.dim(); ++k) {
+      places[source][k] = static_cast<float>(map_.fraction(k, points_.coordinate(k, source)));
+    }
+    const Box leaf = box_of(source, 0);
+    leaves[source] = leaf.node * simd::kMaxLanes + leaf.lane;
+    centres[leaf.node * lanes_ + leaf.lane].add({places[source], 1});
+  }
+  std::vector<Indices> outlying;
+  std::vector<float> distances(n);
+  for (int level = 0; level < height(); ++level) {
+    const MultiIndex cells = shape_.cells(level);
+    for (Index source = 0; source < n; ++source) {
+      team.poll(source);
+      const Centre &centre = centres[(leaves[source] / simd::kMaxLanes >> level) * lanes_ +
+                                     leaves[source] % simd::kMaxLanes];
+      distances[source] = 0;
+      for (int k = 0; k < points_.dim(); ++k) {
+        distances[source] +=
+            std::abs(places[source][k] - centre.at(k)) * static_cast<float>(cells[k]);
+      }
+    }
+    outlying.push_back(largest(distances, count));
+    std::vector<Centre> parents(centres.size() / 2);
+    for (Index i = 0; i < std::ssize(centres); ++i)
+      parents[i / lanes_ / 2 * lanes_ + i % lanes_].add(centres[i]);
+    centres = std::move(parents);
+  }
+  return outlying;
 }
 
 double SourceTree::bytes() const {

@@ -69,6 +69,10 @@ class SourceTree {
   // For each node and lane of a level, the source nearest to the box's centre, or kNone.
   Indices central_sources(int level, Team &team) const;
 
+  // For each level, the `count` sources farthest from their box's centre, when that is the mean of
+  // its children's. Uneven points can put it far from the middle.
+  std::vector<Indices> outlying_sources(Index count, Team &team) const;
+
   double bytes() const;
 
  private:

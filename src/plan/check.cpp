@@ -119,6 +119,7 @@ class Checker {
       if (probe.errors[i] > kOdd * settings_.tolerance) found.odd.push_back(i);
     }
     found.hard = largest(probe.errors, kHardPoints);
+    found.worst = probe.errors[found.hard[0]];
     return found;
   }
 

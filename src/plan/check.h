@@ -8,8 +8,9 @@ namespace mbfio {
 
 // What the check found out about one side's points.
 struct Suspects {
-  Indices hard;  // the worst few, worst first
-  Indices odd;   // all that are far beyond the tolerance
+  Indices hard;      // the worst few, worst first
+  double worst = 0;  // the largest relative error at one point
+  Indices odd;       // all that are far beyond the tolerance
 };
 
 struct Verdict {

@@ -28,6 +28,7 @@ constexpr int kPatches = 2;
 constexpr double kSecondPatchExcess = 4;
 // A method that exists is preferred to a slightly better prediction.
 constexpr double kBuiltBonus = 0.8;
+constexpr double kGross = 50;  // tolerances, at one point
 constexpr double kRetryCost = 1.15;
 constexpr double kSharedSurprise = 0.65;
 
@@ -151,12 +152,16 @@ class Search {
                          targets.size(), " targets and ", sources.size(), " sources far off"));
     const double patch = patch_time(problem_, targets, sources);
     // Patches are for local trouble; more of them would be the direct sum under another name.
-    if (patch > 0 && patch < direct_time(problem_, problem_.pairs()) / 4 &&
+    // A near miss is the tail of many such columns, which only a better fit cures.
+    const bool local =
+        std::max(verdict.targets.worst, verdict.sources.worst) > kGross * options_.tolerance ||
+        candidate.patches > 0 || candidate.request.attempt + 1 == kAttempts;
+    if (local && patch > 0 && patch < direct_time(problem_, problem_.pairs()) / 4 &&
         candidate.patches < kPatches &&
         (candidate.patches == 0 || verdict.excess < kSecondPatchExcess)) {
       queue_.push_back(patched(candidate, verdict));
     }
-    if (candidate.patches == 0 && candidate.request.attempt + 1 < kAttempts) {
+    if (candidate.request.attempt + 1 < kAttempts && candidate.patches == 0) {
       Candidate &retry = queue_.emplace_back(candidate);
       retry.method = nullptr;
       retry.time *= kRetryCost;

@@ -138,7 +138,7 @@ Outcome build(const Problem &problem, const Request &request, Team &team) {
   auto butterfly = std::make_unique<Butterfly>(
       Scaffold{problem, std::move(axes), std::move(tree), route.stage_tops, tuning});
   const Scaffold &scaffold = butterfly->scaffold;
-  const TrainingPoints points(scaffold, request, random);
+  const TrainingPoints points(scaffold, request, random, team);
   butterfly->phases = factors
                           ? factored_phases(scaffold, *std::move(factors), points.anchors(), team)
                           : live_phases(scaffold, team);

@@ -13,6 +13,7 @@ constexpr Index kCrowdedLines = 6;
 constexpr Index kMostHardLines = 16;
 constexpr Index kTypical = 96;
 constexpr Index kVaried = 192;
+constexpr Index kOutlying = 96;
 constexpr Index kMostPlaces = 48;
 // Of the sample on retries, by dimension; a single line leaves room for more.
 constexpr std::array kMostDoublings{4, 2, 1};
@@ -22,7 +23,22 @@ constexpr Index kBentPerPlace = 3;
 // A column may be five times worse than the whole matrix, so the hard ones count for less.
 constexpr double kCornerWeight = 0.4;
 constexpr double kSpecialWeight = 0.3;
-constexpr double kSteepWeight = 0.035;  // of each one
+constexpr double kSteepWeight = 0.055;  // of each one
+
+// Whether some gap is wide enough to leave boxes lopsided.
+bool uneven(const PointSet &points) {
+  if (points.kind() != PointSet::Kind::axes) return !points.is_tensor();
+  for (int k = 0; k < points.dim(); ++k) {
+    const Indices order = points.sorted_axis(k);
+    const double mean = (points.upper(k) - points.lower(k)) / static_cast<double>(order.size());
+    for (std::size_t i = 1; i < order.size(); ++i) {
+      if (points.axis_coordinate(k, order[i]) - points.axis_coordinate(k, order[i - 1]) >
+          1.3 * mean)
+        return true;
+    }
+  }
+  return false;
+}
 
 // Some of the positions: evenly spread, and ever closer towards the ends.
 Indices places_among(const Indices &positions, Index effort) {
@@ -92,7 +108,8 @@ struct Differences {
 
 }  // namespace
 
-TrainingPoints::TrainingPoints(const Scaffold &scaffold, const Request &request, Random &random)
+TrainingPoints::TrainingPoints(const Scaffold &scaffold, const Request &request, Random &random,
+                               Team &team)
     : effort(Index{1} << std::min(request.attempt * (scaffold.axes.dim() == 1 ? 2 : 1),
                                   kMostDoublings[scaffold.axes.dim() - 1])),
       special(landmarks(scaffold.problem.sources())) {
@@ -100,6 +117,7 @@ TrainingPoints::TrainingPoints(const Scaffold &scaffold, const Request &request,
   const TargetAxes &axes = scaffold.axes;
   for (Index i = 0; i < kTypical; ++i) typical.push_back(random.below(sources.size()));
   varied = sample_points(sources, kVaried * effort, random);
+  if (uneven(sources)) outlying = scaffold.tree.outlying_sources(kOutlying * effort, team);
   unite(special, request.hard_sources);
   unite(varied, request.hard_sources);
 
@@ -133,6 +151,7 @@ Indices TrainingPoints::anchors() const {
   Indices all = typical;
   unite(all, varied);
   unite(all, special);
+  for (const Indices &some : outlying) unite(all, some);
   return all;
 }
 
@@ -164,6 +183,9 @@ Training::Training(const Scaffold &scaffold, const BoxPhases &phases, const Trai
   Indices corners;
   for (Index i = 0; i < std::max(kVaried, std::ssize(points.varied)); ++i) {
     corners.push_back(corner_of(points.varied[i % std::ssize(points.varied)]));
+  }
+  if (!points.outlying.empty()) {
+    corners.insert(corners.end(), points.outlying[level].begin(), points.outlying[level].end());
   }
   const Indices places = places_among(positions, points.effort);
   // Each unknown of a window needs several kernels to pin it down.

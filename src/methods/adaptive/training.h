@@ -10,13 +10,14 @@ namespace mbfio::adaptive {
 
 // The sources and the lines of targets on which interpolations are fitted.
 struct TrainingPoints {
-  TrainingPoints(const Scaffold &scaffold, const Request &request, Random &random);
+  TrainingPoints(const Scaffold &scaffold, const Request &request, Random &random, Team &team);
   Indices anchors() const;
 
   Index effort;     // multiplies the sample after a miss
   Indices typical;  // uniformly random sources: they decide the Frobenius error
   Indices varied;   // sources whose boxes' corners are candidates for the worst column
   Indices special;  // landmarks, and the sources that an earlier attempt missed
+  std::vector<Indices> outlying;  // by level; only uneven sources have them
   std::vector<MultiIndex> lines;
 };
 
