@@ -7,8 +7,9 @@ namespace {
 
 class Awkward : public CaseTest {
  protected:
-  // The automatic choice needs a size at which the direct sum does not simply win.
-  const Shape shape_ = method() == MBFIO_METHOD_AUTO ? Shape{2048} : Shape{32, 24};
+  // The automatic choice needs a size at which the direct sum does not simply win, and the
+  // multiscale method an axis that is long enough for a corona.
+  const Shape shape_ = method() == MBFIO_METHOD_AUTO ? Shape{1200} : Shape{96, 8};
   const Kernel smooth_ = wavefront(method() == MBFIO_METHOD_LOWRANK_FFT ? 0.01 : 0.2);
 
   static int method() { return GetParam().options.method; }
@@ -187,7 +188,7 @@ TEST_P(Awkward, TinyAndOddSizes) {
 }
 
 TEST(NoFastMethod, FallsBackToTheDirectSumAndSaysSo) {
-  const Plan plan(on_frequencies({20'000}, noise()), {.tolerance = 1e-3, .threads = 2});
+  const Plan plan(on_frequencies({64, 64}, noise()), {.tolerance = 1e-3, .threads = 2});
   EXPECT_EQ(plan.method(), MBFIO_METHOD_DIRECT);
   EXPECT_EQ(plan.info(MBFIO_INFO_FALLBACK), 1) << plan.describe();
 }

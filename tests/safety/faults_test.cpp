@@ -2,13 +2,18 @@
 // The short form takes evenly spread values of k, and the exhaustive form takes them all.
 
 #include <cstdio>
+#include <cstring>
 
 #include "safety/subject.h"
 
 namespace test {
 namespace {
 
-constexpr Index kSampledFaults = 12;
+// Trying every k takes time that is quadratic in the events, so a long call is always sampled.
+Index faults_among(Index events) {
+  if (!exhaustive()) return std::min<Index>(events, 20);
+  return events <= 10'000 ? events : 500;
+}
 
 // One call of the library, and a test of what it left after it succeeded.
 struct Call {
@@ -30,6 +35,7 @@ class Faults : public CaseTest {
   void inject(Tripwire &wire, const std::function<testing::AssertionResult(int)> &judge,
               bool lasting = false) {
     const Handle<mbfio_plan> plan = subject_.plan();
+    ASSERT_EQ(std::strstr(mbfio_plan_describe(plan.get()), " 0 coronas"), nullptr);
     std::vector<Call> calls = applications(plan.get());
     calls.push_back(planning());
     for (const Call &call : calls) {
@@ -38,7 +44,7 @@ class Faults : public CaseTest {
       ASSERT_EQ(call.run(), MBFIO_OK) << mbfio_last_error();
       const Index events = wire.disarm();
       ASSERT_TRUE(call.is_right());
-      const Index faults = exhaustive() ? events : std::min(events, kSampledFaults);
+      const Index faults = faults_among(events);
       for (Index i = 0; i < faults; ++i) {
         const Index k = i * (events - 1) / std::max<Index>(faults - 1, 1);
         const Index blocks = live_blocks();

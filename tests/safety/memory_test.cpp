@@ -74,7 +74,7 @@ TEST_P(Memory, TheUsersLimitIsRefusedAtOnce) {
 TEST_P(Memory, WorkStaysWithinTheLimit) {
   Case c = GetParam();
   const bool fft = c.options.method == MBFIO_METHOD_LOWRANK_FFT;
-  c.op = periodic({c.options.method == MBFIO_METHOD_DIRECT ? 24 : 64, 64},
+  c.op = periodic({c.options.method == MBFIO_METHOD_DIRECT ? 16 : 96, 40},
                   damped_wavefront(fft ? 0.01 : 0.2));
   c.options.tolerance = 1e-2;
   Vector data = white_noise(4 * c.op.sources.size());
@@ -119,14 +119,16 @@ TEST_P(Memory, ThePlanKnowsItsSize) {
 TEST(Cycles, LeaveMemoryFlat) {
   const int cycles = kSanitized && !exhaustive() ? 300 : 10'000;
   std::vector<Case> cases = each_method();
-  for (Case &c : cases) c.op = periodic({32}, damped_wavefront(0.02));
-  const Vector input = white_noise(32);
+  for (Case &c : cases) {
+    const bool coronas = c.options.method == MBFIO_METHOD_MULTISCALE;
+    c.op = periodic({coronas ? 128 : 32}, damped_wavefront(0.02));
+  }
   const auto run = [&](int count) {
     // malloc counts a thread's cache of freed blocks as in use until that thread ends.
     std::thread([&] {
       for (int i = 0; i < count; ++i) {
         const Case &c = cases[i % cases.size()];
-        Plan(c.op, c.options).apply(input);
+        Plan(c.op, c.options).apply(white_noise(c.op.sources.size()));
       }
     }).join();
     const struct mallinfo2 heap = mallinfo2();

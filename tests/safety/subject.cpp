@@ -37,11 +37,12 @@ std::vector<Case> each_method() {
 std::vector<Case> each_path() {
   Rng rng(1);
   const Operator plane = on_frequencies({20, 17}, wavefront(0.2));
-  const Operator line = on_frequencies({256}, wavefront(0.2));
+  const Operator strip = on_frequencies({128, 2}, wavefront(0.2));  // long enough for a corona
+  const Operator line = on_frequencies({64}, wavefront(0.2));
   Operator loose = line;
   loose.targets = scattered(line.targets, Scatter::uniform, rng);
   loose.sources = scattered(line.sources, Scatter::clustered, rng);
-  Operator table = on_frequencies({256}, damped_wavefront(0.2));
+  Operator table = on_frequencies({64}, damped_wavefront(0.2));
   table.targets = uneven(table.targets, rng);
   table.indexed = true;
   Operator rough = line;
@@ -54,8 +55,9 @@ std::vector<Case> each_path() {
   };
 
   std::vector<Case> cases = each_method();
+  cases[MBFIO_METHOD_ADAPTIVE].op = periodic({64}, damped_wavefront(0.2));
   cases.push_back(make("AutoPatched", MBFIO_METHOD_AUTO, odd));
-  cases.push_back(make("MultiscalePlane", MBFIO_METHOD_MULTISCALE, plane, 8));
+  cases.push_back(make("MultiscalePlane", MBFIO_METHOD_MULTISCALE, strip, 9));
   cases.push_back(make("AdaptivePlane", MBFIO_METHOD_ADAPTIVE, plane));
   cases.push_back(make("AdaptiveScattered", MBFIO_METHOD_ADAPTIVE, loose));
   cases.push_back(make("AdaptiveTable", MBFIO_METHOD_ADAPTIVE, table));
