@@ -51,24 +51,27 @@ MBFIO_INLINE Bundle<T> merged(Bundle<T> e, Bundle<T> first, Bundle<T> second) {
           e.re * (first.im + second.im) + e.im * (first.re - second.re)};
 }
 
+// Calls visit(phasor, point, vector, offset) in the order of memory, where `offset` is that of a
+// bundle. A single vector gets a loop of its own.
+template <class T, class Visit>
+MBFIO_INLINE void for_each_bundle(Phasors<T> e, Index batch, const Visit &visit) {
+  if (batch == 1) {
+    for (Index p = 0; p < e.points; ++p) visit(phasor_at(e, p), p, 0, p * kPair<T>);
+    return;
+  }
+  for (Index p = 0, at = 0; p < e.points; ++p) {
+    const Bundle<T> z = phasor_at(e, p);
+    for (Index b = 0; b < batch; ++b, at += kPair<T>) visit(z, p, b, at);
+  }
+}
+
 template <class T, bool Add>
 void merge_all(Phasors<T> e, Index batch, const T *pairs, Index pair_step, T *bundles) {
-  for (Index b = 0; b < batch; ++b) {
-    const T *in = pairs + b * kPair<T>;
-    T *out = bundles + b * kPair<T>;
-    if (pair_step == 0) {
-      const Bundle<T> first = load_bundle(in), second = load_bundle(in + kBundle<T>);
-      for (Index p = 0; p < e.points; ++p, out += batch * kPair<T>) {
-        store_bundle(out, merged(phasor_at(e, p), first, second), Add);
-      }
-      continue;
-    }
-    for (Index p = 0; p < e.points; ++p, in += pair_step, out += batch * kPair<T>) {
-      prefetch_bundle<1>(out + kPointsAhead * batch * kPair<T>);
-      store_bundle(out, merged(phasor_at(e, p), load_bundle(in), load_bundle(in + kBundle<T>)),
-                   Add);
-    }
-  }
+  for_each_bundle(e, batch, [=](Bundle<T> z, Index p, Index b, Index at) {
+    const T *in = pairs + p * pair_step + b * kPair<T>;
+    prefetch_bundle<1>(bundles + at + kPointsAhead * kPair<T>);
+    store_bundle(bundles + at, merged(z, load_bundle(in), load_bundle(in + kBundle<T>)), Add);
+  });
 }
 
 template <class T>
@@ -85,24 +88,22 @@ MBFIO_INLINE void store_split(T *pair, Bundle<T> by_cosine, Bundle<T> by_sine, b
 
 template <class T>
 void split(Phasors<T> e, Index batch, const T *bundles, T *pairs, Index pair_step) {
+  if (pair_step != 0) {
+    return for_each_bundle(e, batch, [=](Bundle<T> z, Index p, Index b, Index at) {
+      prefetch_bundle<0>(bundles + at + kPointsAhead * kPair<T>);
+      const Bundle<T> v = load_bundle(bundles + at);
+      store_split<T>(pairs + p * pair_step + b * kPair<T>, {z.re * v.re, z.re * v.im},
+                     {z.im * v.re, z.im * v.im}, false);
+    });
+  }
   for (Index b = 0; b < batch; ++b) {
-    const T *in = bundles + b * kPair<T>;
-    T *out = pairs + b * kPair<T>;
-    if (pair_step == 0) {
-      Bundle<T> by_cosine{}, by_sine{};
-      for (Index p = 0; p < e.points; ++p, in += batch * kPair<T>) {
-        const Bundle<T> z = phasor_at(e, p), v = load_bundle(in);
-        by_cosine = {by_cosine.re + z.re * v.re, by_cosine.im + z.re * v.im};
-        by_sine = {by_sine.re + z.im * v.re, by_sine.im + z.im * v.im};
-      }
-      store_split(out, by_cosine, by_sine, true);
-      continue;
+    Bundle<T> by_cosine{}, by_sine{};
+    for (Index p = 0; p < e.points; ++p) {
+      const Bundle<T> z = phasor_at(e, p), v = load_bundle(bundles + (p * batch + b) * kPair<T>);
+      by_cosine = {by_cosine.re + z.re * v.re, by_cosine.im + z.re * v.im};
+      by_sine = {by_sine.re + z.im * v.re, by_sine.im + z.im * v.im};
     }
-    for (Index p = 0; p < e.points; ++p, in += batch * kPair<T>, out += pair_step) {
-      prefetch_bundle<0>(in + kPointsAhead * batch * kPair<T>);
-      const Bundle<T> z = phasor_at(e, p), v = load_bundle(in);
-      store_split<T>(out, {z.re * v.re, z.re * v.im}, {z.im * v.re, z.im * v.im}, false);
-    }
+    store_split(pairs + b * kPair<T>, by_cosine, by_sine, true);
   }
 }
 

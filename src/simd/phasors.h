@@ -109,13 +109,15 @@ void phasors(int terms, Index n, const double *cycles, T *cosine, T *sine) {
 }
 
 constexpr int kPointsAtOnce = 8;
+constexpr Index kBlocksAhead = 6;  // the hardware does not follow a table read across its rows
 
 // sums[p] += the product of row p of `table` with one vector of factors per term.
-template <class T>
+template <bool Streamed, class T>
 MBFIO_INLINE void add_products(const T *table, Index stride, int terms, const T *factors,
                                Index factor_stride, Vector<T> (&sums)[kPointsAtOnce]) {
   for (int k = 0; k < terms; ++k) {
     const Vector<T> factor = load(factors + k * factor_stride);
+    if constexpr (Streamed) __builtin_prefetch(table + kPointsAtOnce * (kBlocksAhead * stride + k));
     MBFIO_UNROLL
     for (int p = 0; p < kPointsAtOnce; ++p) sums[p] += table[p * stride + k] * factor;
   }
@@ -125,8 +127,8 @@ template <class T>
 MBFIO_INLINE void wide_cycles(const Factors<T> &f, Index point, T *cycles) {
   for (Index lane = 0; lane < kLanes<T>; lane += kLanes<double>) {
     Vector<double> sums[kPointsAtOnce] = {};
-    add_products(f.wide_table + point * f.wide_stride, f.wide_stride, f.wide, f.wide_factors + lane,
-                 kLanes<T>, sums);
+    add_products<true>(f.wide_table + point * f.wide_stride, f.wide_stride, f.wide,
+                       f.wide_factors + lane, kLanes<T>, sums);
     MBFIO_UNROLL
     for (int p = 0; p < kPointsAtOnce; ++p) {
       store_narrowed(cycles + p * kLanes<T> + lane, fraction<double>(sums[p]));
@@ -143,14 +145,14 @@ MBFIO_INLINE void add_narrow_cycles(const Factors<T> &f, Index point, T *cycles)
   }
   const float *rows = f.narrow_table + point * f.narrow_stride;
   if constexpr (sizeof(T) == sizeof(float)) {
-    add_products(rows, f.narrow_stride, f.narrow, f.narrow_factors, kLanes<T>, sums);
+    add_products<true>(rows, f.narrow_stride, f.narrow, f.narrow_factors, kLanes<T>, sums);
   } else {
     using Half = typename VectorOf<float, MBFIO_VECTOR_BYTES / 2>::type;
     double widened[kPointsAtOnce * kMaxRank];
     for (Index i = 0; i < kPointsAtOnce * f.narrow_stride; i += kLanes<double>) {
       store(widened + i, __builtin_convertvector(load_as<Half>(rows + i), Vector<double>));
     }
-    add_products(widened, f.narrow_stride, f.narrow, f.narrow_factors, kLanes<T>, sums);
+    add_products<false>(widened, f.narrow_stride, f.narrow, f.narrow_factors, kLanes<T>, sums);
   }
   MBFIO_UNROLL
   for (int p = 0; p < kPointsAtOnce; ++p) store(cycles + p * kLanes<T>, fraction<T>(sums[p]));

@@ -118,8 +118,8 @@ std::vector<double> NodeFit::first_density() const {
 }
 
 Range NodeFit::window(Index first_gap, Index last_gap, Index nodes) const {
-  const Index size = std::min(nodes, goal_.window + last_gap - first_gap);
-  const Index first = std::clamp<Index>(first_gap + 1 - goal_.window / 2, 0, nodes - size);
+  const Index size = std::min(nodes, goal_.window + (last_gap - first_gap) / 2);
+  const Index first = std::clamp<Index>((first_gap + last_gap + 3 - size) / 2, 0, nodes - size);
   return {first, first + size};
 }
 

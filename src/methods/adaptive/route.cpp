@@ -8,6 +8,8 @@ namespace mbfio::adaptive {
 namespace {
 
 constexpr int kMostLevelsInStage = 3;
+// Of one more pass over a grid: its memory traffic, and its share of the tolerance.
+constexpr double kPassOperations = 5;
 constexpr double kNever = std::numeric_limits<double>::infinity();
 
 double product(const Point &values) { return values[0] * values[1] * values[2]; }
@@ -121,7 +123,7 @@ class Lattice {
       if (fine[axis] <= coarse[axis]) continue;
       now[axis] = fine[axis];
       const double window = std::min(coarse[axis], static_cast<double>(tuning_.window()) + 2);
-      total += 4 * product(now) * ((1 - coarse[axis] / fine[axis]) * window + 2);
+      total += 4 * product(now) * ((1 - coarse[axis] / fine[axis]) * window + kPassOperations);
     }
     return total;
   }
