@@ -14,6 +14,8 @@ namespace {
 constexpr Index kAnchors = 32;
 constexpr Index kLines = 12;
 constexpr Index kStretches = 24;
+// A guess at how much an amplitude varies, so that even a single source gets a grid.
+constexpr double kAmplitudeCycles = 1;
 
 double dot(const Point &a, const Point &b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
@@ -94,7 +96,8 @@ std::vector<Point> steepest(const std::vector<Point> &cases, int dim) {
 
 }  // namespace
 
-Bandwidth::Bandwidth(const Problem &problem, const TargetAxes &axes) {
+Bandwidth::Bandwidth(const Problem &problem, const TargetAxes &axes)
+    : amplitude_cycles_(problem.has_amplitude() ? kAmplitudeCycles : 0) {
   Random random(11);
   const Stencils stencils = gradient_stencils(problem.sources(), random);
   const Sites sources = problem.sources().sites(stencils.sources);
@@ -134,7 +137,7 @@ Bandwidth::Bandwidth(const Problem &problem, const TargetAxes &axes) {
 }
 
 double Bandwidth::nodes(int axis, const Point &widths, Index window, const Tuning &tuning) const {
-  double inside = 0;
+  double inside = amplitude_cycles_;
   double positions = 1;
   for (const Stretch &stretch : stretches_[axis]) {
     double cycles = 0;

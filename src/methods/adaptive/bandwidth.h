@@ -24,6 +24,7 @@ class Bandwidth {
     std::vector<Point> cycles;  // across the stretch, per whole source axis; the steepest cases
   };
 
+  double amplitude_cycles_;
   std::array<std::vector<Stretch>, kMaxDim> stretches_;
 };
 
