@@ -16,6 +16,7 @@ inline constexpr double kVectorOperationCost = 0.055;  // one multiply-add in on
 inline constexpr double kCallbackCost = 2.5;           // one real number from the user
 inline constexpr double kPhasorCost = 1.2;             // its exponential and product
 
+// The same on all ranks: the time and exponentials of all together, and the bytes of the fullest.
 struct Cost {
   double time = 0;         // of one apply, in the model's units
   double evaluations = 0;  // complex exponentials in one apply
@@ -32,8 +33,9 @@ class Method {
   virtual ~Method() = default;
 
   // Overwrites `count` output vectors. The arrays are ours and distinct, and the inputs are finite
-  // and of order 1. The adjoint is the exact transpose. It reports about cost().evaluations units
-  // of work to the team, and bounds its own workspace however large `count` is.
+  // and of order 1. The adjoint is the exact transpose. It reports about own_evaluations() units
+  // of work to the team, and bounds its own workspace however large `count` is. It is collective,
+  // and a vector holds the values of this rank's own points.
   virtual void apply(Direction direction, Index count, const std::complex<float> *in,
                      std::complex<float> *out, Team &team) const = 0;
   virtual void apply(Direction direction, Index count, const std::complex<double> *in,
@@ -41,7 +43,8 @@ class Method {
 
   virtual int id() const = 0;  // MBFIO_METHOD_*
   virtual Cost cost() const = 0;
-  virtual std::string describe() const = 0;  // one line
+  virtual double own_evaluations() const { return cost().evaluations; }  // this rank's
+  virtual std::string describe() const = 0;                              // one line
 };
 
 // Serves both precisions from Derived::run<T>.

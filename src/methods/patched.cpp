@@ -29,8 +29,10 @@ class Patched final : public MethodOf<Patched> {
            Team &team) const {
     using Value = std::complex<T>;
     const bool forward = direction == Direction::forward;
-    const PointSet &inputs = problem_.inputs(direction);
-    const PointSet &outputs = problem_.outputs(direction);
+    const Range own_in = problem_.own_inputs(direction);
+    const Range own_out = problem_.own_outputs(direction);
+    const Selection inputs(problem_.inputs(direction), own_in);
+    const Selection outputs(problem_.outputs(direction), own_out);
     const Indices &odd_inputs = forward ? sources_ : targets_;
     const Indices &odd_outputs = forward ? targets_ : sources_;
     const auto exact = [&](const Selection &from, const Selection &to, const Value *values) {
@@ -44,15 +46,22 @@ class Patched final : public MethodOf<Patched> {
     std::copy_n(in, usual.size(), usual.data());
     std::vector<Value> odd;
     for (Index v = 0; v < count; ++v) {
-      for (const Index i : odd_inputs)
-        odd.push_back(std::exchange(usual[v * inputs.size() + i], 0));
+      for (const Index i : odd_inputs) {
+        odd.push_back(
+            own_in.holds(i) ? std::exchange(usual[v * inputs.size() + i - own_in.first], 0) : 0);
+      }
     }
+    problem_.ranks().add_up<Value>(odd);
     inner_->apply(direction, count, usual.data(), out, team);
-    const Buffer<Value> rows = exact(inputs, {outputs, odd_outputs}, usual.data());
-    for (Index v = 0, at = 0; v < count; ++v) {
-      for (const Index i : odd_outputs) out[v * outputs.size() + i] = rows[at++];
+    Buffer<Value> rows = exact(inputs, {problem_.outputs(direction), odd_outputs}, usual.data());
+    problem_.ranks().add_up<Value>({rows.begin(), rows.end()});
+    for (Index at = 0; at < rows.size(); ++at) {
+      const Index v = at / std::ssize(odd_outputs);
+      const Index i = odd_outputs[at % std::ssize(odd_outputs)];
+      if (own_out.holds(i)) out[v * outputs.size() + i - own_out.first] = rows[at];
     }
-    const Buffer<Value> columns = exact({inputs, odd_inputs}, outputs, odd.data());
+    const Buffer<Value> columns =
+        exact({problem_.inputs(direction), odd_inputs}, outputs, odd.data());
     for (Index i = 0; i < columns.size(); ++i) out[i] += columns[i];
   }
 
@@ -61,9 +70,14 @@ class Patched final : public MethodOf<Patched> {
     Cost cost = inner_->cost();
     cost.time += patch_time(problem_, targets_, sources_);
     cost.evaluations += patch_pairs(problem_, targets_, sources_);
-    cost.work_bytes += static_cast<double>(problem_.targets().size() + problem_.sources().size()) *
-                       sizeof(Complex);
+    cost.work_bytes += problem_.most_values() * sizeof(Complex);
     return cost;
+  }
+  double own_evaluations() const override {
+    return inner_->own_evaluations() +
+           static_cast<double>(
+               std::ssize(targets_) * problem_.own_inputs(Direction::forward).size() +
+               std::ssize(sources_) * problem_.own_outputs(Direction::forward).size());
   }
   std::string describe() const override {
     return text(inner_->describe(), ", with ", targets_.size(), " targets and ", sources_.size(),

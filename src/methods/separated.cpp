@@ -25,20 +25,28 @@ double batch_cost(Index rank) { return 1 + kBatchCost * static_cast<double>(rank
 Cost own_cost(const Problem &problem, const Separation &amplitude) {
   const auto values =
       static_cast<double>(amplitude.rank() * (problem.targets().size() + problem.sources().size()));
-  return {values * kFactorCost, 0, amplitude.bytes(), values * sizeof(Complex)};
+  const double share = problem.most_values() /
+                       static_cast<double>(problem.targets().size() + problem.sources().size());
+  return {values * kFactorCost, 0, share * amplitude.bytes(), share * values * sizeof(Complex)};
 }
 
 class Separated final : public MethodOf<Separated> {
  public:
   Separated(Problem problem, Separation amplitude, MethodPtr inner)
-      : problem_(std::move(problem)), amplitude_(std::move(amplitude)), inner_(std::move(inner)) {}
+      : problem_(std::move(problem)),
+        amplitude_(std::move(amplitude)),
+        inner_(std::move(inner)),
+        own_(own_cost(problem_, amplitude_)) {
+    amplitude_.keep(problem_.own_outputs(Direction::forward),
+                    problem_.own_inputs(Direction::forward));
+  }
 
   template <class T>
   void run(Direction direction, Index count, const std::complex<T> *in, std::complex<T> *out,
            Team &team) const {
     const Index rank = amplitude_.rank();
-    const Index n_in = problem_.inputs(direction).size();
-    const Index n_out = problem_.outputs(direction).size();
+    const Index n_in = problem_.own_inputs(direction).size();
+    const Index n_out = problem_.own_outputs(direction).size();
     const Index group = std::max<Index>(1, std::min(kLargestBatch / rank, count));
     Buffer<std::complex<T>> before(group * rank * n_in);
     Buffer<std::complex<T>> after(group * rank * n_out);
@@ -60,11 +68,12 @@ class Separated final : public MethodOf<Separated> {
 
   Cost cost() const override {
     const Cost inner = inner_->cost();
-    const Cost own = own_cost(problem_, amplitude_);
-    return {inner.time * batch_cost(amplitude_.rank()) + own.time, inner.evaluations,
-            inner.plan_bytes + own.plan_bytes,
-            inner.work_bytes * static_cast<double>(amplitude_.rank()) + own.work_bytes};
+    return {inner.time * batch_cost(amplitude_.rank()) + own_.time, inner.evaluations,
+            inner.plan_bytes + own_.plan_bytes,
+            inner.work_bytes * static_cast<double>(amplitude_.rank()) + own_.work_bytes};
   }
+
+  double own_evaluations() const override { return inner_->own_evaluations(); }
 
   std::string describe() const override {
     return text(inner_->describe(), "; amplitude of rank ", amplitude_.rank());
@@ -74,6 +83,7 @@ class Separated final : public MethodOf<Separated> {
   Problem problem_;
   Separation amplitude_;
   MethodPtr inner_;
+  Cost own_;
 };
 
 }  // namespace

@@ -17,6 +17,7 @@ class Swapped final : public MethodOf<Swapped> {
 
   int id() const override { return inner_->id(); }
   Cost cost() const override { return inner_->cost(); }
+  double own_evaluations() const override { return inner_->own_evaluations(); }
   std::string describe() const override { return inner_->describe() + ", sides swapped"; }
 
  private:

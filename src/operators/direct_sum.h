@@ -8,22 +8,25 @@
 
 namespace mbfio {
 
-// Some points of one side: those listed, or all of them.
+// Some points of one side: those listed, some consecutive ones, or all of them.
 class Selection {
  public:
   Selection(const PointSet &points) : points_(points), size_(points.size()) {}  // NOLINT
+  Selection(const PointSet &points, Range range)
+      : points_(points), first_(range.first), size_(range.size()) {}
   Selection(const PointSet &points, std::span<const Index> listed)
       : points_(points), listed_(listed), size_(std::ssize(listed)) {}
 
   Index size() const { return size_; }
   Sites sites(Range range) const {
-    return listed_.empty() ? points_.sites(range)
+    return listed_.empty() ? points_.sites(Range{first_ + range.first, first_ + range.last})
                            : points_.sites(listed_.subspan(range.first, range.size()));
   }
 
  private:
   const PointSet &points_;
   std::span<const Index> listed_;
+  Index first_ = 0;
   Index size_;
 };
 

@@ -58,6 +58,7 @@ Problem::Problem(PointSet targets, PointSet sources, const Kernel &kernel,
 Problem Problem::swapped() const {
   Problem other = *this;
   std::swap(other.targets_, other.sources_);
+  std::swap(other.target_owners_, other.source_owners_);
   other.swapped_ = !swapped_;
   other.periodic_ = false;
   return other;
@@ -66,6 +67,15 @@ Problem Problem::swapped() const {
 Problem Problem::without_amplitude() const {
   Problem other = *this;
   other.kernel_.amplitude = {};
+  return other;
+}
+
+Problem Problem::shared_by(std::shared_ptr<const Ranks> ranks, Owners targets,
+                           Owners sources) const {
+  Problem other = *this;
+  other.ranks_ = std::move(ranks);
+  other.target_owners_ = std::move(targets);
+  other.source_owners_ = std::move(sources);
   return other;
 }
 

@@ -3,6 +3,7 @@
 #include "geometry/points.h"
 #include "mbfio.h"
 #include "simd/dispatch.h"
+#include "support/ranks.h"
 
 namespace mbfio {
 
@@ -32,6 +33,8 @@ class Problem {
   // The conjugate transpose, as a problem of its own.
   Problem swapped() const;
   Problem without_amplitude() const;
+  // The same matrix, for ranks that each hold the values of some consecutive points.
+  Problem shared_by(std::shared_ptr<const Ranks> ranks, Owners targets, Owners sources) const;
 
   const PointSet &targets() const { return targets_; }
   const PointSet &sources() const { return sources_; }
@@ -40,6 +43,17 @@ class Problem {
   }
   const PointSet &outputs(Direction d) const { return inputs(reversed(d)); }
   double pairs() const;
+
+  const Ranks &ranks() const { return *ranks_; }
+  const Owners &input_owners(Direction d) const {
+    return d == Direction::forward ? source_owners_ : target_owners_;
+  }
+  Range own_inputs(Direction d) const { return input_owners(d).of(ranks_->rank()); }
+  Range own_outputs(Direction d) const { return own_inputs(reversed(d)); }
+  // No rank holds more values than this of an input and an output together.
+  double most_values() const {
+    return static_cast<double>(target_owners_.most() + source_owners_.most());
+  }
 
   bool has_amplitude() const { return kernel_.amplitude.given(); }
   // A table can only be read at the user's own points.
@@ -70,6 +84,9 @@ class Problem {
   const simd::InstructionSet *isa_;
   bool periodic_;
   bool swapped_ = false;
+  std::shared_ptr<const Ranks> ranks_ = std::make_shared<const Ranks>();
+  Owners target_owners_{Indices{targets_.size()}};
+  Owners source_owners_{Indices{sources_.size()}};
 };
 
 }  // namespace mbfio

@@ -160,6 +160,24 @@ double Separation::bytes() const {
   return std::visit(bytes, sides_[0].factors) + std::visit(bytes, sides_[1].factors);
 }
 
+void Separation::keep(Range targets, Range sources) {
+  for (int k = 0; k < 2; ++k) {
+    Side &side = sides_[k];
+    const Range range = k == 0 ? targets : sources;
+    if (range.size() == side.size) continue;
+    const auto cut = [&]<class Value>(Buffer<Value> &factors) {
+      Buffer<Value> kept(rank() * range.size());
+      for (Index term = 0; term < rank(); ++term) {
+        std::copy_n(&factors[term * side.size + range.first], range.size(),
+                    &kept[term * range.size()]);
+      }
+      factors = std::move(kept);
+    };
+    std::visit(cut, side.factors);
+    side.size = range.size();
+  }
+}
+
 template <bool Add, class T>
 void Separation::multiply(int side, Direction direction, Index term, double weight,
                           const std::complex<T> *in, std::complex<T> *out, Team &team) const {

@@ -31,6 +31,9 @@ class Separation {
   const Indices &heavy_targets() const { return sides_[0].heavy; }
   const Indices &heavy_sources() const { return sides_[1].heavy; }
 
+  // Drops the factors of all other points; vectors then hold the values of these only.
+  void keep(Range targets, Range sources);
+
   // out = in times the term's factor on the input side, whose root mean square is 1.
   template <class T>
   void spread(Direction direction, Index term, const std::complex<T> *in, std::complex<T> *out,

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "methods/adaptive/adaptive.h"
+#include "methods/gathered.h"
 #include "methods/lowrank_fft.h"
 #include "methods/multiscale/multiscale.h"
 #include "methods/separated.h"
@@ -61,7 +62,8 @@ Candidate multiscale(const Problem &problem, int order, Request request, Team &t
   const auto inner = [=, &team](const Problem &plain, const Request &r) {
     const int guess =
         std::min(kHighestOrder, std::max(multiscale_order(r.tolerance), first + r.attempt));
-    return Outcome{make_multiscale(plain, order > 0 ? order : guess, r, team), ""};
+    return Outcome{on_first_rank(plain, make_multiscale(plain, order > 0 ? order : guess, r, team)),
+                   ""};
   };
   // A given order sets the accuracy, and the amplitude's separation must not spoil it.
   if (order > 0) request.tolerance = std::clamp(2 * multiscale_error(order), 1e-12, 1e-2);

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 #include <numeric>
+#include <optional>
 
 #include "geometry/sampling.h"
 #include "operators/direct_sum.h"
@@ -23,13 +24,13 @@ constexpr double kAllowedColumn = 4;
 // One random combination shows a point's error times a factor that is rarely above 4.
 constexpr double kOdd = 12;
 
-// Squared sizes at each output, for random combinations of some inputs.
+// Squared sizes at each of this rank's outputs, for random combinations of some inputs.
 struct Probe {
+  Direction direction;
   std::vector<double> errors;
   std::vector<double> norms;
-
-  double error() const { return std::reduce(errors.begin(), errors.end()); }
-  double norm() const { return std::reduce(norms.begin(), norms.end()); }
+  double error = 0;  // their sums over all ranks
+  double norm = 0;
 };
 
 // Inputs, and the size of each in a combination.
@@ -51,13 +52,16 @@ class Checker {
         method_(method),
         settings_(settings),
         team_(team),
-        random_(settings.seed) {}
+        random_(settings.seed) {
+    problem.ranks().require_same_plan(method.describe());
+  }
 
   // Sized so that the probe's sums estimate those over the whole matrix. Half of the draws follow
-  // `importance`, if there is one, so that an amplitude's few large entries are not missed.
-  Draw draw(const PointSet &points, const std::vector<double> &importance) {
+  // `importance` of this rank's inputs, if given, so that an amplitude's few large entries count.
+  Draw draw(Direction direction, const std::vector<double> &importance) {
+    const PointSet &points = problem_.inputs(direction);
     const auto n = static_cast<double>(points.size());
-    const double total = std::reduce(importance.begin(), importance.end());
+    const double total = sum(importance);
     Draw result;
     if (!(total > 0 && std::isfinite(total)) || points.size() <= kProbeInputs) {
       result.points = random_.distinct(kProbeInputs, points.size());
@@ -65,15 +69,21 @@ class Checker {
                           std::sqrt(n / static_cast<double>(result.points.size())));
       return result;
     }
-    double due = random_.uniform();
-    for (Index i = 0; i < points.size(); ++i) {
+    // The shared stream must stay in step, so each rank draws its own points from another.
+    const Ranks &ranks = problem_.ranks();
+    std::optional<Random> apart;
+    if (!ranks.alone()) apart.emplace(random_.next() + ranks.rank());
+    Random &random = apart ? *apart : random_;
+    double due = random.uniform();
+    for (Index i = 0; i < std::ssize(importance); ++i) {
       const double chance = std::min(1.0, kProbeInputs * (1 / n + importance[i] / total) / 2);
       if ((due -= chance) > 0) continue;
-      due += 0.5 + random_.uniform();
-      result.points.push_back(i);
+      due += 0.5 + random.uniform();
+      result.points.push_back(problem_.own_inputs(direction).first + i);
       result.sizes.push_back(1 / std::sqrt(chance));
     }
-    return result;
+    result = {ranks.joined(result.points), ranks.joined(result.sizes)};
+    return result.points.empty() ? draw(direction, {}) : result;
   }
 
   // The norms alone, without applying the method.
@@ -85,11 +95,12 @@ class Checker {
   }
 
   Probe probe(Direction direction, const Draw &inputs) {
-    const Index n = problem_.outputs(direction).size();
+    const Index n = problem_.own_outputs(direction).size();
+    const Index all = problem_.outputs(direction).size();
     // Few outputs average too little, so they get several combinations.
-    const Index count = inputs.points.size() == 1 ? 1 : std::clamp<Index>(1024 / n, 1, 8);
+    const Index count = inputs.points.size() == 1 ? 1 : std::clamp<Index>(1024 / all, 1, 8);
     const std::vector<Complex> values = combinations(inputs, count);
-    Probe result{std::vector<double>(n), std::vector<double>(n)};
+    Probe result{direction, std::vector<double>(n), std::vector<double>(n)};
     const auto compare = [&](const auto &fast) {
       const Buffer<Complex> sums = exact(direction, inputs, values);
       const double scale = 1 / (settings_.amplitude * std::sqrt(count));
@@ -106,20 +117,31 @@ class Checker {
     } else {
       compare(applied<double>(direction, inputs, values));
     }
+    result.error = sum(result.errors);
+    result.norm = sum(result.norms);
     return result;
   }
 
   // Each point's error relative to its own norm or the typical one, whichever is larger.
   Suspects suspects(Probe probe, double whole_norm) const {
-    const double typical = whole_norm / static_cast<double>(probe.norms.size());
+    const double typical =
+        whole_norm / static_cast<double>(problem_.outputs(probe.direction).size());
+    const Index first = problem_.own_outputs(probe.direction).first;
     Suspects found;
     for (Index i = 0; i < std::ssize(probe.errors); ++i) {
       const double norm = problem_.has_amplitude() ? std::max(probe.norms[i], typical) : typical;
       probe.errors[i] = root_ratio(probe.errors[i], norm);
-      if (probe.errors[i] > kOdd * settings_.tolerance) found.odd.push_back(i);
+      if (probe.errors[i] > kOdd * settings_.tolerance) found.odd.push_back(first + i);
     }
-    found.hard = largest(probe.errors, kHardPoints);
-    found.worst = probe.errors[found.hard[0]];
+    const Ranks &ranks = problem_.ranks();
+    found.odd = ranks.joined(std::move(found.odd));
+    Indices hard = largest(probe.errors, kHardPoints);
+    std::vector<double> errors;
+    for (Index &i : hard) errors.push_back(probe.errors[std::exchange(i, first + i)]);
+    hard = ranks.joined(hard);
+    errors = ranks.joined(errors);
+    for (const Index i : largest(errors, kHardPoints)) found.hard.push_back(hard[i]);
+    found.worst = std::ranges::max(errors);
     return found;
   }
 
@@ -128,8 +150,8 @@ class Checker {
   double check_columns(std::span<const Index> columns, double typical, Suspects &found) {
     const Probe result = probe(Direction::forward, {{columns.begin(), columns.end()},
                                                     std::vector<double>(columns.size(), 1)});
-    const double error = root_ratio(
-        result.error(), columns.size() == 1 ? std::max(result.norm(), typical) : typical);
+    const double error =
+        root_ratio(result.error, columns.size() == 1 ? std::max(result.norm, typical) : typical);
     if (error <= kAllowedColumn * settings_.tolerance) return 0;
     if (columns.size() > 1) {
       const double first = check_columns(columns.first(columns.size() / 2), typical, found);
@@ -141,6 +163,10 @@ class Checker {
   }
 
  private:
+  double sum(const std::vector<double> &own) const {
+    return problem_.ranks().total(std::reduce(own.begin(), own.end()));
+  }
+
   std::vector<Complex> combinations(const Draw &inputs, Index count) {
     std::vector<Complex> values;
     for (Index v = 0; v < count; ++v) {
@@ -153,7 +179,7 @@ class Checker {
                         const std::vector<Complex> &values) {
     const Index count = std::ssize(values) / std::ssize(inputs.points);
     const Selection some(problem_.inputs(direction), inputs.points);
-    const Selection all(problem_.outputs(direction));
+    const Selection all(problem_.outputs(direction), problem_.own_outputs(direction));
     const bool forward = direction == Direction::forward;
     Buffer<Complex> sums(count * all.size());
     direct_sum(problem_, forward ? all : some, forward ? some : all, direction, count,
@@ -166,11 +192,13 @@ class Checker {
                                   const std::vector<Complex> &values) {
     const Index k = std::ssize(inputs.points);
     const Index count = std::ssize(values) / k;
-    const Index n = problem_.inputs(direction).size();
-    Buffer<std::complex<T>> in(count * n, 0);
-    for (Index i = 0; i < count * k; ++i)
-      in[i / k * n + inputs.points[i % k]] = std::complex<T>(values[i]);
-    Buffer<std::complex<T>> out(count * problem_.outputs(direction).size());
+    const Range own = problem_.own_inputs(direction);
+    Buffer<std::complex<T>> in(count * own.size(), 0);
+    for (Index i = 0; i < count * k; ++i) {
+      const Index point = inputs.points[i % k];
+      if (own.holds(point)) in[i / k * own.size() + point - own.first] = std::complex<T>(values[i]);
+    }
+    Buffer<std::complex<T>> out(count * problem_.own_outputs(direction).size());
     method_.apply(direction, count, in.data(), out.data(), team_);
     return out;
   }
@@ -185,7 +213,7 @@ class Checker {
 // Where the amplitude makes columns large; nothing without one.
 std::vector<double> column_importance(const Problem &problem, Checker &checker) {
   if (!problem.has_amplitude()) return {};
-  return checker.norms(Direction::adjoint, checker.draw(problem.targets(), {}));
+  return checker.norms(Direction::adjoint, checker.draw(Direction::adjoint, {}));
 }
 
 }  // namespace
@@ -194,16 +222,16 @@ Verdict check_method(const Problem &problem, const Method &method, const CheckSe
                      Team &team) {
   Checker checker(problem, method, settings, team);
   Verdict verdict;
-  const Draw columns = checker.draw(problem.sources(), column_importance(problem, checker));
+  const Draw columns = checker.draw(Direction::forward, column_importance(problem, checker));
   Probe probe = checker.probe(Direction::forward, columns);
-  const Draw rows = checker.draw(problem.targets(),
+  const Draw rows = checker.draw(Direction::adjoint,
                                  problem.has_amplitude() ? probe.norms : std::vector<double>{});
-  double error = probe.error();
-  double norm = probe.norm();
+  double error = probe.error;
+  double norm = probe.norm;
   verdict.targets = checker.suspects(std::move(probe), norm);
   probe = checker.probe(Direction::adjoint, rows);
-  error = std::max(error, probe.error());
-  norm = (norm + probe.norm()) / 2;
+  error = std::max(error, probe.error);
+  norm = (norm + probe.norm) / 2;
   verdict.sources = checker.suspects(std::move(probe), norm);
   verdict.error = root_ratio(error, norm);
   verdict.excess = verdict.error / (kAllowedWhole * settings.tolerance);
@@ -233,10 +261,10 @@ Verdict check_method(const Problem &problem, const Method &method, const CheckSe
 Verdict measure_method(const Problem &problem, const Method &method, const CheckSettings &settings,
                        Team &team) {
   Checker checker(problem, method, settings, team);
-  const Draw columns = checker.draw(problem.sources(), column_importance(problem, checker));
+  const Draw columns = checker.draw(Direction::forward, column_importance(problem, checker));
   const Probe probe = checker.probe(Direction::forward, columns);
   Verdict verdict;
-  verdict.error = root_ratio(probe.error(), probe.norm());
+  verdict.error = root_ratio(probe.error, probe.norm);
   verdict.evidence =
       text("measured on ", columns.points.size(), " whole columns, and not enforced");
   return verdict;

@@ -21,9 +21,12 @@ namespace {
 // Vectors that go through a method together; more share little more, and cost memory.
 constexpr Index kLargestBatch = 8;
 
-Options resolved(Options options) {
+// Ranks take the least of each, since planning must come out the same on all.
+Options resolved(Options options, const Ranks &ranks) {
   if (options.threads == 0) options.threads = allowed_threads();
   if (options.memory_limit == 0) options.memory_limit = allowed_memory();
+  options.threads = ranks.least(options.threads);
+  options.memory_limit = ranks.least(options.memory_limit);
   return options;
 }
 
@@ -35,7 +38,7 @@ T *scalars(std::complex<T> *values) {
 }  // namespace
 
 Plan::Plan(Problem problem, const Options &options)
-    : problem_(std::move(problem)), options_(resolved(options)) {
+    : problem_(std::move(problem)), options_(resolved(options, problem_.ranks())) {
   const std::string sides =
       text(problem_.periodic() ? "periodic, " : "", "targets ", problem_.targets().describe(),
            ", sources ", problem_.sources().describe());
@@ -53,13 +56,13 @@ Plan::Plan(Problem problem, const Options &options)
                       " of the direct sum's modelled time\nmemory: ", bytes_text(bytes()),
                       " with one apply's workspace\nmachine: ", problem_.isa().name, ", ",
                       options_.threads, options_.threads == 1 ? " thread" : " threads");
+  const Ranks &ranks = problem_.ranks();
+  if (!ranks.alone()) description_ += text(" on each of ", ranks.size(), " ranks");
+  ranks.require_same_plan(choice_.method->describe());
   team.finish();
 }
 
-double Plan::staging_bytes() const {
-  return static_cast<double>(problem_.targets().size() + problem_.sources().size()) *
-         sizeof(Complex);
-}
+double Plan::staging_bytes() const { return problem_.most_values() * sizeof(Complex); }
 
 double Plan::bytes() const {
   const Cost cost = choice_.method->cost();
@@ -77,11 +80,12 @@ void Plan::apply(Direction direction, Index count, const U *input, U *output) co
 
 template <class T, class U>
 void Plan::apply_in(Direction direction, Index count, const U *input, U *output) const {
-  const Index n_in = problem_.inputs(direction).size();
-  const Index n_out = problem_.outputs(direction).size();
+  const Index n_in = problem_.own_inputs(direction).size();
+  const Index n_out = problem_.own_outputs(direction).size();
   std::vector<int> exponents(count);
   for (Index v = 0; v < count; ++v) {
-    exponents[v] = finite_exponent(problem_.isa(), input + 2 * v * n_in, n_in, "input", v * n_in);
+    exponents[v] = exponent_of(problem_.ranks().most(
+        finite_size(problem_.isa(), input + 2 * v * n_in, n_in, "input", v * n_in)));
   }
   const Cost cost = choice_.method->cost();
   const double spare = (options_.memory_limit - bytes()) / (cost.work_bytes + staging_bytes());
@@ -94,7 +98,7 @@ void Plan::apply_in(Direction direction, Index count, const U *input, U *output)
   for (Index first = 0; first < count; first += batch) {
     const Index some = std::min(batch, count - first);
     team.begin_stage(static_cast<double>(first + some) / static_cast<double>(count),
-                     cost.evaluations);
+                     choice_.method->own_evaluations());
     team.advance();
     for (Index v = 0; v < some; ++v) {
       rescale(input + 2 * (first + v) * n_in, n_in, -exponents[first + v], scalars(&in[v * n_in]));
@@ -124,7 +128,7 @@ void Plan::apply_direct(Direction direction, const double *input, std::span<cons
   const PointSet &sources = problem_.sources();
   const Index n_in = problem_.inputs(direction).size();
   const Index n = std::ssize(indices);
-  const int exponent = finite_exponent(problem_.isa(), input, n_in, "input");
+  const int exponent = exponent_of(finite_size(problem_.isa(), input, n_in, "input"));
   Buffer<Complex> in(n_in);
   rescale(input, n_in, -exponent, scalars(in.data()));
   Buffer<Complex> whole(problem_.periodic() ? n_in : 0);
@@ -155,8 +159,8 @@ double Plan::estimate_error(Direction direction, const double *input, const doub
   const PointSet &sources = problem_.sources();
   const Index n_in = problem_.inputs(direction).size();
   const Index n_out = problem_.outputs(direction).size();
-  const int exponent = finite_exponent(problem_.isa(), input, n_in, "input");
-  finite_exponent(problem_.isa(), output, n_out, "output");
+  const int exponent = exponent_of(finite_size(problem_.isa(), input, n_in, "input"));
+  finite_size(problem_.isa(), output, n_out, "output");
   const Indices indices = Random(seed).distinct(samples, n_out);
   Buffer<Complex> in(n_in);
   Buffer<Complex> given(n_out);

@@ -8,10 +8,10 @@
 namespace mbfio {
 
 template <class U>
-int finite_exponent(const simd::InstructionSet &isa, const U *values, Index n, const char *name,
-                    Index first) {
+double finite_size(const simd::InstructionSet &isa, const U *values, Index n, const char *name,
+                   Index first) {
   const U top = simd::loops<U>(isa).max_abs(2 * n, values);
-  if (std::isfinite(top)) return top > 0 ? std::ilogb(top) : 0;
+  if (std::isfinite(top)) return top;
   const U *bad = std::find_if_not(values, values + 2 * n, [](U v) { return std::isfinite(v); });
   fail(MBFIO_ERROR_NOT_FINITE, name, "[", first + (bad - values) / 2, "] is ",
        std::isnan(*bad) ? "NaN" : "Inf", "; replace it with a finite value, such as 0");
@@ -32,10 +32,10 @@ void require_representable(const simd::InstructionSet &isa, const U *values, Ind
        "; scale the input or the amplitude down");
 }
 
-template int finite_exponent(const simd::InstructionSet &, const float *, Index, const char *,
-                             Index);
-template int finite_exponent(const simd::InstructionSet &, const double *, Index, const char *,
-                             Index);
+template double finite_size(const simd::InstructionSet &, const float *, Index, const char *,
+                            Index);
+template double finite_size(const simd::InstructionSet &, const double *, Index, const char *,
+                            Index);
 template void rescale(const float *, Index, int, float *);
 template void rescale(const float *, Index, int, double *);
 template void rescale(const double *, Index, int, float *);

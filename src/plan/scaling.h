@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <complex>
 
 #include "simd/dispatch.h"
@@ -10,11 +11,13 @@
 
 namespace mbfio {
 
-// The binary exponent of the largest of n complex values; fails on NaN or Inf. `first` is the
-// index of values[0] in the user's array, which the message calls `name`.
+// The largest part of n complex values; fails on NaN or Inf. `first` is the index of values[0] in
+// the user's array, which the message calls `name`.
 template <class U>
-int finite_exponent(const simd::InstructionSet &isa, const U *values, Index n, const char *name,
-                    Index first = 0);
+double finite_size(const simd::InstructionSet &isa, const U *values, Index n, const char *name,
+                   Index first = 0);
+
+inline int exponent_of(double size) { return size > 0 ? std::ilogb(size) : 0; }
 
 // out = in * 2^exponent, for n complex values.
 template <class From, class To>

@@ -32,6 +32,7 @@ struct Range {
   Index last = 0;
 
   constexpr Index size() const { return last - first; }
+  constexpr bool holds(Index i) const { return i >= first && i < last; }
 };
 
 // Share `part` of `count` items dealt evenly into `parts`.

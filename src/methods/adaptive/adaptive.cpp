@@ -4,11 +4,12 @@
 #include <utility>
 
 #include "geometry/sampling.h"
+#include "methods/adaptive/rounds.h"
 #include "methods/adaptive/route.h"
 #include "methods/adaptive/scattered_targets.h"
-#include "methods/adaptive/walker.h"
 #include "support/error.h"
 #include "support/machine.h"
+#include "support/shuffle.h"
 
 namespace mbfio {
 namespace adaptive {
@@ -24,17 +25,47 @@ constexpr int kFactoredAttempts = 3;
 
 int useful_threads(const Butterfly &butterfly, int threads) {
   if (butterfly.calls_user() && !butterfly.scaffold.problem.thread_safe()) return 1;
-  return static_cast<int>(
-      std::clamp<double>(butterfly.total_cost().time / kLeastTimePerThread, 1, threads));
+  const double time = butterfly.total_cost().time / butterfly.scaffold.problem.ranks().size();
+  return static_cast<int>(std::clamp<double>(time / kLeastTimePerThread, 1, threads));
+}
+
+// Before a schedule exists, ranks are taken to share the memory evenly.
+void require_share_of_memory(const Problem &problem, double bytes, const Request &request) {
+  require_memory(bytes / problem.ranks().size(), request.memory_limit, "the adaptive butterfly");
+}
+
+// What the ranks' messages rest on: the tree, the grids and how work is cut and dealt.
+std::string outline(const Butterfly &butterfly, const Schedule &schedule) {
+  const TreeShape &shape = butterfly.scaffold.tree.shape();
+  std::string out;
+  const auto add = [&](const auto &numbers) {
+    for (const Index number : numbers) out += text(number, " ");
+    out += ";";
+  };
+  add(shape.roots);
+  add(shape.splits);
+  add(butterfly.scaffold.stage_tops);
+  add(std::array{schedule.threads(), schedule.crews(), schedule.joint()});
+  add(std::array{butterfly.phases->rank(0) > 0});
+  for (const Stage &stage : butterfly.stages) std::ranges::for_each(stage.grid.nodes, add);
+  for (int worker = 0; worker < schedule.workers(); ++worker) {
+    const Range slab = schedule.reads(worker, schedule.joint());
+    add(std::array{slab.first, slab.last});
+  }
+  return out;
 }
 
 class Adaptive final : public MethodOf<Adaptive> {
  public:
   Adaptive(std::unique_ptr<Butterfly> butterfly, const Request &request)
       : butterfly_(std::move(butterfly)),
-        schedule_(*butterfly_, useful_threads(*butterfly_, request.threads)),
-        cost_(butterfly_->total_cost()) {
-    cost_.work_bytes = schedule_.workspace_bytes();
+        schedule_(*butterfly_, useful_threads(*butterfly_, request.threads)) {
+    const Ranks &ranks = problem().ranks();
+    const Cost shared = ranks.alone() ? Cost{} : take_portion();
+    cost_ = butterfly_->total_cost();
+    cost_.plan_bytes = ranks.most(cost_.plan_bytes + shared.plan_bytes);
+    cost_.work_bytes = ranks.most(schedule_.workspace_bytes() + shared.work_bytes);
+    own_evaluations_ = ranks.alone() ? cost_.evaluations : shared.evaluations;
     require_memory(cost_.plan_bytes + cost_.work_bytes, request.memory_limit,
                    "the adaptive butterfly");
     batch_ = static_cast<Index>(std::clamp<double>(
@@ -49,21 +80,22 @@ class Adaptive final : public MethodOf<Adaptive> {
   template <class T>
   void run(Direction direction, Index count, const std::complex<T> *in, std::complex<T> *out,
            Team &team) const {
-    const Problem &problem = butterfly_->scaffold.problem;
-    const bool forward = direction == Direction::forward;
-    std::fill_n(out, count * problem.outputs(direction).size(), std::complex<T>{});
+    const Index n_in = problem().own_inputs(direction).size();
+    const Index n_out = problem().own_outputs(direction).size();
+    std::fill_n(out, count * n_out, std::complex<T>{});
     for (Index first = 0; first < count; first += batch_) {
-      auto *input = const_cast<std::complex<T> *>(in) + first * problem.inputs(direction).size();
-      std::complex<T> *output = out + first * problem.outputs(direction).size();
-      run_schedule<T>(*butterfly_, schedule_,
-                      {direction, std::min(batch_, count - first), forward ? output : input,
-                       forward ? input : output},
-                      team);
+      const Index some = std::min(batch_, count - first);
+      if (problem().ranks().alone()) {
+        run_portion(direction, some, in + first * n_in, out + first * n_out, team);
+      } else {
+        run_shuffled(direction, some, in + first * n_in, out + first * n_out, team);
+      }
     }
   }
 
   int id() const override { return MBFIO_METHOD_ADAPTIVE; }
   Cost cost() const override { return cost_; }
+  double own_evaluations() const override { return own_evaluations_; }
 
   std::string describe() const override {
     const Butterfly &b = *butterfly_;
@@ -81,13 +113,63 @@ class Adaptive final : public MethodOf<Adaptive> {
         out += text(axis == 0 ? " " : "x", stage.grid.extent(axis));
       }
     }
-    return out;
+    if (problem().ranks().alone()) return out;
+    return out + text(", traded below level ", schedule_.joint(), " in ", schedule_.crews(),
+                      schedule_.crews() == 1 ? " crew" : " crews", " of ranks");
   }
 
  private:
+  const Problem &problem() const { return butterfly_->scaffold.problem; }
+
+  // Returns this rank's exponentials, and the memory that sharing adds.
+  Cost take_portion() {
+    const Ranks &ranks = problem().ranks();
+    ranks.require_same_plan(outline(*butterfly_, schedule_));
+    const Portion &portion = butterfly_->scaffold.portion = schedule_.portion();
+    sources_.emplace(ranks, problem().input_owners(Direction::forward), portion.sources());
+    targets_.emplace(ranks, problem().input_owners(Direction::adjoint), portion.targets());
+    const Index values = std::ssize(portion.targets()) + std::ssize(portion.sources()) +
+                         std::max(targets_->served(), sources_->served());
+    return {0, schedule_.evaluations(),
+            portion.bytes() +
+                static_cast<double>(targets_->served() + sources_->served()) * sizeof(Index),
+            static_cast<double>(values) * sizeof(Complex)};
+  }
+
+  template <class T>
+  void run_portion(Direction direction, Index count, const std::complex<T> *in,
+                   std::complex<T> *out, Team &team) const {
+    const bool forward = direction == Direction::forward;
+    auto *input = const_cast<std::complex<T> *>(in);
+    run_schedule<T>(*butterfly_, schedule_,
+                    {direction, count, forward ? out : input, forward ? input : out}, team);
+  }
+
+  // The same, from and to the points that this rank owns.
+  template <class T>
+  void run_shuffled(Direction direction, Index count, const std::complex<T> *in,
+                    std::complex<T> *out, Team &team) const {
+    const bool forward = direction == Direction::forward;
+    const Shuffle &from = forward ? *sources_ : *targets_;
+    const Shuffle &to = forward ? *targets_ : *sources_;
+    Buffer<std::complex<T>> input(count * from.wanted());
+    for (Index v = 0; v < count; ++v) {
+      from.fetch(in + v * problem().own_inputs(direction).size(), &input[v * from.wanted()]);
+    }
+    Buffer<std::complex<T>> output(count * to.wanted(), 0);
+    run_portion(direction, count, input.data(), output.data(), team);
+    input = {};
+    for (Index v = 0; v < count; ++v) {
+      to.add_back(&output[v * to.wanted()], out + v * problem().own_outputs(direction).size());
+    }
+  }
+
   std::unique_ptr<Butterfly> butterfly_;
   Schedule schedule_;
+  std::optional<Shuffle> targets_;
+  std::optional<Shuffle> sources_;
   Cost cost_;
+  double own_evaluations_ = 0;
   Index batch_ = 1;
 };
 
@@ -121,14 +203,14 @@ Outcome build(const Problem &problem, const Request &request, Team &team) {
   Random random(101 + request.attempt);
   TargetAxes axes(problem.targets());
   const Bandwidth bandwidth(problem, axes);
-  require_memory(choose_route(problem, axes, bandwidth, tuning, 2).bytes, request.memory_limit,
-                 "the adaptive butterfly");
+  require_share_of_memory(problem, choose_route(problem, axes, bandwidth, tuning, 2).bytes,
+                          request);
   std::optional<PhaseFactors> factors = factor_phase(problem, axes, request, random, team);
   const Route route = choose_route(problem, axes, bandwidth, tuning,
                                    factors ? std::max<Index>(factors->rank(), 1) : 0);
   if (route.time > request.time_limit)
     return {nullptr, "the kernel oscillates too fast between the points"};
-  require_memory(route.bytes, request.memory_limit, "the adaptive butterfly");
+  require_share_of_memory(problem, route.bytes, request);
   for (int axis = 0; axes.synthetic() && axis < axes.dim(); ++axis) {
     axes.resample(axis, scattered_positions(route.finest_nodes[axis]) << request.attempt);
   }
@@ -166,9 +248,10 @@ bool adaptive_serves(const Problem &problem) {
 
 double adaptive_time(const Problem &problem, const Request &request) {
   using namespace adaptive;
-  require_memory(kLeastBytesPerPoint *
-                     static_cast<double>(problem.targets().size() + problem.sources().size()),
-                 request.memory_limit, "the adaptive butterfly");
+  require_share_of_memory(problem,
+                          kLeastBytesPerPoint * static_cast<double>(problem.targets().size() +
+                                                                    problem.sources().size()),
+                          request);
   const TargetAxes axes(problem.targets());
   return choose_route(problem, axes, Bandwidth(problem, axes), Tuning(request.tolerance),
                       kUsualRank)

@@ -5,6 +5,7 @@
 
 #include "geometry/source_tree.h"
 #include "geometry/target_axes.h"
+#include "methods/adaptive/portion.h"
 #include "methods/adaptive/tuning.h"
 #include "operators/phase_factors.h"
 #include "support/buffer.h"
@@ -17,6 +18,7 @@ struct Merge {
   int level;
   int stage;
   Index item;
+  Index place;  // of the item, in this rank's portion
   Index lane;
 };
 
@@ -65,6 +67,7 @@ struct Scaffold {
   SourceTree tree;
   std::vector<int> stage_tops;
   Tuning tuning;
+  Portion portion{};  // whole, until the butterfly is fitted
 
   int stage_of(int level) const {
     return static_cast<int>(std::lower_bound(stage_tops.begin(), stage_tops.end(), level) -

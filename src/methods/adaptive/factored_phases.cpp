@@ -17,6 +17,7 @@ constexpr Index kTableBlock = 1000;  // no power of two, whose strides collide i
 struct Table {
   Index wide_terms = 0;
   Index narrow_terms = 0;
+  Index first_row = 0;
   Buffer<double> wide;
   Buffer<float> narrow;
 
@@ -79,18 +80,20 @@ class FactoredPhases final : public BoxPhases {
   void tabulate(const std::vector<const NodeGrid *> &grids, Team &team) override {
     means_.clear();
     for (std::size_t stage = 0; stage < grids.size(); ++stage) {
-      tabulate_grid(*grids[stage], grids_[stage], team);
+      tabulate_grid(*grids[stage], points_of(stage, grids), grids_[stage], team);
     }
     const Index lanes = tree_.lanes();
     for (int level = 0; level < std::ssize(spreads_); ++level) {
       spreads_[level].allocate(items(level) * lanes);
     }
     const auto store = [&](int level, Index item, const double *values, int /*worker*/) {
+      const Index place = scaffold_.portion.place(level, item);
+      if (place == Portion::kElsewhere) return;
       Table &table = spreads_[level];
       const Index wide = table.wide_terms * lanes;
       const Index narrow = table.narrow_terms * lanes;
-      std::copy_n(values, wide, table.wide.data() + item * wide);
-      std::copy_n(values + wide, narrow, table.narrow.data() + item * narrow);
+      std::copy_n(values, wide, table.wide.data() + place * wide);
+      std::copy_n(values + wide, narrow, table.narrow.data() + place * narrow);
     };
     visit_tree_means(tree_, factors_, scaffold_.problem.thread_safe(),
                      {store, [](int, Index, const double *) {}}, team);
@@ -109,7 +112,7 @@ class FactoredPhases final : public BoxPhases {
   double bytes(const std::vector<const NodeGrid *> &grids) const override {
     double total = 0;
     for (std::size_t stage = 0; stage < grids.size(); ++stage) {
-      total += grids_[stage].bytes(grids[stage]->size());
+      total += grids_[stage].bytes(points_of(stage, grids).size());
     }
     for (int level = 0; level < std::ssize(spreads_); ++level) {
       total += spreads_[level].bytes(items(level) * tree_.lanes());
@@ -120,7 +123,12 @@ class FactoredPhases final : public BoxPhases {
  private:
   using Magnitudes = std::vector<std::vector<double>>;  // [level][term]
 
-  Index items(int level) const { return scaffold_.merges(std::min(level, tree_.height())); }
+  Index items(int level) const {
+    return scaffold_.portion.merges(level, scaffold_.merges(std::min(level, tree_.height())));
+  }
+  Range points_of(std::size_t stage, const std::vector<const NodeGrid *> &grids) const {
+    return scaffold_.portion.points(static_cast<int>(stage), *grids[stage]);
+  }
   Table &grid_table(int level) {
     return grids_[scaffold_.stage_of(std::min(level, tree_.height()))];
   }
@@ -170,13 +178,15 @@ class FactoredPhases final : public BoxPhases {
     }
   }
 
-  void tabulate_grid(const NodeGrid &grid, Table &table, Team &team) const {
-    table.allocate(grid.size() + kOverrun);
+  void tabulate_grid(const NodeGrid &grid, Range points, Table &table, Team &team) const {
+    table.first_row = points.first;
+    table.allocate(points.size() + kOverrun);
     const auto tabulate_block = [&](Index block, int /*worker*/) {
       const Index first = block * kTableBlock;
-      const Index n = std::min(kTableBlock, grid.size() - first);
+      const Index n = std::min(kTableBlock, points.size() - first);
       Buffer<double> left(factors_.rank() * n);
-      factors_.left(scaffold_.axes.sites(grid, {first, first + n}), left.data());
+      factors_.left(scaffold_.axes.sites(grid, {points.first + first, points.first + first + n}),
+                    left.data());
       for (Index t = 0; t < table.wide_terms; ++t) {
         for (Index i = 0; i < n; ++i)
           table.wide[(first + i) * table.wide_terms + t] = left[t * n + i];
@@ -188,7 +198,7 @@ class FactoredPhases final : public BoxPhases {
         }
       }
     };
-    team.run(ceil_div(grid.size(), kTableBlock), tabulate_block, scaffold_.problem.thread_safe());
+    team.run(ceil_div(points.size(), kTableBlock), tabulate_block, scaffold_.problem.thread_safe());
   }
 
   template <class T>
@@ -202,7 +212,7 @@ class FactoredPhases final : public BoxPhases {
   template <class From, class To>
   const To *lanes_of(const Merge &merge, const Buffer<From> &table, Index terms, Index lanes,
                      Buffer<To> &scratch) const {
-    const From *from = table.data() + merge.item * terms * tree_.lanes() + merge.lane;
+    const From *from = table.data() + merge.place * terms * tree_.lanes() + merge.lane;
     if constexpr (std::is_same_v<From, To>) {
       if (lanes == tree_.lanes()) return from;
     }
@@ -219,12 +229,13 @@ class FactoredPhases final : public BoxPhases {
                Buffer<T> &cosine, Buffer<T> &sine) const {
     const simd::Loops<T> &loops = scaffold_.problem.loops<T>();
     const Table &grid = grids_[merge.stage];
+    const Index row = points.first - grid.first_row;
     const simd::Factors<T> factors{
-        grid.wide.data() + points.first * grid.wide_terms,
+        grid.wide.data() + row * grid.wide_terms,
         grid.wide_terms,
         lanes_of(merge, spread.wide, spread.wide_terms, loops.lanes, scratch.wide),
         static_cast<int>(spread.wide_terms),
-        grid.narrow.data() + points.first * grid.narrow_terms,
+        grid.narrow.data() + row * grid.narrow_terms,
         grid.narrow_terms,
         lanes_of(merge, spread.narrow, spread.narrow_terms, loops.lanes, scratch.narrow),
         static_cast<int>(spread.narrow_terms)};
@@ -237,7 +248,7 @@ class FactoredPhases final : public BoxPhases {
   PhaseFactors factors_;
   int terms_;
   std::vector<std::map<Index, std::vector<double>>> means_;
-  std::vector<Table> spreads_;  // by level, [item][term][lane]; the last holds the roots' centres
+  std::vector<Table> spreads_;  // by level, [place][term][lane]; the last holds the roots' centres
   std::vector<Table> grids_;    // by stage, [point][term]
 };
 

@@ -34,7 +34,9 @@ std::vector<double> scaled_columns(const std::vector<Complex> &amplitude, Index 
 
 LeafAmplitude::LeafAmplitude(const Scaffold &scaffold, const NodeGrid &grid, const Request &request,
                              Random &random, Team &team)
-    : problem_(scaffold.problem), nodes_(scaffold.axes.sites(grid, {0, grid.size()})) {
+    : scaffold_(scaffold),
+      problem_(scaffold.problem),
+      nodes_(scaffold.axes.sites(grid, {0, grid.size()})) {
   const Index n = grid.size();
   std::array<GridTransfer::Rows, kMaxDim> rows;
   if (n <= kLargestGrid) {
@@ -59,21 +61,30 @@ LeafAmplitude::LeafAmplitude(const Scaffold &scaffold, const NodeGrid &grid, con
   expansion_ = {1, {terms(), 1, 1}, rows};
 }
 
+Sites LeafAmplitude::sites(Indices places) const {
+  if (!scaffold_.portion.whole()) {
+    for (Index &place : places) place = scaffold_.portion.sources()[place];
+  }
+  return problem_.sources().sites(places);
+}
+
 void LeafAmplitude::tabulate(Team &team) {
   if (live()) return;
-  const PointSet &sources = problem_.sources();
-  table_ = Buffer<Complex>(sources.size() * terms());
+  const Index count = scaffold_.portion.source_count(scaffold_.tree);
+  table_ = Buffer<Complex>(count * terms());
   const auto tabulate_block = [&](Index block, int /*worker*/) {
     const Index first = block * kBlock;
-    const Index n = std::min(kBlock, sources.size() - first);
+    const Index n = std::min(kBlock, count - first);
     Buffer<Complex> values(terms() * n);
-    problem_.amplitude(nodes_, sources.sites(Range{first, first + n}), values.data());
+    Indices places(n);
+    std::iota(places.begin(), places.end(), first);
+    problem_.amplitude(nodes_, sites(std::move(places)), values.data());
     cross_->extend_right(2 * n, reinterpret_cast<double *>(values.data()));
     for (Index j = 0; j < n; ++j) {
       for (Index t = 0; t < terms(); ++t) table_[(first + j) * terms() + t] = values[t * n + j];
     }
   };
-  team.run(ceil_div(sources.size(), kBlock), tabulate_block, problem_.thread_safe());
+  team.run(ceil_div(count, kBlock), tabulate_block, problem_.thread_safe());
 }
 
 void LeafAmplitude::coefficients(const Index *sources, Index n, Complex *out) const {
@@ -82,7 +93,7 @@ void LeafAmplitude::coefficients(const Index *sources, Index n, Complex *out) co
   if (live()) {
     Indices listed(n);
     std::transform(sources, sources + n, listed.begin(), present);
-    problem_.amplitude(nodes_, problem_.sources().sites(listed), out);
+    problem_.amplitude(nodes_, sites(std::move(listed)), out);
     return;
   }
   for (Index i = 0; i < n; ++i) {
@@ -92,9 +103,11 @@ void LeafAmplitude::coefficients(const Index *sources, Index n, Complex *out) co
 }
 
 double LeafAmplitude::bytes() const {
-  return live() ? 0
-                : expansion_.bytes() +
-                      static_cast<double>(problem_.sources().size() * terms()) * sizeof(Complex);
+  return live()
+             ? 0
+             : expansion_.bytes() +
+                   static_cast<double>(scaffold_.portion.source_count(scaffold_.tree) * terms()) *
+                       sizeof(Complex);
 }
 
 }  // namespace mbfio::adaptive

@@ -20,16 +20,20 @@ class LeafAmplitude {
   Index terms() const { return nodes_.count; }
   // From the terms to the grid.
   const GridTransfer &expansion() const { return expansion_; }
-  // out[term][i] for n sources, some of which may be absent.
+  // out[term][i] for n sources, given by their places; some may be absent.
   void coefficients(const Index *sources, Index n, Complex *out) const;
   double bytes() const;
 
  private:
+  // The sources at some places of the portion.
+  Sites sites(Indices places) const;
+
+  const Scaffold &scaffold_;
   const Problem &problem_;
   std::optional<Cross> cross_;
   Sites nodes_;
   GridTransfer expansion_;
-  Buffer<Complex> table_;  // [source][term]
+  Buffer<Complex> table_;  // [place][term]
 };
 
 }  // namespace mbfio::adaptive

@@ -64,7 +64,8 @@ void Merger<T>::clear(T *box, Index points) const {
 
 template <class T>
 void Merger<T>::begin(int level, Index item, Range points) {
-  merge_ = {level, butterfly_.scaffold.stage_of(level), item, lane_};
+  merge_ = {level, butterfly_.scaffold.stage_of(level), item,
+            butterfly_.scaffold.portion.place(level, item), lane_};
   off_centre_ = butterfly_.phases->off_centre(level);
   points_ = points;
   chunk_ = {};
@@ -76,7 +77,8 @@ void Merger<T>::next_chunk(Index first) {
   chunk_ = {first, std::min(first + flat_.size(), points_.last)};
   butterfly_.phases->fill(merge_, chunk_, phasors_);
   if (merge_.level == butterfly_.height()) {
-    butterfly_.scaffold.axes.flat_indices(butterfly_.stages.back().grid, chunk_, flat_.data());
+    butterfly_.scaffold.portion.target_places(butterfly_.scaffold.axes,
+                                              butterfly_.stages.back().grid, chunk_, flat_.data());
   }
   unreported_ += static_cast<double>(chunk_.size() * loops_.lanes * (off_centre_ ? 2 : 1));
   if (unreported_ >= kWorkPerReport) team_.advance(std::exchange(unreported_, 0));
@@ -114,7 +116,7 @@ void Merger<T>::merge_run(Range run, T *pairs, Index pair_step, T *box, bool add
 
 template <class T>
 void Merger<T>::at_targets(Index offset, Index points, T *bundles) {
-  const Index size = butterfly_.scaffold.problem.targets().size();
+  const Index size = butterfly_.scaffold.portion.target_count(butterfly_.scaffold.axes);
   for (Index v = 0; v < vectors_.batch; ++v, bundles += 2 * bundle()) {
     T *values = reinterpret_cast<T *>(vectors_.at_targets + v * size);
     if (forward()) {
@@ -128,11 +130,13 @@ void Merger<T>::at_targets(Index offset, Index points, T *bundles) {
 template <class T>
 bool Merger<T>::load_sources(Index slot) {
   const SourceTree &tree = butterfly_.scaffold.tree;
+  const Portion &portion = butterfly_.scaffold.portion;
+  const Index *places = portion.source_places(tree, portion.place(0, slot)) + lane_;
   const Index lanes = loops_.lanes;
   bool any = false;
   for (Index part = 0; part < 2 * vectors_.batch; ++part) {
-    const Index *sources = tree.sources(slot) + part % 2 * tree.lanes() + lane_;
-    const std::complex<T> *input = vectors_.at_sources + part / 2 * tree.points().size();
+    const Index *sources = places + part % 2 * tree.lanes();
+    const std::complex<T> *input = vectors_.at_sources + part / 2 * portion.source_count(tree);
     T *to = &source_pairs_[part * bundle()];
     for (Index lane = 0; lane < lanes; ++lane) {
       const std::complex<T> value = sources[lane] == SourceTree::kNone ? 0 : input[sources[lane]];
@@ -143,8 +147,7 @@ bool Merger<T>::load_sources(Index slot) {
   }
   if (!any || !butterfly_.amplitude) return any;
   for (Index side = 0; side < 2; ++side) {
-    butterfly_.amplitude->coefficients(tree.sources(slot) + side * tree.lanes() + lane_, lanes,
-                                       coefficients_.data());
+    butterfly_.amplitude->coefficients(places + side * tree.lanes(), lanes, coefficients_.data());
     // Downwards, because term 0 overwrites the inputs.
     for (Index t = butterfly_.amplitude->terms() - 1; t >= 0; --t) {
       for (Index at = side * bundle(); at < item(); at += 2 * bundle()) {
@@ -165,10 +168,12 @@ bool Merger<T>::load_sources(Index slot) {
 template <class T>
 void Merger<T>::store_sources(Index slot) {
   const SourceTree &tree = butterfly_.scaffold.tree;
+  const Portion &portion = butterfly_.scaffold.portion;
+  const Index *places = portion.source_places(tree, portion.place(0, slot)) + lane_;
   const Index lanes = loops_.lanes;
   const LeafAmplitude *amplitude = butterfly_.amplitude ? &*butterfly_.amplitude : nullptr;
   for (Index side = 0; side < 2; ++side) {
-    const Index *sources = tree.sources(slot) + side * tree.lanes() + lane_;
+    const Index *sources = places + side * tree.lanes();
     if (amplitude != nullptr) amplitude->coefficients(sources, lanes, coefficients_.data());
     for (Index v = 0; v < vectors_.batch; ++v) {
       for (Index lane = 0; lane < lanes; ++lane) {
@@ -179,7 +184,7 @@ void Merger<T>::store_sources(Index slot) {
           sum += times(std::complex<T>(std::conj(coefficients_[t * lanes + lane])),
                        {from[0], from[lanes]});
         }
-        vectors_.at_sources[v * tree.points().size() + sources[lane]] = sum;
+        vectors_.at_sources[v * portion.source_count(tree) + sources[lane]] = sum;
       }
     }
   }

@@ -6,7 +6,7 @@
 
 namespace mbfio::adaptive {
 
-// What one apply works on. The direction decides which of the two arrays is written.
+// What one apply works on, by place in the portion. The direction decides which array is written.
 template <class T>
 struct Vectors {
   Direction direction;

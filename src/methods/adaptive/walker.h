@@ -45,9 +45,4 @@ class Walker {
   std::vector<std::array<bool, 2>> filled_;
 };
 
-// Runs a whole apply on the team's threads. The output must be 0 on entry.
-template <class T>
-void run_schedule(const Butterfly &butterfly, const Schedule &schedule, const Vectors<T> &vectors,
-                  Team &team);
-
 }  // namespace mbfio::adaptive
