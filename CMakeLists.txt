@@ -8,6 +8,11 @@ endif()
 include(GNUInstallDirs)
 option(MBFIO_WERROR "Treat compiler warnings as errors" OFF)
 option(MBFIO_BUILD_FORTRAN "Build the Fortran module if there is a Fortran compiler" ON)
+option(MBFIO_BUILD_MPI "Build libmbfio_mpi if there is an MPI" ${PROJECT_IS_TOP_LEVEL})
+
+if(MBFIO_BUILD_MPI)
+  find_package(MPI COMPONENTS C)
+endif()
 
 # Inside another project, that project decides whether Fortran is enabled.
 if(MBFIO_BUILD_FORTRAN AND PROJECT_IS_TOP_LEVEL)
@@ -43,6 +48,9 @@ if(MBFIO_BUILD_EXAMPLES)
   add_subdirectory(examples/c)
   if(TARGET mbfio_fortran)
     add_subdirectory(examples/fortran)
+  endif()
+  if(TARGET mbfio_mpi)
+    add_subdirectory(examples/mpi)
   endif()
 endif()
 

@@ -1,8 +1,10 @@
-add_library(mbfio_capi OBJECT
-  apply.cpp arguments.cpp barrier.cpp kernel.cpp options.cpp plan.cpp points.cpp)
+# What libmbfio and libmbfio_mpi both contain.
+add_library(mbfio_capi OBJECT arguments.cpp barrier.cpp info.cpp)
 mbfio_internal(mbfio_capi)
 
-add_library(mbfio SHARED $<TARGET_OBJECTS:mbfio_capi>)
+add_library(mbfio SHARED
+  apply.cpp kernel.cpp options.cpp plan.cpp points.cpp status.cpp $<TARGET_OBJECTS:mbfio_capi>)
+mbfio_internal(mbfio)
 add_library(mbfio::mbfio ALIAS mbfio)
 target_link_libraries(mbfio PRIVATE $<BUILD_INTERFACE:mbfio_core>)
 target_include_directories(mbfio INTERFACE
@@ -14,3 +16,7 @@ set_target_properties(mbfio PROPERTIES
   LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/mbfio.map)
 # FFTW keeps pointers to the planner lock that we load, so a dlclose must not unload it.
 target_link_options(mbfio PRIVATE LINKER:-z,nodelete)
+
+if(MBFIO_BUILD_MPI AND MPI_C_FOUND)
+  add_subdirectory(mpi)
+endif()

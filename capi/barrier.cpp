@@ -1,63 +1,43 @@
 #include "barrier.h"
 
-#include <array>
 #include <cstdio>
 #include <new>
 
 #include "support/error.h"
 
-#define MBFIO_QUOTE_VERSION(major, minor, patch) #major "." #minor "." #patch
-#define MBFIO_VERSION_TEXT(major, minor, patch) MBFIO_QUOTE_VERSION(major, minor, patch)
-
 namespace mbfio::capi {
-namespace {
 
-// Fixed, so that reporting a failed allocation allocates nothing.
-thread_local std::array<char, 1024> last_error{};
-
-int record(const char *function, int status, const char *message) {
-  std::snprintf(last_error.data(), last_error.size(), "%s: %s", function, message);
-  return status;
+Failure::Failure(int code, const char *first, const char *second) noexcept : status(code) {
+  std::snprintf(message.data(), message.size(), "%s%s", first, second);
 }
 
-}  // namespace
-
-int record_failure(const char *function) noexcept {
+Failure current_failure() noexcept {
   constexpr const char *kNoMemory =
       "an allocation failed; free some memory, or use fewer points, threads or vectors";
   try {
     throw;
+  } catch (const Failure &failure) {
+    return failure;
   } catch (const Error &error) {
-    return record(function, error.status(), error.what());
+    return {error.status(), error.what()};
   } catch (const std::bad_alloc &) {
-    return record(function, MBFIO_ERROR_MEMORY, kNoMemory);
+    return {MBFIO_ERROR_MEMORY, kNoMemory};
   } catch (const std::length_error &) {
-    return record(function, MBFIO_ERROR_MEMORY, kNoMemory);
+    return {MBFIO_ERROR_MEMORY, kNoMemory};
   } catch (const std::exception &error) {
-    return record(function, MBFIO_ERROR_INTERNAL, error.what());
+    return {MBFIO_ERROR_INTERNAL, error.what()};
   } catch (...) {
-    return record(function, MBFIO_ERROR_INTERNAL,
-                  "a callback threw an exception; catch it there and return nonzero");
+    return {MBFIO_ERROR_INTERNAL,
+            "a callback threw an exception; catch it there and return nonzero"};
   }
 }
 
+int record_failure(const char *function) noexcept {
+  const Failure failure = current_failure();
+  // The buffer is reached through the public function, the only way there from libmbfio_mpi.
+  std::snprintf(const_cast<char *>(mbfio_last_error()), kMessageSize, "%.63s: %.950s", function,
+                failure.message.data());
+  return failure.status;
+}
+
 }  // namespace mbfio::capi
-
-const char *mbfio_version(void) {
-  return MBFIO_VERSION_TEXT(MBFIO_VERSION_MAJOR, MBFIO_VERSION_MINOR, MBFIO_VERSION_PATCH);
-}
-
-const char *mbfio_status_name(int status) {
-  constexpr std::array kNames{"MBFIO_OK",
-                              "MBFIO_ERROR_ARGUMENT",
-                              "MBFIO_ERROR_MEMORY",
-                              "MBFIO_ERROR_CALLBACK",
-                              "MBFIO_ERROR_NOT_FINITE",
-                              "MBFIO_ERROR_ACCURACY",
-                              "MBFIO_ERROR_CANCELLED",
-                              "MBFIO_ERROR_UNSUPPORTED",
-                              "MBFIO_ERROR_INTERNAL"};
-  return status >= 0 && status < std::ssize(kNames) ? kNames[status] : "unknown status";
-}
-
-const char *mbfio_last_error(void) { return mbfio::capi::last_error.data(); }

@@ -1,10 +1,28 @@
 #pragma once
 
+#include <array>
 #include <cfenv>
+#include <exception>
 
 #include "mbfio.h"
 
+#define MBFIO_QUOTE_VERSION(major, minor, patch) #major "." #minor "." #patch
+#define MBFIO_JOIN_VERSION(major, minor, patch) MBFIO_QUOTE_VERSION(major, minor, patch)
+#define MBFIO_VERSION_TEXT \
+  MBFIO_JOIN_VERSION(MBFIO_VERSION_MAJOR, MBFIO_VERSION_MINOR, MBFIO_VERSION_PATCH)
+
 namespace mbfio::capi {
+
+// Fixed, so that reporting a failed allocation allocates nothing.
+inline constexpr int kMessageSize = 1024;
+
+// What a call returns and reports. Thrown, it passes every handler in the core.
+struct Failure : std::exception {
+  Failure(int code, const char *first, const char *second = "") noexcept;
+
+  int status;
+  std::array<char, kMessageSize> message{};
+};
 
 // Runs a call in the default floating-point environment, and gives the host's back untouched.
 // The host may trap exceptions, round upwards or flush denormals; our loops assume none of it.
@@ -21,6 +39,9 @@ class DefaultEnvironment {
  private:
   std::fenv_t host_{};
 };
+
+// The exception that is being handled.
+Failure current_failure() noexcept;
 
 // Stores the current exception's message for mbfio_last_error(), and returns its status.
 int record_failure(const char *function) noexcept;

@@ -1,6 +1,7 @@
 #include "arguments.h"
 #include "barrier.h"
 #include "handles.h"
+#include "info.h"
 #include "operators/spectrum.h"
 
 using namespace mbfio;
@@ -10,29 +11,6 @@ namespace {
 
 Options value_or_default(const mbfio_options *options) {
   return options != nullptr ? options->value : Options{};
-}
-
-double info(const Plan &plan, int what) {
-  switch (what) {
-    case MBFIO_INFO_INPUT_SIZE:
-      return static_cast<double>(plan.problem().sources().size());
-    case MBFIO_INFO_OUTPUT_SIZE:
-      return static_cast<double>(plan.problem().targets().size());
-    case MBFIO_INFO_METHOD:
-      return plan.choice().method->id();
-    case MBFIO_INFO_ERROR:
-      return plan.choice().error;
-    case MBFIO_INFO_EVALUATIONS:
-      return plan.choice().method->cost().evaluations;
-    case MBFIO_INFO_BYTES:
-      return plan.bytes();
-    case MBFIO_INFO_THREADS:
-      return plan.threads();
-    case MBFIO_INFO_FALLBACK:
-      return plan.choice().fallback ? 1 : 0;
-    default:
-      fail(MBFIO_ERROR_ARGUMENT, "what is ", what, "; use one of the MBFIO_INFO_* constants");
-  }
 }
 
 }  // namespace

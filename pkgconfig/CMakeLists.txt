@@ -47,6 +47,11 @@ if(TARGET mbfio_fortran)
     HEADERS ${modules}/mbfio.mod ${modules}/mbfio_c.mod
     INCLUDES ${CMAKE_INSTALL_LIBDIR}/mbfio/fortran)
 endif()
+if(TARGET mbfio_mpi)
+  # MPI's own flags come from its compiler wrapper, since its .pc files have no common name.
+  mbfio_install_library(mbfio_mpi DESCRIPTION "mbfio over MPI; compile with mpicc" REQUIRES mbfio
+    HEADERS ${PROJECT_SOURCE_DIR}/include/mbfio_mpi.h INCLUDES ${CMAKE_INSTALL_INCLUDEDIR})
+endif()
 
 configure_package_config_file(mbfio-config.cmake.in mbfio-config.cmake
   INSTALL_DESTINATION ${package_dir} NO_SET_AND_CHECK_MACRO)

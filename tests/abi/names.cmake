@@ -2,24 +2,11 @@
 # folder use all of its functions and constants.
 cmake_minimum_required(VERSION 3.21)
 
-file(READ ${HEADER} header)
-string(REGEX MATCHALL "MBFIO_API [a-z *]+[ *]mbfio_[a-z0-9_]+" functions "${header}")
-list(TRANSFORM functions REPLACE ".*[ *]" "")
+include(${CMAKE_CURRENT_LIST_DIR}/exports.cmake)
 string(REGEX MATCHALL "MBFIO_[A-Z0-9_]+ =? ?[0-9]" constants "${header}")
 list(TRANSFORM constants REPLACE " .*" "")
 if(NOT functions OR NOT constants)
   message(FATAL_ERROR "Found no functions or no constants in ${HEADER}")
-endif()
-
-execute_process(COMMAND ${NM} --dynamic --defined-only --portability ${LIBRARY}
-  OUTPUT_VARIABLE symbols OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
-string(REPLACE "\n" ";" symbols "${symbols}")
-list(FILTER symbols EXCLUDE REGEX "^MBFIO_[0-9.]+[@ ]") # the version nodes
-list(TRANSFORM symbols REPLACE "[@ ].*" "")
-list(SORT symbols)
-list(SORT functions)
-if(NOT symbols STREQUAL functions)
-  message(FATAL_ERROR "The library exports\n${symbols}\nbut the header declares\n${functions}")
 endif()
 
 file(GLOB programs ${CMAKE_CURRENT_LIST_DIR}/release_*.c)

@@ -46,7 +46,7 @@ inline Vector part(const Vector &batch, Index v, Index n) {
 
 // A batch through the plan, with a periodic plan's DFT undone: the sum over sources alone.
 template <class T>
-Vector apply_kernel(const Plan &plan, Vector batch, int direction) {
+Vector apply_kernel(const auto &plan, Vector batch, int direction) {
   const Operator &op = plan.op();
   const auto undo = [&op, direction](Vector &values) {
     const Index n = op.sources.size();
@@ -56,17 +56,17 @@ Vector apply_kernel(const Plan &plan, Vector batch, int direction) {
     }
   };
   if (op.periodic && direction == MBFIO_FORWARD) undo(batch);
-  Vector out = plan.apply<T>(batch, direction);
+  Vector out = plan.template apply<T>(batch, direction);
   if (op.periodic && direction == MBFIO_ADJOINT) undo(out);
   return out;
 }
 
 template <class T>
-double dot_mismatch(const Plan &plan) {
+double dot_mismatch(const auto &plan) {
   const Vector x = white_noise(plan.op().sources.size(), 11);
   const Vector y = white_noise(plan.op().targets.size(), 12);
-  const Vector ax = plan.apply<T>(x);
-  const double gap = std::abs(inner(y, ax) - inner(plan.adjoint<T>(y), x));
+  const Vector ax = plan.template apply<T>(x);
+  const double gap = std::abs(inner(y, ax) - inner(plan.template adjoint<T>(y), x));
   return gap == 0 ? 0 : gap / (norm(ax) * norm(y));
 }
 
@@ -105,7 +105,7 @@ struct NoiseError {
 
 // The error at `samples` outputs for `count` white-noise vectors, against their expected size.
 template <class T>
-NoiseError noise_error(const Plan &plan, int direction, Index count, Index samples) {
+NoiseError noise_error(const auto &plan, int direction, Index count, Index samples) {
   const Operator &op = plan.op();
   const std::vector<Point> from = op.inputs(direction).list(op.layout);
   const Index n_in = std::ssize(from);
@@ -133,7 +133,7 @@ NoiseError noise_error(const Plan &plan, int direction, Index count, Index sampl
 
 // `sources` are tried alone, besides the delicate ones.
 template <class T>
-Errors measure_with(const Plan &plan, double tolerance, Indices sources, Index count,
+Errors measure_with(const auto &plan, double tolerance, Indices sources, Index count,
                     Index samples) {
   const Operator &op = plan.op();
   const bool narrow = std::is_same_v<T, float>;
@@ -167,7 +167,7 @@ Errors measure_with(const Plan &plan, double tolerance, Indices sources, Index c
 // A small sample can overstate an error that sits in a few lines, so one that fails is replaced by
 // a far larger one.
 template <class T = double>
-Errors measure(const Plan &plan, double tolerance, const Indices &sources = {}) {
+Errors measure(const auto &plan, double tolerance, const Indices &sources = {}) {
   const Errors quick = measure_with<T>(plan, tolerance, sources, 4, 96);
   return quick.within_tolerance() ? quick : measure_with<T>(plan, tolerance, sources, 16, 4096);
 }

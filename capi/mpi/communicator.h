@@ -1,0 +1,71 @@
+#pragma once
+
+#include <mpi.h>
+
+#include "../barrier.h"
+#include "support/ranks.h"
+
+namespace mbfio::capi {
+
+// Ranks over a communicator that it does not own. Every collective starts with a roll call, in
+// which the ranks tell each other whether they have failed; nothing can throw between a roll call
+// and the traffic that follows it. A rank that fails anywhere else unwinds to collectively() and
+// answers the others' next roll call from there.
+class Communicator final : public Ranks {
+ public:
+  explicit Communicator(MPI_Comm comm);
+
+  int rank() const override { return rank_; }
+  int size() const override { return size_; }
+  void exchange(const Messages &sends, const Messages &receives) const override;
+
+  // How many ranks share this one's memory.
+  int neighbours() const;
+
+  // Runs the body of a collective call. If it throws on any rank, this throws on all.
+  template <class Body>
+  void collectively(const Body &body) const {
+    try {
+      body();
+      roll_call(kFinish);
+    } catch (const Failure &) {
+      throw;
+    } catch (...) {
+      const Failure own = current_failure();
+      roll_call(kFinish, &own);
+    }
+  }
+
+ private:
+  // What the ranks are about to do; a gather gives its number of bytes.
+  static constexpr Index kFinish = -1;
+  static constexpr Index kExchange = -2;
+  static constexpr Index kSplit = -3;
+
+  void gather(const void *own, Index bytes, void *all) const override;
+  // Throws the failure of the lowest rank that has one.
+  void roll_call(Index step, const Failure *own = nullptr) const;
+
+  MPI_Comm comm_;
+  int rank_ = 0;
+  int size_ = 1;
+};
+
+// A private copy of the user's communicator, so that our messages never meet theirs.
+class Duplicate {
+ public:
+  explicit Duplicate(MPI_Comm comm);
+  Duplicate(Duplicate &&other) noexcept;
+  Duplicate &operator=(Duplicate &&) = delete;
+  ~Duplicate();
+
+  MPI_Comm get() const { return comm_; }
+
+ private:
+  MPI_Comm comm_ = MPI_COMM_NULL;
+};
+
+// Fails unless MPI is initialised and not yet finalised.
+void require_running();
+
+}  // namespace mbfio::capi

@@ -1,0 +1,130 @@
+#include <algorithm>
+#include <cstring>
+#include <thread>
+
+#include "../arguments.h"
+#include "../handles.h"
+#include "../info.h"
+#include "handle.h"
+#include "support/machine.h"
+
+using namespace mbfio;
+using namespace mbfio::capi;
+
+namespace {
+
+// This library has its own copy of the core, which reads handles that libmbfio made.
+void require_same_release() {
+  if (std::strcmp(mbfio_version(), MBFIO_VERSION_TEXT) == 0) return;
+  fail(MBFIO_ERROR_UNSUPPORTED, "libmbfio_mpi ", MBFIO_VERSION_TEXT, " was loaded with libmbfio ",
+       mbfio_version(), "; install both from one build");
+}
+
+// The shape of a butterfly follows the width of a vector, so all ranks use the narrowest.
+const simd::InstructionSet &common_instruction_set(const Ranks &ranks) {
+  const auto sets = simd::supported_instruction_sets();
+  const auto own = std::ranges::find(sets, &simd::choose_instruction_set()) - sets.begin();
+  return *sets[ranks.least(own)];
+}
+
+// By default the ranks of a node split its CPUs and its memory.
+Options shared_options(const mbfio_options *given, const Communicator &ranks) {
+  Options options = given != nullptr ? given->value : Options{};
+  ranks.require_same(text(number_text(options.tolerance, 17), " ", options.method, " ",
+                          options.order, " ", static_cast<int>(options.layout)),
+                     "options", "set the same tolerance, method, order and layout on all ranks");
+  const int neighbours = ranks.neighbours();
+  const int cpus = static_cast<int>(std::thread::hardware_concurrency()) / neighbours;
+  if (options.threads == 0) options.threads = std::clamp(cpus, 1, allowed_threads());
+  if (options.memory_limit == 0) options.memory_limit = allowed_memory() / neighbours;
+  return options;
+}
+
+Owners agreed_owners(const Ranks &ranks, const PointSet &points, Index own, const char *name) {
+  const std::string argument = text("local_", name);
+  require_between(argument.c_str(), own, 0, points.size());
+  std::string bytes = points.describe();
+  for (int k = 0; k < points.dim(); ++k) {
+    const bool grid = points.kind() == PointSet::Kind::grid;
+    for (Index i = 0; i < (grid ? 2 : points.extent(k)); ++i) {
+      const double value = grid && i > 0 ? points.step(k) : points.axis_coordinate(k, i);
+      bytes.append(reinterpret_cast<const char *>(&value), sizeof value);
+    }
+  }
+  ranks.require_same(bytes, name, "pass the whole point set on every rank");
+  Owners owners(ranks.each(own));
+  const Index total = owners.of(ranks.size() - 1).last;
+  if (total != points.size()) {
+    fail(MBFIO_ERROR_ARGUMENT, argument, " adds up to ", total, " over the ranks, but there are ",
+         points.size(), " ", name, "; give each one to exactly one rank");
+  }
+  return owners;
+}
+
+struct Side {
+  const mbfio_points *points;
+  Index own;
+};
+
+void create(MPI_Comm comm, Side targets, Side sources, const mbfio_kernel *kernel,
+            const mbfio_options *options, mbfio_mpi_plan **plan) {
+  // Declared first: a failure must reach every rank before the communicator is freed.
+  Duplicate duplicate(comm);
+  const Communicator ranks(duplicate.get());
+  std::unique_ptr<mbfio_mpi_plan> result;
+  ranks.collectively([&] {
+    required(plan, "plan");
+    require_same_release();
+    const Options chosen = shared_options(options, ranks);
+    const Problem problem{required(targets.points, "targets")->value.with_layout(chosen.layout),
+                          required(sources.points, "sources")->value.with_layout(chosen.layout),
+                          required(kernel, "kernel")->value, common_instruction_set(ranks)};
+    ranks.require_same(text(problem.has_amplitude(), problem.indexed(), problem.thread_safe()),
+                       "kernel", "give all ranks the same kinds of callbacks and thread safety");
+    const Owners target_owners = agreed_owners(ranks, problem.targets(), targets.own, "targets");
+    const Owners source_owners = agreed_owners(ranks, problem.sources(), sources.own, "sources");
+    Plan value(problem.shared_by(std::make_shared<const Communicator>(duplicate.get()),
+                                 target_owners, source_owners),
+               chosen);
+    // The allocation comes before the moves, and nothing after it can throw.
+    result.reset(new mbfio_mpi_plan{std::move(duplicate), std::move(value)});
+  });
+  *plan = result.release();
+}
+
+}  // namespace
+
+int mbfio_mpi_plan_create(MPI_Comm comm, const mbfio_points *targets, int64_t local_targets,
+                          const mbfio_points *sources, int64_t local_sources,
+                          const mbfio_kernel *kernel, const mbfio_options *options,
+                          mbfio_mpi_plan **plan) {
+  if (plan != nullptr) *plan = nullptr;
+  return guarded(__func__, [&] {
+    create(comm, {targets, local_targets}, {sources, local_sources}, kernel, options, plan);
+  });
+}
+
+int mbfio_mpi_plan_create_fortran(MPI_Fint comm, const mbfio_points *targets, int64_t local_targets,
+                                  const mbfio_points *sources, int64_t local_sources,
+                                  const mbfio_kernel *kernel, const mbfio_options *options,
+                                  mbfio_mpi_plan **plan) {
+  if (plan != nullptr) *plan = nullptr;
+  return guarded(__func__, [&] {
+    require_running();
+    create(MPI_Comm_f2c(comm), {targets, local_targets}, {sources, local_sources}, kernel, options,
+           plan);
+  });
+}
+
+int mbfio_mpi_plan_get_info(const mbfio_mpi_plan *plan, int what, double *value) {
+  return guarded(__func__,
+                 [&] { *required(value, "value") = info(required(plan, "plan")->value, what); });
+}
+
+const char *mbfio_mpi_plan_describe(const mbfio_mpi_plan *plan) {
+  const char *description = "";
+  guarded(__func__, [&] { description = required(plan, "plan")->value.description().c_str(); });
+  return description;
+}
+
+void mbfio_mpi_plan_destroy(mbfio_mpi_plan *plan) { delete plan; }

@@ -1,0 +1,5 @@
+add_executable(example_slabs slabs.c)
+set_target_properties(example_slabs PROPERTIES OUTPUT_NAME slabs C_STANDARD 11)
+target_compile_options(example_slabs PRIVATE -fno-math-errno)
+target_link_libraries(example_slabs PRIVATE mbfio_mpi mbfio_settings m)
+mbfio_add_mpi_test(example.slabs 2 example_slabs 96)
