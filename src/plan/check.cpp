@@ -10,6 +10,7 @@
 #include "operators/direct_sum.h"
 #include "support/buffer.h"
 #include "support/error.h"
+#include "support/ranges.h"
 
 namespace mbfio {
 namespace {
@@ -27,8 +28,8 @@ constexpr double kOdd = 12;
 // Squared sizes at each of this rank's outputs, for random combinations of some inputs.
 struct Probe {
   Direction direction;
-  std::vector<double> errors;
-  std::vector<double> norms;
+  Buffer<double> errors;
+  Buffer<double> norms;
   double error = 0;  // their sums over all ranks
   double norm = 0;
 };
@@ -58,7 +59,7 @@ class Checker {
 
   // Sized so that the probe's sums estimate those over the whole matrix. Half of the draws follow
   // `importance` of this rank's inputs, if given, so that an amplitude's few large entries count.
-  Draw draw(Direction direction, const std::vector<double> &importance) {
+  Draw draw(Direction direction, std::span<const double> importance) {
     const PointSet &points = problem_.inputs(direction);
     const auto n = static_cast<double>(points.size());
     const double total = sum(importance);
@@ -76,6 +77,7 @@ class Checker {
     Random &random = apart ? *apart : random_;
     double due = random.uniform();
     for (Index i = 0; i < std::ssize(importance); ++i) {
+      team_.poll(i);
       const double chance = std::min(1.0, kProbeInputs * (1 / n + importance[i] / total) / 2);
       if ((due -= chance) > 0) continue;
       due += 0.5 + random.uniform();
@@ -90,7 +92,11 @@ class Checker {
   std::vector<double> norms(Direction direction, const Draw &inputs) {
     const Buffer<Complex> sums = exact(direction, inputs, combinations(inputs, 1));
     std::vector<double> squares;
-    for (const Complex sum : sums) squares.push_back(std::norm(sum / settings_.amplitude));
+    squares.reserve(sums.size());
+    for (Index i = 0; i < sums.size(); ++i) {
+      team_.poll(i);
+      squares.push_back(std::norm(sums[i] / settings_.amplitude));
+    }
     return squares;
   }
 
@@ -100,12 +106,15 @@ class Checker {
     // Few outputs average too little, so they get several combinations.
     const Index count = inputs.points.size() == 1 ? 1 : std::clamp<Index>(1024 / all, 1, 8);
     const std::vector<Complex> values = combinations(inputs, count);
-    Probe result{direction, std::vector<double>(n), std::vector<double>(n)};
+    Probe result{direction, Buffer<double>(n), Buffer<double>(n)};
+    clear_values(team_, result.errors.data(), n);
+    clear_values(team_, result.norms.data(), n);
     const auto compare = [&](const auto &fast) {
       const Buffer<Complex> sums = exact(direction, inputs, values);
       const double scale = 1 / (settings_.amplitude * std::sqrt(count));
       for (Index v = 0; v < count; ++v) {
         for (Index i = 0; i < n; ++i) {
+          team_.poll(i);
           const double error = std::norm((Complex(fast[v * n + i]) - sums[v * n + i]) * scale);
           result.errors[i] += std::isnan(error) ? std::numeric_limits<double>::infinity() : error;
           result.norms[i] += std::norm(sums[v * n + i] * scale);
@@ -129,6 +138,7 @@ class Checker {
     const Index first = problem_.own_outputs(probe.direction).first;
     Suspects found;
     for (Index i = 0; i < std::ssize(probe.errors); ++i) {
+      team_.poll(i);
       const double norm = problem_.has_amplitude() ? std::max(probe.norms[i], typical) : typical;
       probe.errors[i] = root_ratio(probe.errors[i], norm);
       if (probe.errors[i] > kOdd * settings_.tolerance) found.odd.push_back(first + i);
@@ -163,7 +173,7 @@ class Checker {
   }
 
  private:
-  double sum(const std::vector<double> &own) const {
+  double sum(std::span<const double> own) const {
     return problem_.ranks().total(std::reduce(own.begin(), own.end()));
   }
 
@@ -193,7 +203,8 @@ class Checker {
     const Index k = std::ssize(inputs.points);
     const Index count = std::ssize(values) / k;
     const Range own = problem_.own_inputs(direction);
-    Buffer<std::complex<T>> in(count * own.size(), 0);
+    Buffer<std::complex<T>> in(count * own.size());
+    clear_values(team_, in.data(), in.size());
     for (Index i = 0; i < count * k; ++i) {
       const Index point = inputs.points[i % k];
       if (own.holds(point)) in[i / k * own.size() + point - own.first] = std::complex<T>(values[i]);
@@ -224,8 +235,9 @@ Verdict check_method(const Problem &problem, const Method &method, const CheckSe
   Verdict verdict;
   const Draw columns = checker.draw(Direction::forward, column_importance(problem, checker));
   Probe probe = checker.probe(Direction::forward, columns);
-  const Draw rows = checker.draw(Direction::adjoint,
-                                 problem.has_amplitude() ? probe.norms : std::vector<double>{});
+  const Draw rows = checker.draw(Direction::adjoint, problem.has_amplitude()
+                                                         ? std::span<const double>(probe.norms)
+                                                         : std::span<const double>());
   double error = probe.error;
   double norm = probe.norm;
   verdict.targets = checker.suspects(std::move(probe), norm);

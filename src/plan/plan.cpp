@@ -14,6 +14,7 @@
 #include "support/error.h"
 #include "support/machine.h"
 #include "support/random.h"
+#include "support/ranges.h"
 
 namespace mbfio {
 namespace {
@@ -33,6 +34,15 @@ Options resolved(Options options, const Ranks &ranks) {
 template <class T>
 T *scalars(std::complex<T> *values) {
   return reinterpret_cast<T *>(values);
+}
+
+// In pieces, since first touching a large array takes long enough to delay a cancellation.
+template <class From, class To>
+void rescale(Team &team, const From *in, Index n, int exponent, To *out) {
+  for (Index first = 0; first < n; first += kGrain) {
+    team.advance();
+    mbfio::rescale(in + 2 * first, std::min(kGrain, n - first), exponent, out + 2 * first);
+  }
 }
 
 }  // namespace
@@ -101,7 +111,8 @@ void Plan::apply_in(Direction direction, Index count, const U *input, U *output)
                      choice_.method->own_evaluations());
     team.advance();
     for (Index v = 0; v < some; ++v) {
-      rescale(input + 2 * (first + v) * n_in, n_in, -exponents[first + v], scalars(&in[v * n_in]));
+      rescale(team, input + 2 * (first + v) * n_in, n_in, -exponents[first + v],
+              scalars(&in[v * n_in]));
       if (problem_.periodic() && forward) {
         spectrum(problem_.sources(), direction, &in[v * n_in], out.data(), team);
       }
@@ -112,7 +123,7 @@ void Plan::apply_in(Direction direction, Index count, const U *input, U *output)
         spectrum(problem_.sources(), direction, &out[v * n_out], in.data(), team);
       }
       U *result = output + 2 * (first + v) * n_out;
-      rescale(scalars(&out[v * n_out]), n_out, exponents[first + v], result);
+      rescale(team, scalars(&out[v * n_out]), n_out, exponents[first + v], result);
       require_representable(problem_.isa(), result, n_out);
     }
   }

@@ -18,6 +18,15 @@ void run_ranges(Team &team, Index count, Index grain, const Body &body) {
   });
 }
 
+// On the calling thread, with the chance to cancel while fresh pages are touched.
+template <class Value>
+void clear_values(Team &team, Value *values, Index count) {
+  for (Index first = 0; first < count; first += kGrain) {
+    team.advance();
+    std::fill_n(values + first, std::min(kGrain, count - first), Value{});
+  }
+}
+
 template <class Value>
 void copy_values(Team &team, const Value *from, Index count, Value *to) {
   run_ranges(team, count, kGrain,

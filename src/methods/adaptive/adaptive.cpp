@@ -9,6 +9,7 @@
 #include "methods/adaptive/scattered_targets.h"
 #include "support/error.h"
 #include "support/machine.h"
+#include "support/ranges.h"
 #include "support/shuffle.h"
 
 namespace mbfio {
@@ -82,7 +83,7 @@ class Adaptive final : public MethodOf<Adaptive> {
            Team &team) const {
     const Index n_in = problem().own_inputs(direction).size();
     const Index n_out = problem().own_outputs(direction).size();
-    std::fill_n(out, count * n_out, std::complex<T>{});
+    clear_values(team, out, count * n_out);
     for (Index first = 0; first < count; first += batch_) {
       const Index some = std::min(batch_, count - first);
       if (problem().ranks().alone()) {
@@ -156,7 +157,8 @@ class Adaptive final : public MethodOf<Adaptive> {
     for (Index v = 0; v < count; ++v) {
       from.fetch(in + v * problem().own_inputs(direction).size(), &input[v * from.wanted()]);
     }
-    Buffer<std::complex<T>> output(count * to.wanted(), 0);
+    Buffer<std::complex<T>> output(count * to.wanted());
+    clear_values(team, output.data(), output.size());
     run_portion(direction, count, input.data(), output.data(), team);
     input = {};
     for (Index v = 0; v < count; ++v) {

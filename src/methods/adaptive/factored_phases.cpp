@@ -5,6 +5,7 @@
 
 #include "methods/adaptive/box_phases.h"
 #include "methods/adaptive/tree_means.h"
+#include "support/ranges.h"
 
 namespace mbfio::adaptive {
 namespace {
@@ -25,9 +26,11 @@ struct Table {
   double bytes(Index rows) const {
     return static_cast<double>(rows * (8 * wide_terms + 4 * narrow_terms));
   }
-  void allocate(Index rows) {
-    wide = Buffer<double>(rows * wide_terms, 0);
-    narrow = Buffer<float>(rows * narrow_terms, 0);
+  void allocate(Index rows, Team &team) {
+    wide = Buffer<double>(rows * wide_terms);
+    narrow = Buffer<float>(rows * narrow_terms);
+    clear_values(team, wide.data(), wide.size());
+    clear_values(team, narrow.data(), narrow.size());
   }
 };
 
@@ -84,7 +87,7 @@ class FactoredPhases final : public BoxPhases {
     }
     const Index lanes = tree_.lanes();
     for (int level = 0; level < std::ssize(spreads_); ++level) {
-      spreads_[level].allocate(items(level) * lanes);
+      spreads_[level].allocate(items(level) * lanes, team);
     }
     const auto store = [&](int level, Index item, const double *values, int /*worker*/) {
       const Index place = scaffold_.portion.place(level, item);
@@ -180,7 +183,7 @@ class FactoredPhases final : public BoxPhases {
 
   void tabulate_grid(const NodeGrid &grid, Range points, Table &table, Team &team) const {
     table.first_row = points.first;
-    table.allocate(points.size() + kOverrun);
+    table.allocate(points.size() + kOverrun, team);
     const auto tabulate_block = [&](Index block, int /*worker*/) {
       const Index first = block * kTableBlock;
       const Index n = std::min(kTableBlock, points.size() - first);
