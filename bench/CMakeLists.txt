@@ -34,6 +34,11 @@ mbfio_add_benchmark(paper_tables)
 mbfio_add_benchmark(sweep)
 target_include_directories(bench_sweep PRIVATE ${PROJECT_SOURCE_DIR}/tests)
 
+if(TARGET mbfio_mpi)
+  mbfio_add_benchmark(mpi_scaling mbfio_mpi)
+  mbfio_add_mpi_test(bench.mpi_scaling 2 bench_mpi_scaling ellipse 64 --repeats 1)
+endif()
+
 # For python_overhead.py.
 add_library(python_phase MODULE python_phase.cpp)
 target_link_libraries(python_phase PRIVATE mbfio_bench)

@@ -5,6 +5,12 @@
 namespace bench {
 namespace {
 
+int overdue(void *deadline, double /*fraction*/) {
+  return now() > *static_cast<const double *>(deadline) ? 1 : 0;
+}
+
+}  // namespace
+
 std::shared_ptr<mbfio_kernel> make_kernel(const Case &problem) {
   mbfio_kernel *kernel = nullptr;
   check(problem.phase != nullptr
@@ -14,10 +20,6 @@ std::shared_ptr<mbfio_kernel> make_kernel(const Case &problem) {
   check(mbfio_kernel_set_amplitude(kernel, problem.amplitude, problem.user.get()));
   check(mbfio_kernel_set_thread_safe(kernel, 1));
   return owner;
-}
-
-int overdue(void *deadline, double /*fraction*/) {
-  return now() > *static_cast<const double *>(deadline) ? 1 : 0;
 }
 
 std::shared_ptr<mbfio_options> make_options(const Settings &settings) {
@@ -33,8 +35,6 @@ std::shared_ptr<mbfio_options> make_options(const Settings &settings) {
   }
   return owner;
 }
-
-}  // namespace
 
 void check(int status) {
   if (status != MBFIO_OK) {

@@ -32,6 +32,9 @@ struct Settings {
   double *deadline = nullptr;  // work is cancelled once now() passes it
 };
 
+std::shared_ptr<mbfio_kernel> make_kernel(const Case &problem);
+std::shared_ptr<mbfio_options> make_options(const Settings &settings);
+
 class Plan {
  public:
   Plan(const Case &problem, const Settings &settings);
