@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "methods/adaptive/walker.h"
+#include "support/ranges.h"
 
 namespace mbfio::adaptive {
 namespace {
@@ -41,7 +42,8 @@ class Rounds {
     const auto source = [&](Index i, int worker) {
       return here(i) ? walker(i).joint_pairs() + slab_of(worker).first : slab(nodes, i, worker);
     };
-    trade(nodes, Direction::forward, source, [&](Index i) { return crew_filled[i] != 0; });
+    trade(nodes, Direction::forward, source,
+          [&](Index i, int /*worker*/) { return crew_filled[i] != 0; });
     team_.run(threads_, [&](Index t, int /*thread*/) {
       const int worker = first_ + static_cast<int>(t);
       for (Index i = 0; i < nodes.size(); ++i) {
@@ -60,11 +62,18 @@ class Rounds {
       for (Index i = 0; i < nodes.size(); ++i)
         walkers_[t].pull(nodes.first + i, target(i, first_ + static_cast<int>(t)));
     });
-    trade(nodes, Direction::adjoint, target, [](Index) { return true; });
-    team_.run(subtrees(nodes), [&](Index t, int /*thread*/) {
-      if (!single) add_slabs(nodes, first_ + t);
-      walkers_[t].subtree(nodes.first + first_ + t);
-    });
+    for (int wave = 0; !single && wave < schedule_.waves(); ++wave) {
+      trade(nodes, Direction::adjoint, target,
+            [&](int i, int worker) { return schedule_.wave(i, worker) == wave; });
+      team_.run(subtrees(nodes), [&](Index t, int /*thread*/) {
+        add_slabs(nodes, first_ + static_cast<int>(t), wave);
+      });
+      for (int worker = 0; worker < schedule_.workers(); ++worker) {
+        if (!here(worker)) slabs_[worker] = {};
+      }
+    }
+    team_.run(subtrees(nodes),
+              [&](Index t, int /*thread*/) { walkers_[t].subtree(nodes.first + first_ + t); });
   }
 
  private:
@@ -98,7 +107,7 @@ class Rounds {
       const Range others =
           here(i) ? Range{0, schedule_.workers()} : Range{first_, first_ + threads_};
       for (auto worker = static_cast<int>(others.first); worker < others.last; ++worker) {
-        if (here(i) == here(worker) || !wanted(i)) continue;
+        if (here(i) == here(worker) || !wanted(i, worker)) continue;
         (here(i) ? at_nodes : at_workers)
             .emplace_back(schedule_.rank_of(here(i) ? worker : i), address(i, worker),
                           slab_of(worker).size());
@@ -108,10 +117,13 @@ class Rounds {
     ranks_.exchange(at_nodes, at_workers);
   }
 
-  void add_slabs(Range nodes, Index i) {
+  void add_slabs(Range nodes, int i, int wave) {
     T *sum = walker(i).joint_pairs();
-    std::fill_n(sum, butterfly_.grid(schedule_.joint() - 1).size() * walkers_[0].item(), T{0});
+    if (wave == 0) {
+      clear_values(team_, sum, butterfly_.grid(schedule_.joint() - 1).size() * walkers_[0].item());
+    }
     for (int worker = 0; worker < schedule_.workers(); ++worker) {
+      if (schedule_.wave(i, worker) != wave) continue;
       const Range part = slab_of(worker);
       butterfly_.scaffold.problem.template loops<T>().axpy(part.size(), 1, slab(nodes, i, worker),
                                                            sum + part.first);

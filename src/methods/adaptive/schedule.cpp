@@ -10,10 +10,10 @@ namespace {
 constexpr double kRoundTime = 5e4;     // waking the workers twice
 constexpr double kExchangeTime = 2e5;  // the same for ranks
 constexpr double kByteTime = 0.2;      // from one rank to another
-// A slab's target has a row in the tables, and a value in several vectors.
-constexpr double kBytesPerTarget = 128;
-// Ranks are there for their memory too: half of it is worth 7% more time.
-constexpr double kMemoryExponent = 0.1;
+// A rank's target or source has a row in the tables, and a value in several vectors.
+constexpr double kBytesPerPoint = 160;
+// Ranks are there for their memory too: half of it is worth 41% more time.
+constexpr double kMemoryExponent = 0.5;
 
 Range points_of(Range rows, const NodeGrid &grid) {
   return {rows.first * grid.row_size(), rows.last * grid.row_size()};
@@ -123,6 +123,7 @@ double Schedule::time(int joint) const {
 
 double Schedule::price(int joint) const {
   if (ranks_ == 1) return time(joint);
+  const SourceTree &tree = butterfly_.scaffold.tree;
   Index sent = 0;
   int widest = 0;
   for (int worker = 0; worker < workers(); ++worker) {
@@ -130,11 +131,11 @@ double Schedule::price(int joint) const {
     const int height = butterfly_.height();
     if (writes(worker, height).size() > writes(widest, height).size()) widest = worker;
   }
-  const double exchange =
-      kExchangeTime + kByteTime * static_cast<double>(sent) * point_bytes(butterfly_.scaffold.tree);
-  const double bytes =
-      workspace_bytes(joint, widest - widest % threads_) +
-      kBytesPerTarget * static_cast<double>(writes(widest, butterfly_.height()).size() * threads_);
+  const double exchange = kExchangeTime + kByteTime * static_cast<double>(sent) * point_bytes(tree);
+  const Index points =
+      writes(widest, butterfly_.height()).size() * threads_ + tree.points().size() / ranks_;
+  const double bytes = workspace_bytes(joint, widest - widest % threads_) + tree.bytes() +
+                       kBytesPerPoint * static_cast<double>(points);
   return (time(joint) + static_cast<double>(rounds(joint)) * exchange) *
          std::pow(bytes, kMemoryExponent);
 }
@@ -187,13 +188,14 @@ double Schedule::workspace_bytes(int joint, int first) const {
   const Index busy = std::min<Index>(threads_, nodes);
   Index points = 0;
   Index scratch = 0;
+  Indices inbox(waves());
   for (int level = 1; level <= butterfly_.height(); ++level) {
     scratch = std::max(scratch, butterfly_.into(level).scratch_points());
     if (level <= joint) points += busy * butterfly_.grid(level - 1).size();
   }
   for (int worker = 0; worker < workers(); ++worker) {
     if (worker < first || worker >= first + threads_) {
-      points += busy * reads(worker, joint).size();
+      inbox[wave(first, worker)] += busy * reads(worker, joint).size();
       continue;
     }
     points += scratch + 4 * butterfly_.phases->chunk();
@@ -201,7 +203,8 @@ double Schedule::workspace_bytes(int joint, int first) const {
     for (int level = joint; level < butterfly_.height(); ++level)
       points += writes(worker, level).size();
   }
-  return static_cast<double>(points) * point_bytes(butterfly_.scaffold.tree);
+  return static_cast<double>(points + std::ranges::max(inbox)) *
+         point_bytes(butterfly_.scaffold.tree);
 }
 
 }  // namespace mbfio::adaptive

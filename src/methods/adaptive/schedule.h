@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "methods/adaptive/butterfly.h"
@@ -29,6 +30,12 @@ class Schedule {
   // In a round, worker i of this rank's crew takes the i-th of these joint nodes, if there is one.
   Index rounds() const { return rounds(joint_); }
   Range nodes(Index round) const;
+
+  // The adjoint's slabs reach a subtree's owner in a few waves, so that it needs room for few.
+  int waves() const { return std::min(crew_ranks(), 4); }
+  int wave(int owner, int worker) const {
+    return (worker / threads_ - owner / threads_ + crew_ranks()) % crew_ranks() % waves();
+  }
 
   // A worker's pieces of the interpolation into a level, from the joint up.
   Range pieces(int worker, int level) const { return pieces_[worker][level]; }
