@@ -87,7 +87,7 @@ void create(MPI_Comm comm, Side targets, Side sources, const mbfio_kernel *kerne
                                  target_owners, source_owners),
                chosen);
     // The allocation comes before the moves, and nothing after it can throw.
-    result.reset(new mbfio_mpi_plan{std::move(duplicate), std::move(value)});
+    result = std::make_unique<mbfio_mpi_plan>(std::move(duplicate), std::move(value));
   });
   *plan = result.release();
 }

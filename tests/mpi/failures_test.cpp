@@ -83,7 +83,7 @@ TEST(Failures, OfACallbackAtAnyTimeInPlanning) {
     if (++calls == failing && last()) throw std::runtime_error("failing");
     return [x](const Point &xi) { return 60 * x[0] * xi[0]; };
   };
-  SharedPlan(op, kAdaptive);
+  const SharedPlan counted(op, kAdaptive);
   at_many_points(calls, [&](Index n) {
     calls = 0;
     failing = n;
