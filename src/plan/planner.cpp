@@ -105,17 +105,20 @@ class Search {
     }
     if (!outcome.method) return note(candidate, outcome.refusal);
     const Cost cost = outcome.method->cost();
-    if (automatic_ && cost.evaluations > kLeastSaving * problem_.pairs()) {
+    const bool saves = cost.evaluations <= kLeastSaving * problem_.pairs();
+    if (automatic_ && !saves) {
       return note(candidate,
                   "it would save too little, as the kernel is rough or the points are few");
     }
     // What made this one slower than predicted, such as a high rank, partly holds for the others.
-    if (candidate.time > 0 && cost.time > candidate.time) {
+    // A rough amplitude does not: it costs nothing outside the butterfly.
+    if (saves && !problem_.has_amplitude() && candidate.time > 0 && cost.time > candidate.time) {
       for (Candidate &rival : queue_) {
         if (!rival.method) rival.time *= std::pow(cost.time / candidate.time, kSharedSurprise);
       }
     }
-    candidate.time = cost.time;
+    // A forced method that saves nothing is the last resort.
+    candidate.time = cost.time + (saves ? 0 : direct_time(problem_, problem_.pairs()));
     candidate.method = std::move(outcome.method);
     queue_.push_back(std::move(candidate));
   }
