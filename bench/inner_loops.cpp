@@ -61,22 +61,26 @@ constexpr int kTerms = 5;                    // as for a tolerance near 1e-4
 constexpr int kPhasorProducts = 2 * kTerms;  // two Horner chains, a square and the sine's factor
 constexpr int kRank = 10;
 constexpr Index kPoints = 64;
+constexpr int kInputs = 60, kRows = 105, kBand = 16;
 
-// Interpolates 60 nodes to 105 with a band of 16.
-template <class T>
-double contract_rate(const simd::Loops<T> &loops) {
-  constexpr int kInputs = 60, kRows = 105, kBand = 16;
+simd::BandMatrix interpolation() {
   simd::BandMatrix::Rows rows(kRows);
   for (int r = 0; r < kRows; ++r) {
     const int first = r / simd::kBlockRows * simd::kBlockRows * (kInputs - kBand) / kRows;
     for (int k = 0; k < kBand; ++k) rows[r].push_back({first + k, 0.1});
   }
-  const simd::BandMatrix matrix(rows);
+  return simd::BandMatrix(rows);
+}
+
+template <class T>
+double contract_rate(const simd::Loops<T> &loops) {
+  const simd::BandMatrix matrix = interpolation();
   const simd::Band<T> band = matrix.band<T>();
   const Index inner = 4 * Index{loops.lanes};
   Array<T> in, out;
-  return rate(static_cast<double>(inner * kRows * kBand),
-              [&] { loops.contract(band, inner, in.values, out.values, false); });
+  return rate(static_cast<double>(inner * kRows * kBand), [&] {
+    loops.contract(band, inner, {in.values, inner}, {out.values, inner}, false);
+  });
 }
 
 template <class T>
@@ -92,14 +96,15 @@ template <class T>
 double factored_rate(const simd::Loops<T> &loops) {
   Array<T> table, factors, cosine, sine;
   simd::Factors<T> phase{};
+  phase.stride = kPoints;
   if constexpr (std::is_same_v<T, float>) {
     phase.narrow_table = table.values;
     phase.narrow_factors = factors.values;
-    phase.narrow_stride = phase.narrow = kRank;
+    phase.narrow = kRank;
   } else {
     phase.wide_table = table.values;
     phase.wide_factors = factors.values;
-    phase.wide_stride = phase.wide = kRank;
+    phase.wide = kRank;
   }
   return rate(static_cast<double>(kPoints * loops.lanes * (kRank + kPhasorProducts)),
               [&] { loops.factored_phasors(kTerms, kPoints, phase, cosine.values, sine.values); });
@@ -107,10 +112,12 @@ double factored_rate(const simd::Loops<T> &loops) {
 
 template <class T>
 double merge_rate(const simd::Loops<T> &loops) {
+  const simd::BandMatrix matrix = interpolation();
+  const simd::Band<T> band = matrix.band<T>();
   Array<T> cosine, sine, pairs, bundles;
-  return rate(static_cast<double>(kPoints * loops.lanes * 4), [&] {
-    loops.merge({cosine.values, sine.values, kPoints}, 1, pairs.values, 4 * Index{loops.lanes},
-                bundles.values, false);
+  return rate(4.0 * loops.lanes * kRows * (kBand + 1), [&] {
+    loops.contract_merge(band, {cosine.values, sine.values, kRows}, pairs.values, bundles.values,
+                         simd::Write::set);
   });
 }
 
@@ -132,9 +139,9 @@ int program(Arguments &arguments) {
     return Cells{figure(single / 1e9), "", figure(twice / 1e9), ""};
   });
   row("Contraction, band 16", contract_rate<float>, contract_rate<double>);
+  row("The same, fused with a merge", merge_rate<float>, merge_rate<double>);
   row("Exponentials of given phases", phasor_rate<float>, phasor_rate<double>);
   row("Exponentials of phases of rank 10", factored_rate<float>, factored_rate<double>);
-  row("Merging two boxes", merge_rate<float>, merge_rate<double>);
   return Table::faults() > 0 ? 1 : 0;
 }
 

@@ -15,7 +15,7 @@ namespace {
 constexpr double kAim = 0.6;
 constexpr double kAmplitudeShare = 0.25;
 // A further vector in a batch costs this much of the first, whose exponentials it shares.
-constexpr double kBatchCost = 0.6;
+constexpr double kBatchCost = 0.85;
 constexpr double kFactorCost = 1;  // one value times a term's factor
 constexpr Index kLargestBatch = 16;
 

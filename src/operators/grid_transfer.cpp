@@ -7,66 +7,89 @@
 namespace mbfio {
 namespace {
 
-constexpr Index kPiecePoints = 128;   // along the last axis: the first-level cache
+constexpr Index kPiecePoints = 100;   // along the last axis: the first-level cache
 constexpr Index kPieceRows = 24;      // along the others: the second-level cache
 constexpr Index kSmallPoints = 1500;  // a grid this small needs no cutting
 constexpr Range kNothing{std::numeric_limits<Index>::max(), 0};
 
 Range hull(Range a, Range b) { return {std::min(a.first, b.first), std::max(a.last, b.last)}; }
 
-Piece make_piece(const GridTransfer::Rows &rows, Range out) {
-  GridTransfer::Rows local(rows.begin() + out.first, rows.begin() + out.last);
-  Range in = kNothing;
-  for (const auto &row : local) {
-    for (const auto &entry : row) in = hull(in, {entry.input, entry.input + 1});
+Piece make_piece(const GridTransfer::Rows &rows, Range out, bool last_axis) {
+  Piece piece{out, kNothing};
+  for (Index r = out.first; r < out.last; ++r) {
+    for (const auto &entry : rows[r]) piece.in = hull(piece.in, {entry.input, entry.input + 1});
   }
-  for (auto &row : local) {
-    for (auto &entry : row) entry.input -= static_cast<std::int32_t>(in.first);
+  GridTransfer::Rows local;
+  for (Index r = out.first; r < out.last; ++r) {
+    auto row = rows[r];
+    for (auto &entry : row) entry.input -= static_cast<std::int32_t>(piece.in.first);
+    const bool in_place = !last_axis && simd::BandMatrix::is_copy(row);
+    if (!last_axis) {
+      piece.origins.push_back(in_place ? row[0].input
+                                       : ~static_cast<std::int32_t>(piece.computed++));
+    }
+    if (!in_place) local.push_back(std::move(row));
   }
-  return {out, in, simd::BandMatrix(local),
-          simd::BandMatrix(simd::BandMatrix::transposed(local, in.size()))};
+  piece.forward = simd::BandMatrix(local);
+  if (!last_axis) {
+    piece.transposed = simd::BandMatrix(simd::BandMatrix::transposed(local, piece.in.size()));
+  }
+  return piece;
+}
+
+GridTransfer::Rows identity(Index n) {
+  GridTransfer::Rows rows(n);
+  for (std::int32_t i = 0; i < n; ++i) rows[i] = {{i, 1.0}};
+  return rows;
 }
 
 }  // namespace
 
-GridTransfer::GridTransfer(int dim, const MultiIndex &coarse, const std::array<Rows, kMaxDim> &rows)
-    : dim_(dim), coarse_(coarse) {
-  for (int axis = dim - 1; axis >= 0; --axis) {
-    cut(axis, rows[axis]);
+GridTransfer::GridTransfer(int dim, const MultiIndex &coarse, const std::array<Rows, kMaxDim> &rows,
+                           bool strips)
+    : dim_(dim), changes_(!std::ranges::all_of(rows, &Rows::empty)), coarse_(coarse) {
+  for (int axis = kMaxDim - 1; axis >= 0; --axis) {
+    if (!rows[axis].empty()) {
+      cut(axis, rows[axis]);
+    } else if (changes_) {
+      cut(axis, identity(coarse[axis]));
+    } else {
+      const Index step = axis > 0 ? coarse[axis] : ceil_div(kPiecePoints, coarse_after(0));
+      for (Index first = 0; first < coarse[axis]; first += step) {
+        const Range range{first, std::min(first + step, coarse[axis])};
+        pieces_[axis].push_back({range, range});
+      }
+    }
     if (axis > 0) fine_after_[axis - 1] = fine_after_[axis] * pieces_[axis].back().out.last;
-    if (!rows[axis].empty()) last_changed_ = std::max(last_changed_, axis);
   }
+  strips_ = strips && dim == 2 && pieces_[1].size() > 1;
+  scratch_points_ = count_scratch();
 }
 
 void GridTransfer::cut(int axis, const Rows &rows) {
-  const Index inner = coarse_after(axis);
-  if (rows.empty()) {
-    const Index step = axis > 0 ? coarse_[axis] : ceil_div(kPiecePoints, inner);
-    for (Index first = 0; first < coarse_[axis]; first += step) {
-      const Range range{first, std::min(first + step, coarse_[axis])};
-      pieces_[axis].push_back({range, range, {}, {}});
-    }
-    return;
-  }
   const Index n = std::ssize(rows);
-  Index length = axis == dim_ - 1 ? kPiecePoints : std::max(kPieceRows, kSmallPoints / inner);
-  length = ceil_div(n, std::max<Index>(1, (n + length / 2) / length));
+  const bool last = axis >= dim_ - 1;
+  Index length = last ? kPiecePoints : std::max(kPieceRows, kSmallPoints / coarse_after(axis));
+  length = ceil_div(
+      n, last ? ceil_div(n, length + length / 8) : std::max<Index>(1, (n + length / 2) / length));
   Index first = 0;
   Index computed = 0;
   for (Index row = 0; row < n; ++row) {
     computed += simd::BandMatrix::is_copy(rows[row]) ? 0 : 1;
-    if (row + 1 < n && (row + 1 - first < length || computed % simd::kBlockRows != 0)) continue;
-    pieces_[axis].push_back(make_piece(rows, {first, row + 1}));
-    longest_piece_[axis] = std::max(longest_piece_[axis], row + 1 - first);
-    first = row + 1;
+    const Index size = row + 1 - first;
+    if (row + 1 == n || (size >= length && computed % simd::kBlockRows == 0) ||
+        (last && size == kLongestRun)) {
+      pieces_[axis].push_back(make_piece(rows, {first, row + 1}, last));
+      first = row + 1;
+    }
   }
 }
 
 GridTransfer::GridTransfer(int dim, const MultiIndex &coarse, PointWeights points)
-    : dim_(dim), coarse_(coarse), points_(std::move(points)) {
+    : dim_(dim), scratch_points_(kPiecePoints), coarse_(coarse), points_(std::move(points)) {
   const Index count = std::ssize(points_.first) / dim;
   for (Index first = 0; first < count; first += kPiecePoints) {
-    Piece piece{{first, std::min(first + kPiecePoints, count)}, kNothing, {}, {}};
+    Piece piece{{first, std::min(first + kPiecePoints, count)}, kNothing};
     for (Index i = piece.out.first; i < piece.out.last; ++i) {
       const Index row = points_.first[i * dim];
       piece.in = hull(piece.in, {row, row + points_.width[0]});
@@ -96,6 +119,13 @@ Range GridTransfer::pieces_covering(Range fine_rows) const {
   return {holding(fine_rows.first), holding(fine_rows.last - 1) + 1};
 }
 
+Index GridTransfer::run_boundary(Index point) const {
+  const std::vector<Piece> &pieces = pieces_[dim_ - 1];
+  const Index along = point % pieces.back().out.last;
+  const auto before = [&](const Piece &piece) { return piece.out.last <= along; };
+  return point - along + std::ranges::partition_point(pieces, before)->out.first;
+}
+
 Range GridTransfer::fine_rows(Range pieces) const {
   if (pieces.size() == 0) return {};
   return {pieces_[0][pieces.first].out.first, pieces_[0][pieces.last - 1].out.last};
@@ -113,7 +143,7 @@ double GridTransfer::operations() const {
   double lines = 1;
   for (int axis = 0; axis < dim_; ++axis) {
     for (const Piece &piece : pieces_[axis]) {
-      const Index moves = longest_piece_[axis] > 0 ? 2 * piece.out.size() : 0;
+      const Index moves = changes_ ? piece.out.size() + piece.computed : 0;
       total += lines * static_cast<double>((piece.forward.products() + moves) * coarse_after(axis));
     }
     lines *= static_cast<double>(pieces_[axis].back().out.last);
@@ -121,9 +151,14 @@ double GridTransfer::operations() const {
   return total;
 }
 
-Index GridTransfer::scratch_points() const {
-  Index points = points_.first.empty() ? 0 : kPiecePoints;
-  for (int axis = 0; axis < dim_; ++axis) points += longest_piece_[axis] * coarse_after(axis);
+Index GridTransfer::count_scratch() const {
+  Index strip = 0;
+  for (const Piece &piece : pieces_[1]) strip = std::max(strip, piece.in.size());
+  Index points = 0;
+  for (int axis = 0; axis + 1 < dim_; ++axis) {
+    points += std::ranges::max_element(pieces_[axis], {}, &Piece::computed)->computed *
+              (strips_ ? strip : coarse_after(axis));
+  }
   return points;
 }
 
@@ -132,7 +167,8 @@ double GridTransfer::bytes() const {
                                    points_.weights.size() * sizeof(double));
   for (const auto &axis : pieces_) {
     for (const Piece &piece : axis) {
-      total += sizeof(Piece) + piece.forward.bytes() + piece.transposed.bytes();
+      total += sizeof(Piece) + piece.forward.bytes() + piece.transposed.bytes() +
+               static_cast<double>(piece.origins.size() * sizeof(std::int32_t));
     }
   }
   return total;

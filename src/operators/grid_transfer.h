@@ -9,12 +9,24 @@
 
 namespace mbfio {
 
-// Consecutive rows of one axis's matrix, few enough that their results stay in cache.
+// Consecutive rows of one axis's matrix, few enough that their results stay in cache. Before the
+// last axis, a row that is a copy is read where it lies, and the matrices leave it out.
 struct Piece {
   Range out;
   Range in;
-  simd::BandMatrix forward;
-  simd::BandMatrix transposed;
+  simd::BandMatrix forward{};
+  simd::BandMatrix transposed{};        // not on the last axis
+  std::vector<std::int32_t> origins{};  // nor these: each row's input, or ~(its row in `forward`)
+  Index computed = 0;
+};
+
+// Consecutive fine points, with a pair of bundles at each. If there is a band, `pairs` are still
+// coarse along the last axis, and the visitor applies the band, or adds its transpose.
+template <class T>
+struct Run {
+  Range points;
+  T *pairs;
+  const simd::Band<T> *band = nullptr;
 };
 
 // Each scattered point's window on a coarse grid: its first node and weights, axis after axis.
@@ -29,9 +41,13 @@ class GridTransfer {
  public:
   using Rows = simd::BandMatrix::Rows;
 
+  static constexpr Index kLongestRun = 128;  // of those with a band
+
   GridTransfer() = default;
-  // An axis without rows is the same on both grids.
-  GridTransfer(int dim, const MultiIndex &coarse, const std::array<Rows, kMaxDim> &rows);
+  // An axis without rows is the same on both grids. With `strips`, a wide plane is swept one
+  // strip after another, so that the rows of a window stay in cache.
+  GridTransfer(int dim, const MultiIndex &coarse, const std::array<Rows, kMaxDim> &rows,
+               bool strips = false);
   GridTransfer(int dim, const MultiIndex &coarse, PointWeights points);
 
   // Work is shared out by pieces of the first axis.
@@ -43,21 +59,30 @@ class GridTransfer {
   // Multiply-adds, and values moved, for one real number at each point.
   double operations() const;
   // Points of scratch space that a sweep takes.
-  Index scratch_points() const;
+  Index scratch_points() const { return scratch_points_; }
   double bytes() const;
 
-  // Forward: calls visit(points, values) for ascending runs of fine points. Adjoint: the visitor
-  // writes those values, and their transposed interpolation overwrites coarse_rows(pieces).
-  // `coarse` starts at the first of those rows, and each point holds `item` numbers.
+  // In strips, the run after one lies a whole row on; otherwise runs follow each other.
+  bool in_strips() const { return strips_; }
+  // The last end of a run with a band, at or before a fine point.
+  Index run_boundary(Index point) const;
+
+  // Forward: calls visit(run) for all fine points. Adjoint: the visitor gives their values, and
+  // their transposed interpolation overwrites coarse_rows(pieces). `coarse` starts at the first
+  // of those rows.
   template <class T, class Visit>
-  void sweep(const simd::Loops<T> &loops, Direction direction, Range pieces, Index item, T *coarse,
-             T *scratch, const Visit &visit) const {
+  void sweep(const simd::Loops<T> &loops, Direction direction, Range pieces, T *coarse, T *scratch,
+             const Visit &visit) const {
     if (pieces.size() == 0) return;
-    const Sweep<T, Visit> pass{*this, loops, direction == Direction::forward, item, visit};
-    if (points_.first.empty()) {
-      pass.along(0, pieces, coarse, 0, scratch);
-    } else {
+    const Index item = 4 * Index{loops.lanes};
+    Sweep<T, Visit> pass{*this, loops, direction == Direction::forward, item, visit};
+    if (!points_.first.empty()) {
       pass.scattered(pieces, coarse, scratch);
+    } else if (changes_) {
+      pass.tensor(pieces, coarse, scratch);
+    } else {
+      const Range rows = fine_rows(pieces);
+      visit(Run<T>{{rows.first * fine_after_[0], rows.last * fine_after_[0]}, coarse});
     }
   }
 
@@ -67,13 +92,16 @@ class GridTransfer {
 
   void cut(int axis, const Rows &rows);
   Range inputs(int axis, Range pieces) const;
+  Range all_pieces(int axis) const { return {0, std::ssize(pieces_[axis])}; }
   Index coarse_after(int axis) const;
+  Index count_scratch() const;
 
   int dim_ = 1;
-  int last_changed_ = 0;
+  bool changes_ = true;
+  bool strips_ = false;
+  Index scratch_points_ = 0;
   MultiIndex coarse_{1, 1, 1};
   MultiIndex fine_after_{1, 1, 1};
-  MultiIndex longest_piece_{};  // 0 on an axis that stays the same
   std::array<std::vector<Piece>, kMaxDim> pieces_;
   PointWeights points_;
 };
@@ -85,45 +113,86 @@ struct GridTransfer::Sweep {
   bool forward;
   Index item;
   const Visit &visit;
+  std::array<Range, kMaxDim> pieces{};  // that this strip takes of each axis
+  std::array<Range, kMaxDim> used{};    // and their inputs
 
-  void along(int axis, Range pieces, T *coarse, Index first_point, T *scratch) const {
-    const Index inner = self.coarse_after(axis) * item;
-    const Index stride = self.fine_after_[axis];
-    const bool changes = self.longest_piece_[axis] > 0;
-    const Range used = self.inputs(axis, pieces);
-    const bool overlap = changes && pieces.size() > 1;
-    if (overlap && !forward) std::fill_n(coarse, used.size() * inner, T{0});
-    for (Index p = pieces.first; p < pieces.last; ++p) {
-      const Piece &piece = self.pieces_[axis][p];
-      T *window = coarse + (piece.in.first - used.first) * inner;
-      T *rows = changes ? scratch : window;
-      if (changes && forward) loops.contract(piece.forward.band<T>(), inner, window, rows, false);
-      if (axis >= self.last_changed_) {
-        visit(Range{first_point + piece.out.first * stride, first_point + piece.out.last * stride},
-              rows);
-      } else {
-        for (Index row = 0; row < piece.out.size(); ++row) {
-          along(axis + 1, {0, std::ssize(self.pieces_[axis + 1])}, rows + row * inner,
-                first_point + (piece.out.first + row) * stride,
-                scratch + self.longest_piece_[axis] * inner);
+  void tensor(Range rows, T *coarse, T *scratch) {
+    for (int axis = 0; axis < kMaxDim; ++axis) {
+      pieces[axis] = axis == 0 ? rows : self.all_pieces(axis);
+      used[axis] = self.inputs(axis, pieces[axis]);
+    }
+    const Index strips = self.strips_ ? pieces[1].size() : 1;
+    Range fresh;  // the inputs on axis 1 that no earlier strip has touched
+    for (Index strip = 0; strip < strips; ++strip) {
+      if (self.strips_) used[1] = self.inputs(1, pieces[1] = {strip, strip + 1});
+      fresh = {fresh.last, std::max(fresh.last, used[1].last)};
+      Index cleared = used[0].first;
+      for (Index p = rows.first; p < rows.last; ++p) {
+        const Piece &piece = self.pieces_[0][p];
+        // As late as possible, so that the sums find the zeros in cache.
+        if (!forward && cleared < piece.in.last) {
+          clear({cleared, piece.in.last}, fresh, coarse);
+          cleared = piece.in.last;
         }
-      }
-      if (changes && !forward) {
-        loops.contract(piece.transposed.band<T>(), inner, rows, window, overlap);
+        through(0, piece, coarse, 0, scratch);
       }
     }
   }
 
-  void scattered(Range pieces, T *coarse, T *scratch) const {
-    const Range used = self.inputs(0, pieces);
-    if (!forward) std::fill_n(coarse, used.size() * self.coarse_after(0) * item, T{0});
-    for (Index p = pieces.first; p < pieces.last; ++p) {
-      const Range points = self.pieces_[0][p].out;
-      if (!forward) visit(points, scratch);
-      for (Index i = 0; i < points.size(); ++i) {
-        one_point(points.first + i, coarse, used.first, scratch + i * item);
+  void clear(Range rows, Range columns, T *coarse) const {
+    const Index unit = self.coarse_after(1) * item;
+    const Index stride = self.coarse_[1] * unit;
+    coarse += (rows.first - used[0].first) * stride;
+    if (columns.size() == self.coarse_[1]) {
+      std::fill_n(coarse, rows.size() * stride, T{0});
+      return;
+    }
+    for (Index row = 0; row < rows.size(); ++row) {
+      std::fill_n(coarse + row * stride + columns.first * unit, columns.size() * unit, T{0});
+    }
+  }
+
+  // `coarse` starts at the first input that the strip uses on this axis.
+  void through(int axis, const Piece &piece, T *coarse, Index first_point, T *scratch) const {
+    const Index stride = self.coarse_after(axis) * item;
+    T *window = coarse + (piece.in.first - used[axis].first) * stride;
+    const simd::Band<T> band = piece.forward.band<T>();
+    if (axis + 1 == self.dim_) {
+      visit(Run<T>{{first_point + piece.out.first, first_point + piece.out.last}, window, &band});
+      return;
+    }
+    const int next = axis + 1;
+    const Index unit = self.coarse_after(next) * item;
+    const Index inner = used[next].size() * unit;
+    window += used[next].first * unit;
+    if (!forward) {
+      std::fill_n(scratch, piece.computed * inner, T{0});
+    } else if (piece.computed > 0) {
+      loops.contract(band, inner, {window, stride}, {scratch, inner}, false);
+    }
+    first_point += piece.out.first * self.fine_after_[axis];
+    for (const Index origin : piece.origins) {
+      T *row = origin >= 0 ? window + origin * stride : scratch + ~origin * inner;
+      for (Index p = pieces[next].first; p < pieces[next].last; ++p) {
+        through(next, self.pieces_[next][p], row, first_point, scratch + piece.computed * inner);
       }
-      if (forward) visit(points, scratch);
+      first_point += self.fine_after_[axis];
+    }
+    if (!forward && piece.computed > 0) {
+      loops.contract(piece.transposed.band<T>(), inner, {scratch, inner}, {window, stride}, true);
+    }
+  }
+
+  void scattered(Range some, T *coarse, T *scratch) const {
+    const Range rows = self.inputs(0, some);
+    if (!forward) std::fill_n(coarse, rows.size() * self.coarse_after(0) * item, T{0});
+    for (Index p = some.first; p < some.last; ++p) {
+      const Run<T> run{self.pieces_[0][p].out, scratch};
+      if (!forward) visit(run);
+      for (Index i = 0; i < run.points.size(); ++i) {
+        one_point(run.points.first + i, coarse, rows.first, scratch + i * item);
+      }
+      if (forward) visit(run);
     }
   }
 
@@ -147,9 +216,9 @@ struct GridTransfer::Sweep {
                                    all.width[last]};
       T *nodes = coarse + (corner + j * self.coarse_[2]) * item;
       if (forward) {
-        loops.gather(window, item, nodes, value, j > 0);
+        loops.gather(window, nodes, value, j > 0);
       } else {
-        loops.scatter(window, item, value, nodes);
+        loops.scatter(window, value, nodes);
       }
     }
   }

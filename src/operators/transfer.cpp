@@ -62,7 +62,8 @@ void Transfer<T>::step_down(const Column &column, Index index, T *coarse, T *fin
   for (const AxisStep::Slab &slab : step.axes[0]->slabs) {
     T *rows = slab_.reserve(slab.fine.size() * plane);
     const simd::Phasors<T> e = phasors(column, slab_nodes(step, slab.fine), others);
-    loops.contract(slab.down.band<T>(), plane, partial + slab.coarse.first * plane, rows, false);
+    loops.contract(slab.down.band<T>(), plane, {partial + slab.coarse.first * plane, plane},
+                   {rows, plane}, false);
     if (level > 0) {
       const Index parents = column.others[level - 1].size();
       T *to = fine + slab.fine.first * trailing * 2 * batch_ * parents;
@@ -122,7 +123,8 @@ T *Transfer<T>::step_up(const Column &column, Index index, const T *fine,
         }
       }
     }
-    loops.contract(slab.up.band<T>(), plane, rows, partial + slab.coarse.first * plane, add);
+    loops.contract(slab.up.band<T>(), plane, {rows, plane},
+                   {partial + slab.coarse.first * plane, plane}, add);
   }
   const T *sums = contract_trailing(column, step, 2 * batch_ * n, partial, false);
   // The fine coefficients are used up, so their buffer is free.
@@ -159,7 +161,8 @@ T *Transfer<T>::contract_trailing(const Column &column, const Step &step, Index 
     const Index out_step = (down ? all.fine : all.coarse).size() * inner;
     T *out = stages_[i].reserve(outer * out_step);
     for (Index o = 0; o < outer; ++o) {
-      column.problem.loops<T>().contract(band, inner, in + o * in_step, out + o * out_step, false);
+      column.problem.loops<T>().contract(band, inner, {in + o * in_step, inner},
+                                         {out + o * out_step, inner}, false);
     }
     in = out;
   }

@@ -14,49 +14,58 @@ constexpr Index kLongRowBytes = 4096;
 template <class T>
 constexpr Index kColumnsAhead = 2 * kPairVectors *kLanes<T>;
 
-template <int Write, class T>
+template <int Writes, class T>
 MBFIO_INLINE void prefetch_pair(const T *at) {
   MBFIO_UNROLL
   for (Index line = 0; line < kPairVectors * MBFIO_VECTOR_BYTES; line += 64) {
-    __builtin_prefetch(reinterpret_cast<const char *>(at) + line, Write);
+    __builtin_prefetch(reinterpret_cast<const char *>(at) + line, Writes);
   }
 }
 
-// All rows of the band for Width adjacent columns of type V, summed in registers.
-template <class T, class V, int Width, bool Add, bool Far = false>
-MBFIO_INLINE void contract_columns(const Band<T> &band, Index inner, const T *in, T *out) {
+// One block's rows for Width adjacent columns of type V, summed in registers. Steps the band's
+// inputs and weights on to the next block.
+template <bool Far, class T, class V, int Width>
+MBFIO_INLINE void sum_block(const Block &block, Band<T> &band, Strided<const T> in,
+                            V (&sums)[kBlockRows][Width]) {
   constexpr Index kStep = sizeof(V) / sizeof(T);
-  const std::int32_t *inputs = band.inputs;
-  const T *weights = band.weights;
+  MBFIO_UNROLL
+  for (int r = 0; r < kBlockRows; ++r) {
+    const Index seed = block.seeds[r];
+    MBFIO_UNROLL
+    for (int c = 0; c < Width; ++c) {
+      sums[r][c] = seed < 0 ? V{} : load_as<V>(in.values + seed * in.stride + c * kStep);
+    }
+  }
+  for (const std::int32_t *end = band.inputs + block.inputs; band.inputs != end; ++band.inputs) {
+    const T *row = in.values + *band.inputs * in.stride;
+    if constexpr (Far) prefetch_pair<0>(row + kColumnsAhead<T>);
+    MBFIO_UNROLL
+    for (int c = 0; c < Width; ++c) {
+      V value = load_as<V>(row + c * kStep);
+#if defined(__AVX2__) && !defined(MBFIO_EMULATED_WIDTH)
+      // Keeps the value in a register; GCC would load it again for every row.
+      asm("" : "+v"(value));
+#endif
+      MBFIO_UNROLL
+      for (int r = 0; r < kBlockRows; ++r) sums[r][c] += band.weights[r] * value;
+    }
+    band.weights += kBlockRows;
+  }
+}
+
+// All rows of the band for Width adjacent columns of type V, from column `at`.
+template <class T, class V, int Width, bool Add, bool Far = false>
+MBFIO_INLINE void contract_columns(Band<T> band, Strided<const T> in, Strided<T> out, Index at) {
+  constexpr Index kStep = sizeof(V) / sizeof(T);
+  in.values += at;
+  out.values += at;
   for (const Block *block = band.blocks; block != band.blocks + band.block_count; ++block) {
     V sums[kBlockRows][Width];
-    MBFIO_UNROLL
-    for (int r = 0; r < kBlockRows; ++r) {
-      const Index seed = block->seeds[r];
-      MBFIO_UNROLL
-      for (int c = 0; c < Width; ++c) {
-        sums[r][c] = seed < 0 ? V{} : load_as<V>(in + seed * inner + c * kStep);
-      }
-    }
-    for (const std::int32_t *end = inputs + block->inputs; inputs != end; ++inputs) {
-      const T *row = in + *inputs * inner;
-      if constexpr (Far && !Add) prefetch_pair<0>(row + kColumnsAhead<T>);
-      MBFIO_UNROLL
-      for (int c = 0; c < Width; ++c) {
-        V value = load_as<V>(row + c * kStep);
-#if defined(__AVX2__) && !defined(MBFIO_EMULATED_WIDTH)
-        // Keeps the value in a register; GCC would load it again for every row.
-        asm("" : "+v"(value));
-#endif
-        MBFIO_UNROLL
-        for (int r = 0; r < kBlockRows; ++r) sums[r][c] += weights[r] * value;
-      }
-      weights += kBlockRows;
-    }
+    sum_block<Far && !Add>(*block, band, in, sums);
     MBFIO_UNROLL
     for (int r = 0; r < kBlockRows; ++r) {
       if (block->rows[r] < 0) break;
-      T *row = out + block->rows[r] * inner;
+      T *row = out.values + block->rows[r] * out.stride;
       if constexpr (Far) prefetch_pair<1>(row + kColumnsAhead<T>);
       MBFIO_UNROLL
       for (int c = 0; c < Width; ++c) {
@@ -65,8 +74,8 @@ MBFIO_INLINE void contract_columns(const Band<T> &band, Index inner, const T *in
     }
   }
   for (const Copy *copy = band.copies; copy != band.copies + band.copy_count; ++copy) {
-    const T *from = in + copy->input * inner;
-    T *to = out + copy->row * inner;
+    const T *from = in.values + copy->input * in.stride;
+    T *to = out.values + copy->row * out.stride;
     if constexpr (Far) prefetch_pair<1>(to + kColumnsAhead<T>);
     MBFIO_UNROLL
     for (int c = 0; c < Width; ++c) {
@@ -77,35 +86,35 @@ MBFIO_INLINE void contract_columns(const Band<T> &band, Index inner, const T *in
 }
 
 template <class T, bool Add>
-void contract_all(const Band<T> band, Index inner, const T *in, T *out) {
+void contract_all(const Band<T> band, Index inner, Strided<const T> in, Strided<T> out) {
   Index at = 0;
   for (; inner * Index{sizeof(T)} >= kLongRowBytes && at + kColumnsAhead<T> < inner;
        at += kPairVectors * kLanes<T>) {
-    contract_columns<T, Vector<T>, kPairVectors, Add, true>(band, inner, in + at, out + at);
+    contract_columns<T, Vector<T>, kPairVectors, Add, true>(band, in, out, at);
   }
   for (; at + kPairVectors * kLanes<T> <= inner; at += kPairVectors * kLanes<T>) {
-    contract_columns<T, Vector<T>, kPairVectors, Add>(band, inner, in + at, out + at);
+    contract_columns<T, Vector<T>, kPairVectors, Add>(band, in, out, at);
   }
   for (; at + kLanes<T> <= inner; at += kLanes<T>) {
-    contract_columns<T, Vector<T>, 1, Add>(band, inner, in + at, out + at);
+    contract_columns<T, Vector<T>, 1, Add>(band, in, out, at);
   }
-  for (; at < inner; ++at) contract_columns<T, T, 1, Add>(band, inner, in + at, out + at);
+  for (; at < inner; ++at) contract_columns<T, T, 1, Add>(band, in, out, at);
 }
 
 template <class T>
-void contract(const Band<T> &band, Index inner, const T *in, T *out, bool add) {
+void contract(const Band<T> &band, Index inner, Strided<const T> in, Strided<T> out, bool add) {
   (add ? contract_all<T, true> : contract_all<T, false>)(band, inner, in, out);
 }
 
 // Adds Lines lines of a window; several at once hide the latency of the multiply-adds.
 template <class T, int Lines>
-MBFIO_INLINE void gather_lines(const Window<T> &w, Index line, Index inner, const T *x,
+MBFIO_INLINE void gather_lines(const Window<T> &w, Index line, const T *x,
                                Vector<T> (&total)[kPairVectors]) {
   Vector<T> sums[Lines][kPairVectors] = {};
   for (Index j = 0; j < w.points; ++j) {
     MBFIO_UNROLL
     for (int i = 0; i < Lines; ++i) {
-      const T *from = x + (line + i) * w.stride + j * inner;
+      const T *from = x + (line + i) * w.stride + j * kPairVectors * kLanes<T>;
       MBFIO_UNROLL
       for (int c = 0; c < kPairVectors; ++c) sums[i][c] += w.along[j] * load(from + c * kLanes<T>);
     }
@@ -118,36 +127,30 @@ MBFIO_INLINE void gather_lines(const Window<T> &w, Index line, Index inner, cons
 }
 
 template <class T>
-void gather(const Window<T> &window, Index inner, const T *x, T *y, bool add) {
-  for (Index at = 0; at < inner; at += kPairVectors * kLanes<T>) {
-    Vector<T> total[kPairVectors] = {};
-    Index line = 0;
-    for (; line + 2 <= window.lines; line += 2)
-      gather_lines<T, 2>(window, line, inner, x + at, total);
-    if (line < window.lines) gather_lines<T, 1>(window, line, inner, x + at, total);
-    MBFIO_UNROLL
-    for (int c = 0; c < kPairVectors; ++c) {
-      T *to = y + at + c * kLanes<T>;
-      store(to, add ? total[c] + load(to) : total[c]);
-    }
+void gather(const Window<T> &window, const T *x, T *y, bool add) {
+  Vector<T> total[kPairVectors] = {};
+  Index line = 0;
+  for (; line + 2 <= window.lines; line += 2) gather_lines<T, 2>(window, line, x, total);
+  if (line < window.lines) gather_lines<T, 1>(window, line, x, total);
+  MBFIO_UNROLL
+  for (int c = 0; c < kPairVectors; ++c, y += kLanes<T>) {
+    store(y, add ? total[c] + load(y) : total[c]);
   }
 }
 
 template <class T>
-void scatter(const Window<T> &window, Index inner, const T *y, T *x) {
+void scatter(const Window<T> &window, const T *y, T *x) {
   const Window<T> w = window;  // a copy, which the stores cannot alias
-  for (Index at = 0; at < inner; at += kPairVectors * kLanes<T>) {
-    for (Index i = 0; i < w.lines; ++i) {
-      Vector<T> values[kPairVectors];
+  for (Index i = 0; i < w.lines; ++i) {
+    Vector<T> values[kPairVectors];
+    MBFIO_UNROLL
+    for (int c = 0; c < kPairVectors; ++c) values[c] = w.across[i] * load(y + c * kLanes<T>);
+    T *to = x + i * w.stride;
+    for (Index j = 0; j < w.points; ++j) {
+      const T weight = w.along[j];
       MBFIO_UNROLL
-      for (int c = 0; c < kPairVectors; ++c) values[c] = w.across[i] * load(y + at + c * kLanes<T>);
-      for (Index j = 0; j < w.points; ++j) {
-        const T weight = w.along[j];
-        MBFIO_UNROLL
-        for (int c = 0; c < kPairVectors; ++c) {
-          T *to = x + i * w.stride + j * inner + at + c * kLanes<T>;
-          store(to, load(to) + weight * values[c]);
-        }
+      for (int c = 0; c < kPairVectors; ++c, to += kLanes<T>) {
+        store(to, load(to) + weight * values[c]);
       }
     }
   }

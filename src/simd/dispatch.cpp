@@ -34,6 +34,12 @@ const InstructionSet &choose_instruction_set() {
        "\", which this CPU does not run; unset it, or choose one of ", names);
 }
 
+void fence() {
+#if defined(__x86_64__)
+  __builtin_ia32_sfence();
+#endif
+}
+
 int phasor_terms(double error) {
   // The first Chebyshev coefficient that each polynomial leaves out, with a margin.
   constexpr std::array kErrors{1.6e-3, 4.6e-5, 9e-7, 1.2e-8, 1.3e-10, 1e-12, 9e-15};

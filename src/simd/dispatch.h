@@ -25,4 +25,7 @@ const Loops<T> &loops(const InstructionSet &isa) {
 // The fewest polynomial terms that keep a phasor within `error`.
 int phasor_terms(double error);
 
+// Completes this thread's streamed writes.
+void fence();
+
 }  // namespace mbfio::simd

@@ -3,7 +3,9 @@
 
 #include "simd/loops.h"
 
+#include "simd/batch.h"
 #include "simd/contract.h"
+#include "simd/fused.h"
 #include "simd/lanewise.h"
 #include "simd/modulate.h"
 #include "simd/phasors.h"
@@ -17,9 +19,13 @@ constexpr Loops<T> kLoops{
     .lanes = kLanes<T>,
     .phasors = phasors<T>,
     .factored_phasors = factored_phasors<T>,
+    .box_phasors = box_phasors<T>,
+    .repeat = repeat<T>,
     .contract = contract<T>,
     .merge = merge<T>,
     .split = split<T>,
+    .contract_merge = contract_merge<T>,
+    .split_spread = split_spread<T>,
     .modulate = modulate<T>,
     .sum_lanes = sum_lanes<T>,
     .fill_lanes = fill_lanes<T>,

@@ -13,6 +13,7 @@ inline constexpr int kBlockRows = 3;    // rows of a band that share their input
 inline constexpr int kMaxLanes = 16;    // the most values in a vector of any table
 inline constexpr int kMaxRank = 256;    // the most terms in a factored phase
 inline constexpr int kMaxWindow = 64;   // the most lines in a Window, and points on a line
+inline constexpr int kOverrun = 64;     // points past the last that factored phasors may touch
 inline constexpr int kFewestTerms = 4;  // of the sine and cosine polynomials
 inline constexpr int kMostTerms = 11;
 
@@ -40,18 +41,19 @@ struct Band {
   Index copy_count;
 };
 
-// Phases as products of a table with one row per point and factors with one lane per box. The
-// wide terms are summed and reduced in double; the narrow ones are small enough for float.
+// Phases as products of a table and factors. For each term the table has a row of points, and the
+// factors a vector with one box in each lane. The wide terms are summed and reduced in double; the
+// narrow ones are small enough for float.
 template <class T>
 struct Factors {
   const double *wide_table;
-  Index wide_stride;
   const double *wide_factors;
   int wide;
   const float *narrow_table;
-  Index narrow_stride;
   const T *narrow_factors;
   int narrow;
+  Index stride;  // between the tables' rows
+  Index ahead;   // points from these to those of the next call
 };
 
 // exp(2 pi i phase) for some points, a vector of lanes for each.
@@ -60,6 +62,23 @@ struct Phasors {
   const T *cosine;
   const T *sine;
   Index points;
+};
+
+// Rows of real numbers that lie `stride` values apart.
+template <class T>
+struct Strided {
+  T *values;
+  Index stride;
+};
+
+// Where a caller's vectors hold some points: vector v has its real and imaginary parts of point p
+// at values + 2 * (v * size + index[p]). Lane l belongs to vector l % count.
+template <class T>
+struct Places {
+  T *values;
+  Index size;
+  Index count;  // a power of two, up to the lanes
+  const Index *index;
 };
 
 // Rows of `width` real parts followed by `width` imaginary parts.
@@ -79,6 +98,10 @@ struct Window {
   Index points;
 };
 
+// How a loop writes. Streamed values bypass the caches: their address must be a multiple of 64,
+// and another thread may read them only after fence().
+enum class Write { set, add, stream };
+
 // A "bundle" is a vector of real parts followed by a vector of imaginary parts, and a "pair" is
 // two bundles. Pointers need only their scalar's alignment.
 template <class T>
@@ -87,30 +110,39 @@ struct Loops {
 
   // Cosine and sine of 2 pi cycles, for any n, with polynomials of `terms` terms.
   void (*phasors)(int terms, Index n, const double *cycles, T *cosine, T *sine);
-  // The same for factored phases: `points` vectors, in arrays with room for 7 more.
+  // The same for factored phases: a vector for each point.
   void (*factored_phasors)(int terms, Index points, const Factors<T> &factors, T *cosine, T *sine);
+  // The same for the box in the first lane alone: a number for each point.
+  void (*box_phasors)(int terms, Index points, const Factors<T> &factors, T *cosine, T *sine);
+  // Fills a vector for each point p with `boxes` equal runs of in[b * box_step + p * point_step].
+  // `boxes` is a power of two, less than the lanes.
+  void (*repeat)(Index points, Index boxes, const T *in, Index box_step, Index point_step, T *out);
 
   // out[row][0..inner) = or += sum of weight * in[input][0..inner), for any `inner`.
-  void (*contract)(const Band<T> &band, Index inner, const T *in, T *out, bool add);
+  void (*contract)(const Band<T> &band, Index inner, Strided<const T> in, Strided<T> out, bool add);
 
-  // bundle = or += e * first + conj(e) * second, for `batch` pairs at each point. Pairs advance
-  // by `pair_step` values from point to point, and bundles lie a pair apart.
-  void (*merge)(Phasors<T> e, Index batch, const T *pairs, Index pair_step, T *bundles, bool add);
-  // Its transpose. With a step of 0 the sum over the points is added to the pairs.
-  void (*split)(Phasors<T> e, Index batch, const T *bundles, T *pairs, Index pair_step);
-  // out = in * e, or in * conj(e), for `batch` bundles at each point, `step` values apart.
-  void (*modulate)(Phasors<T> e, Index batch, const T *in, T *out, Index step, bool conjugate);
+  // bundle = or += e * first + conj(e) * second, for a pair at each point. Pairs advance by
+  // `pair_step` values from point to point, and bundles lie a pair apart.
+  void (*merge)(Phasors<T> e, const T *pairs, Index pair_step, T *bundles, bool add);
+  // Its transpose. With a step of 0 the sum over the points is added to the pair.
+  void (*split)(Phasors<T> e, const T *bundles, T *pairs, Index pair_step);
+  // contract() of some pairs and then merge(), with a point for each row and nothing stored in
+  // between.
+  void (*contract_merge)(const Band<T> &band, Phasors<T> e, const T *pairs, T *bundles, Write how);
+  // Its transpose, added to the pairs. The bundles of the next call are `ahead` points on.
+  void (*split_spread)(const Band<T> &band, Phasors<T> e, const T *bundles, T *pairs, Index ahead);
+  // bundle *= e, or conj(e), at each point.
+  void (*modulate)(Phasors<T> e, T *bundles, bool conjugate);
 
-  // out[2 * index[p]] and the next += the sum of the lanes of the bundle at bundles + p * step.
-  void (*sum_lanes)(Index points, const T *bundles, Index step, const Index *index, T *out);
+  // Adds each lane of e * bundle to its vector.
+  void (*sum_lanes)(Phasors<T> e, const T *bundles, const Places<T> &out);
   // Its transpose.
-  void (*fill_lanes)(Index points, const T *in, const Index *index, T *bundles, Index step);
+  void (*fill_lanes)(Phasors<T> e, const Places<T> &in, T *bundles);
 
-  // y[0..inner) = or += the weighted sum of a window of x. The points of a line lie `inner`
-  // values apart, which is a whole number of pairs.
-  void (*gather)(const Window<T> &window, Index inner, const T *x, T *y, bool add);
+  // The pair y = or += the weighted sum of a window of the pairs x.
+  void (*gather)(const Window<T> &window, const T *x, T *y, bool add);
   // Its transpose, added to x.
-  void (*scatter)(const Window<T> &window, Index inner, const T *y, T *x);
+  void (*scatter)(const Window<T> &window, const T *y, T *x);
 
   // out = or += e * in, or conj(e) * in, in the first n places of `batch` rows at each point. A
   // point has `width` phasors.

@@ -109,17 +109,17 @@ void phasors(int terms, Index n, const double *cycles, T *cosine, T *sine) {
 }
 
 constexpr int kPointsAtOnce = 8;
-constexpr Index kBlocksAhead = 6;  // the hardware does not follow a table read across its rows
 
-// sums[p] += the product of row p of `table` with one vector of factors per term.
+// sums[p] += the product of column p of `table` with one vector of factors per term.
 template <bool Streamed, class T>
-MBFIO_INLINE void add_products(const T *table, Index stride, int terms, const T *factors,
-                               Index factor_stride, Vector<T> (&sums)[kPointsAtOnce]) {
-  for (int k = 0; k < terms; ++k) {
+MBFIO_INLINE void add_products(const T *table, Index stride, Index ahead, int terms,
+                               const T *factors, Index factor_stride,
+                               Vector<T> (&sums)[kPointsAtOnce]) {
+  for (int k = 0; k < terms; ++k, table += stride) {
     const Vector<T> factor = load(factors + k * factor_stride);
-    if constexpr (Streamed) __builtin_prefetch(table + kPointsAtOnce * (kBlocksAhead * stride + k));
+    if constexpr (Streamed) __builtin_prefetch(table + ahead, 0, 2);
     MBFIO_UNROLL
-    for (int p = 0; p < kPointsAtOnce; ++p) sums[p] += table[p * stride + k] * factor;
+    for (int p = 0; p < kPointsAtOnce; ++p) sums[p] += table[p] * factor;
   }
 }
 
@@ -127,13 +127,19 @@ template <class T>
 MBFIO_INLINE void wide_cycles(const Factors<T> &f, Index point, T *cycles) {
   for (Index lane = 0; lane < kLanes<T>; lane += kLanes<double>) {
     Vector<double> sums[kPointsAtOnce] = {};
-    add_products<true>(f.wide_table + point * f.wide_stride, f.wide_stride, f.wide,
-                       f.wide_factors + lane, kLanes<T>, sums);
+    add_products<true>(f.wide_table + point, f.stride, f.ahead, f.wide, f.wide_factors + lane,
+                       kLanes<T>, sums);
     MBFIO_UNROLL
     for (int p = 0; p < kPointsAtOnce; ++p) {
       store_narrowed(cycles + p * kLanes<T> + lane, fraction<double>(sums[p]));
     }
   }
+}
+
+template <class T>
+MBFIO_INLINE Vector<T> load_widened(const float *from) {
+  using Floats = typename VectorOf<float, kLanes<T> * sizeof(float)>::type;
+  return __builtin_convertvector(load_as<Floats>(from), Vector<T>);
 }
 
 template <class T>
@@ -143,16 +149,20 @@ MBFIO_INLINE void add_narrow_cycles(const Factors<T> &f, Index point, T *cycles)
   for (int p = 0; p < kPointsAtOnce; ++p) {
     sums[p] = f.wide > 0 ? load(cycles + p * kLanes<T>) : Vector<T>{};
   }
-  const float *rows = f.narrow_table + point * f.narrow_stride;
+  const float *table = f.narrow_table + point;
   if constexpr (sizeof(T) == sizeof(float)) {
-    add_products<true>(rows, f.narrow_stride, f.narrow, f.narrow_factors, kLanes<T>, sums);
+    add_products<true>(table, f.stride, f.ahead, f.narrow, f.narrow_factors, kLanes<T>, sums);
   } else {
-    using Half = typename VectorOf<float, MBFIO_VECTOR_BYTES / 2>::type;
-    double widened[kPointsAtOnce * kMaxRank];
-    for (Index i = 0; i < kPointsAtOnce * f.narrow_stride; i += kLanes<double>) {
-      store(widened + i, __builtin_convertvector(load_as<Half>(rows + i), Vector<double>));
+    double widened[kMaxRank][kPointsAtOnce];
+    for (int k = 0; k < f.narrow; ++k, table += f.stride) {
+      __builtin_prefetch(table + f.ahead, 0, 2);
+      MBFIO_UNROLL
+      for (int p = 0; p < kPointsAtOnce; p += kLanes<T>) {
+        store(widened[k] + p, load_widened<T>(table + p));
+      }
     }
-    add_products<false>(widened, f.narrow_stride, f.narrow, f.narrow_factors, kLanes<T>, sums);
+    add_products<false>(&widened[0][0], kPointsAtOnce, 0, f.narrow, f.narrow_factors, kLanes<T>,
+                        sums);
   }
   MBFIO_UNROLL
   for (int p = 0; p < kPointsAtOnce; ++p) store(cycles + p * kLanes<T>, fraction<T>(sums[p]));
@@ -166,6 +176,50 @@ void factored_phasors(int terms, Index points, const Factors<T> &factors, T *cos
     if (f.narrow > 0 || f.wide == 0) add_narrow_cycles(f, point, sine + point * kLanes<T>);
   }
   sine_cosine_with(terms, points, cosine, sine);
+}
+
+// sums += the products of vectors of points of `table` with the first lane of each term's factors.
+template <class T, class Entry, class Sum, int Count>
+MBFIO_INLINE void add_box_products(const Factors<T> &f, const Entry *table, int terms,
+                                   const Sum *factors, Vector<Sum> (&sums)[Count]) {
+  for (int k = 0; k < terms; ++k, table += f.stride) {
+    MBFIO_UNROLL
+    for (int j = 0; j < Count; ++j) {
+      const Entry *from = table + j * kLanes<Sum>;
+      __builtin_prefetch(from + f.ahead, 0, 2);
+      if constexpr (sizeof(Entry) == sizeof(Sum)) {
+        sums[j] += factors[k * kLanes<T>] * load(from);
+      } else {
+        sums[j] += factors[k * kLanes<T>] * load_widened<Sum>(from);
+      }
+    }
+  }
+}
+
+template <class T>
+void box_phasors(int terms, Index points, const Factors<T> &factors, T *cosine, T *sine) {
+  constexpr Index kGroup = kChains * kLanes<T>;
+  constexpr int kWideVectors = kGroup / kLanes<double>;
+  static_assert(kGroup <= kOverrun);
+  const Factors<T> f = factors;  // a copy, which the stores cannot alias
+  Index point = 0;
+  for (; point < points; point += kGroup) {
+    Vector<T> sums[kChains] = {};
+    if (f.wide > 0) {
+      Vector<double> wide[kWideVectors] = {};
+      add_box_products(f, f.wide_table + point, f.wide, f.wide_factors, wide);
+      MBFIO_UNROLL
+      for (int j = 0; j < kWideVectors; ++j) {
+        store_narrowed(sine + point + j * kLanes<double>, fraction<double>(wide[j]));
+      }
+      MBFIO_UNROLL
+      for (int j = 0; j < kChains; ++j) sums[j] = load(sine + point + j * kLanes<T>);
+    }
+    add_box_products(f, f.narrow_table + point, f.narrow, f.narrow_factors, sums);
+    MBFIO_UNROLL
+    for (int j = 0; j < kChains; ++j) store(sine + point + j * kLanes<T>, fraction<T>(sums[j]));
+  }
+  sine_cosine_with(terms, point / kLanes<T>, cosine, sine);
 }
 
 }  // namespace

@@ -6,6 +6,7 @@
 #include "simd/loops.h"
 
 #define MBFIO_INLINE [[gnu::always_inline]] inline
+#define MBFIO_INLINE_LAMBDA __attribute__((always_inline))
 #define MBFIO_UNROLL _Pragma("GCC unroll 16")
 
 namespace mbfio::simd {
@@ -45,6 +46,16 @@ MBFIO_INLINE void store(T *to, V value) {
   } else {
     *reinterpret_cast<typename VectorOf<T, sizeof(V)>::unaligned *>(to) = value;
   }
+}
+
+// Stores to an aligned address past the caches, where the CPU can, which spares reading the line.
+template <class T>
+MBFIO_INLINE void stream(T *to, Vector<T> value) {
+#if defined(__AVX2__) && !defined(MBFIO_EMULATED_WIDTH) && !defined(__SANITIZE_THREAD__)
+  asm("vmovntps %1, %0" : "=m"(*reinterpret_cast<Vector<T> *>(to)) : "v"(value));
+#else
+  store(to, value);
+#endif
 }
 
 template <class T>

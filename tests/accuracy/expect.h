@@ -13,6 +13,25 @@ void expect_promise(const Plan &plan, double tolerance, const Indices &sources =
   EXPECT_TRUE(errors.kept()) << errors << '\n' << plan.describe();
 }
 
+// A batch goes through in parts of 16, 8, 4, 2 and 1, and each vector must come out as it does
+// alone.
+inline void expect_batches(const Plan &plan, double tolerance) {
+  constexpr Index kCount = 31;
+  for (const int direction : {MBFIO_FORWARD, MBFIO_ADJOINT}) {
+    const bool forward = direction == MBFIO_FORWARD;
+    const Index n_in = (forward ? plan.op().sources : plan.op().targets).size();
+    const Index n_out = (forward ? plan.op().targets : plan.op().sources).size();
+    const Vector in = white_noise(kCount * n_in);
+    const Vector out = plan.apply<float>(in, direction);
+    for (const Index v : {0, 13, 22, 27, 28, 30}) {
+      EXPECT_LE(
+          relative_error(part(out, v, n_out), plan.apply<float>(part(in, v, n_in), direction)),
+          tolerance / 50)
+          << "vector " << v << " in direction " << direction;
+    }
+  }
+}
+
 // Plans with the adaptive method, and checks the promise and the callbacks' whereabouts.
 inline Plan adaptive_plan(Operator op, double tolerance, const Indices &sources = {}) {
   op.strict = true;

@@ -37,7 +37,9 @@ TEST_P(PointSets, AreServedFastByCoordinatesOrFromATable) {
   op.targets = point_set_like(op.targets, targets, rng);
   op.sources = point_set_like(op.sources, sources, rng);
   op.layout = (targets + sources) % 2 == 0 ? MBFIO_LAYOUT_C : MBFIO_LAYOUT_FORTRAN;
-  expect_fast(adaptive_plan(op, kTolerance));
+  const Plan plan = adaptive_plan(op, kTolerance);
+  expect_fast(plan);
+  if (sources == 2) expect_batches(plan, kTolerance);
 
   op.indexed = true;
   op.kernel.phase = skewed_cone(0.1).phase;

@@ -248,6 +248,15 @@ TEST(Planner, CallsAPhaseOfHighRankLive) {
   calls = 0;
   plan.apply(white_noise(1400));
   EXPECT_GT(calls, 0) << plan.describe();
+  expect_batches(plan, 1e-3);
+}
+
+TEST(Adaptive, SweepsAWidePlaneInStripsOnAnyThreads) {
+  // Its top grids are several strips wide, and too large for the cache.
+  const Operator op = periodic({100, 420}, skewed_cone(0.1));
+  const Plan plan(op, {.tolerance = 1e-2, .method = MBFIO_METHOD_ADAPTIVE, .threads = 3});
+  expect_promise<float>(plan, 1e-2);
+  expect_batches(plan, 1e-2);
 }
 
 TEST(Planner, KeepsThePromiseOnARidgeThatMovesWithTheSource) {

@@ -133,39 +133,65 @@ TYPED_TEST(Loops, PhasorTermsKeepTheirErrorAndAreNotWasted) {
   EXPECT_EQ(simd::phasor_terms(0), simd::kMostTerms);
 }
 
-TYPED_TEST(Loops, FactoredPhasors) {
+TYPED_TEST(Loops, FactoredPhasorsOfAllBoxesOrOfOne) {
   using T = TypeParam;
   this->for_each_set([&](const simd::Loops<T> &loops) {
     const Index lanes = loops.lanes;
     for (const auto &[points, wide, narrow] :
-         {std::tuple{1, 0, 0}, {5, 3, 0}, {8, 0, 7}, {21, 2, 9}, {9, 1, 40}}) {
-      const Index room = points + 7;
-      const Index wide_stride = wide + 1;
-      const Index narrow_stride = narrow + 2;
-      const auto wide_table = reals<double>(room * wide_stride, 1, 30);
+         {std::tuple{1, 0, 0}, {5, 3, 0}, {8, 0, 7}, {21, 2, 9}, {9, 1, 40}, {70, 2, 3}}) {
+      SCOPED_TRACE(testing::Message() << wide << " wide and " << narrow << " narrow terms");
+      const Index stride = points + simd::kOverrun;
+      const auto wide_table = reals<double>(stride * wide, 1, 30);
       const auto wide_factors = reals<double>(wide * lanes, 2, 30);
-      const auto narrow_table = reals<float>(room * narrow_stride, 3);
+      const auto narrow_table = reals<float>(stride * narrow, 3);
       const auto narrow_factors = reals<T>(narrow * lanes, 4, 0.5);
       std::vector<double> cycles(points * lanes);
+      std::vector<double> first_lane;
       for (Index i = 0; i < points * lanes; ++i) {
         for (Index k = 0; k < wide; ++k) {
-          cycles[i] +=
-              wide_table[i / lanes * wide_stride + k] * wide_factors[k * lanes + i % lanes];
+          cycles[i] += wide_table[k * stride + i / lanes] * wide_factors[k * lanes + i % lanes];
         }
         for (Index k = 0; k < narrow; ++k) {
-          cycles[i] += double{narrow_table[i / lanes * narrow_stride + k]} *
-                       narrow_factors[k * lanes + i % lanes];
+          cycles[i] +=
+              double{narrow_table[k * stride + i / lanes]} * narrow_factors[k * lanes + i % lanes];
         }
+        if (i % lanes == 0) first_lane.push_back(cycles[i]);
       }
-      std::vector<T> cosine(room * lanes, NAN);
-      std::vector<T> sine(room * lanes, NAN);
-      loops.factored_phasors(simd::kMostTerms, points,
-                             {wide_table.data(), wide_stride, wide_factors.data(), wide,
-                              narrow_table.data(), narrow_stride, narrow_factors.data(), narrow},
-                             cosine.data(), sine.data());
-      EXPECT_LE(gap(joined(cosine, sine, points * lanes), this->exact_phasors(cycles)),
-                12 * kRounding<T> + wide * 4e-12)
-          << wide << " wide and " << narrow << " narrow terms";
+      const simd::Factors<T> factors{wide_table.data(),
+                                     wide_factors.data(),
+                                     wide,
+                                     narrow_table.data(),
+                                     narrow_factors.data(),
+                                     narrow,
+                                     stride,
+                                     0};
+      const double rounding = 12 * kRounding<T> + wide * 4e-12;
+      std::vector<T> cosine(stride * lanes, NAN);
+      std::vector<T> sine(stride * lanes, NAN);
+      loops.factored_phasors(simd::kMostTerms, points, factors, cosine.data(), sine.data());
+      EXPECT_LE(gap(joined(cosine, sine, points * lanes), this->exact_phasors(cycles)), rounding);
+      loops.box_phasors(simd::kMostTerms, points, factors, cosine.data(), sine.data());
+      EXPECT_LE(gap(joined(cosine, sine, points), this->exact_phasors(first_lane)), rounding);
+    }
+  });
+}
+
+TYPED_TEST(Loops, Repeat) {
+  using T = TypeParam;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    constexpr Index kPoints = 5;
+    const Index lanes = loops.lanes;
+    for (Index boxes = 1; boxes < lanes; boxes *= 2) {
+      for (const auto &[box_step, point_step] : {std::pair<Index, Index>{7, 1}, {1, boxes}}) {
+        const std::vector<T> in = reals<T>(7 * lanes, 1);
+        std::vector<T> expected(kPoints * lanes);
+        for (Index i = 0; i < kPoints * lanes; ++i) {
+          expected[i] = in[i % lanes / (lanes / boxes) * box_step + i / lanes * point_step];
+        }
+        std::vector<T> out(kPoints * lanes, NAN);
+        loops.repeat(kPoints, boxes, in.data(), box_step, point_step, out.data());
+        EXPECT_EQ(out, expected) << boxes;
+      }
     }
   });
 }
@@ -193,21 +219,23 @@ TYPED_TEST(Loops, ContractAndItsTranspose) {
   const std::array bands{simd::BandMatrix(rows),
                          simd::BandMatrix(simd::BandMatrix::transposed(rows, kColumns))};
   this->for_each_set([&](const simd::Loops<T> &loops) {
-    for (const Index inner : {1, 3, 16, 31, 64, 83, 150}) {
+    for (const Index inner : {1, 3, 16, 31, 64, 83, 1301}) {
       for (const auto &[transposed, add] :
            {std::pair{false, false}, {false, true}, {true, false}, {true, true}}) {
-        const std::vector<T> in = reals<T>((transposed ? kRows : kColumns) * inner, 1);
-        std::vector<T> out = reals<T>((transposed ? kColumns : kRows) * inner, 2);
-        std::vector<double> expected(out.size());
-        if (add) expected.assign(out.begin(), out.end());
+        const std::vector<T> in = reals<T>((transposed ? kRows : kColumns) * (inner + 1), 1);
+        std::vector<T> out = reals<T>((transposed ? kColumns : kRows) * (inner + 2), 2);
+        std::vector<double> expected(out.begin(), out.end());
+        for (Index i = 0; !add && i < std::ssize(out); ++i) {
+          if (i % (inner + 2) < inner) expected[i] = 0;
+        }
         for (Index at = 0; at < kRows * kColumns; ++at) {
           const Index to = transposed ? at % kColumns : at / kColumns;
           const Index from = transposed ? at / kColumns : at % kColumns;
           for (Index c = 0; c < inner; ++c)
-            expected[to * inner + c] += dense[at] * in[from * inner + c];
+            expected[to * (inner + 2) + c] += dense[at] * in[from * (inner + 1) + c];
         }
-        loops.contract(bands[transposed ? 1 : 0].template band<T>(), inner, in.data(), out.data(),
-                       add);
+        loops.contract(bands[transposed ? 1 : 0].template band<T>(), inner, {in.data(), inner + 1},
+                       {out.data(), inner + 2}, add);
         EXPECT_LE(gap(out, expected), 3 * kRounding<T>) << inner << ' ' << transposed << add;
       }
     }
@@ -217,7 +245,7 @@ TYPED_TEST(Loops, ContractAndItsTranspose) {
 // Factors for the loops that take phasors; these are linear in them, so any numbers will do.
 template <class T>
 struct Modulation {
-  static constexpr Index kPoints = 5;
+  static constexpr Index kPoints = 14;
   static constexpr Index kBatch = 3;
 
   explicit Modulation(Index lanes)
@@ -231,41 +259,84 @@ struct Modulation {
   Vector values;
 };
 
+// The merge at each point of the pairs weighted by a row of `dense`, and its transpose.
+struct Merged {
+  Vector set;
+  Vector added;
+  Vector spread;  // added to the pairs
+};
+
+Merged merged(const std::vector<double> &dense, const Vector &e, const Vector &pairs,
+              const Vector &bundles, Index lanes) {
+  const Index columns = std::ssize(pairs) / lanes / 2;
+  Merged result{bundles, bundles, pairs};
+  for (Index i = 0; i < std::ssize(e); ++i) {
+    const Index bundle = 2 * i - i % lanes;
+    Complex sum;
+    for (Index column = 0; column < columns; ++column) {
+      const double weight = dense[i / lanes * columns + column];
+      const Index first = 2 * column * lanes + i % lanes;
+      sum += weight * (e[i] * pairs[first] + conj(e[i]) * pairs[first + lanes]);
+      result.spread[first] += weight * conj(e[i]) * bundles[bundle];
+      result.spread[first + lanes] += weight * e[i] * bundles[bundle];
+    }
+    result.set[bundle] = sum;
+    result.added[bundle] += sum;
+  }
+  return result;
+}
+
 TYPED_TEST(Loops, MergeAndSplit) {
   using T = TypeParam;
   this->for_each_set([&](const simd::Loops<T> &loops) {
     const Index lanes = loops.lanes;
     const Modulation<T> e(lanes);
-    // Steps count complex numbers here, and scalars in the loops.
-    for (const Index step : {Index{0}, 2 * lanes * (e.kBatch + 1)}) {
-      const auto pairs = reals<T>(2 * (e.kPoints * step + 2 * lanes * e.kBatch), 3);
-      const auto bundles = reals<T>(4 * lanes * e.kPoints * e.kBatch, 4);
-      const Vector in_pairs = unbundled(pairs, lanes);
-      const Vector in_bundles = unbundled(bundles, lanes);
-      Vector merged = in_bundles;
-      Vector added = in_bundles;
-      Vector split = in_pairs;
-      for (Index i = 0; i < e.kPoints * e.kBatch * lanes; ++i) {
-        const Index lane = i % lanes;
-        const Index point = i / lanes / e.kBatch;
-        const Index first = point * step + i / lanes % e.kBatch * 2 * lanes + lane;
-        const Index bundle = 2 * i - lane;
-        const Complex z = e.values[point * lanes + lane];
-        merged[bundle] = z * in_pairs[first] + conj(z) * in_pairs[first + lanes];
-        added[bundle] += merged[bundle];
-        if (step != 0) split[first] = split[first + lanes] = 0;
-        split[first] += conj(z) * in_bundles[bundle];
-        split[first + lanes] += z * in_bundles[bundle];
-      }
+    for (const Index columns : {Index{1}, e.kPoints}) {
+      const Index step = columns == 1 ? 0 : 4 * lanes;
+      std::vector<double> dense(e.kPoints * columns);
+      for (Index p = 0; p < e.kPoints; ++p) dense[p * columns + p % columns] = 1;
+      const auto pairs = reals<T>(4 * lanes * columns, 3);
+      const auto bundles = reals<T>(4 * lanes * e.kPoints, 4);
+      const Vector before = unbundled(pairs, lanes);
+      Merged expected = merged(dense, e.values, before, unbundled(bundles, lanes), lanes);
       for (const bool add : {false, true}) {
         std::vector<T> out = bundles;
-        loops.merge(e.phasors(), e.kBatch, pairs.data(), 2 * step, out.data(), add);
-        EXPECT_LE(gap(unbundled(out, lanes), add ? added : merged), 2 * kRounding<T>) << step;
+        loops.merge(e.phasors(), pairs.data(), step, out.data(), add);
+        EXPECT_LE(gap(unbundled(out, lanes), add ? expected.added : expected.set),
+                  2 * kRounding<T>);
       }
+      for (Index i = 0; step != 0 && i < std::ssize(before); ++i) expected.spread[i] -= before[i];
       std::vector<T> out = pairs;
-      loops.split(e.phasors(), e.kBatch, bundles.data(), out.data(), 2 * step);
-      EXPECT_LE(gap(unbundled(out, lanes), split), 4 * kRounding<T>) << step;
+      loops.split(e.phasors(), bundles.data(), out.data(), step);
+      EXPECT_LE(gap(unbundled(out, lanes), expected.spread), 4 * kRounding<T>) << step;
     }
+  });
+}
+
+TYPED_TEST(Loops, ContractAndMergeInOnePass) {
+  using T = TypeParam;
+  constexpr Index kRows = Modulation<T>::kPoints;
+  constexpr Index kColumns = 9;
+  const std::vector<double> dense = sample_band(kRows, kColumns);
+  const simd::BandMatrix matrix(simd::BandMatrix::dense_rows(kRows, kColumns, dense.data()));
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    const Index lanes = loops.lanes;
+    const Modulation<T> e(lanes);
+    std::vector<T> pairs = reals<T>(4 * lanes * kColumns, 3);
+    const auto bundles = reals<T>(4 * lanes * kRows, 4);
+    const Merged expected =
+        merged(dense, e.values, unbundled(pairs, lanes), unbundled(bundles, lanes), lanes);
+    for (const auto how : {simd::Write::set, simd::Write::add, simd::Write::stream}) {
+      alignas(64) std::array<T, 4 * kRows * simd::kMaxLanes> out{};
+      std::ranges::copy(bundles, out.begin());
+      loops.contract_merge(matrix.band<T>(), e.phasors(), pairs.data(), out.data(), how);
+      simd::fence();
+      EXPECT_LE(gap(unbundled(std::vector(out.data(), out.data() + bundles.size()), lanes),
+                    how == simd::Write::add ? expected.added : expected.set),
+                4 * kRounding<T>);
+    }
+    loops.split_spread(matrix.band<T>(), e.phasors(), bundles.data(), pairs.data(), 0);
+    EXPECT_LE(gap(unbundled(pairs, lanes), expected.spread), 4 * kRounding<T>);
   });
 }
 
@@ -274,14 +345,13 @@ TYPED_TEST(Loops, Modulate) {
   this->for_each_set([&](const simd::Loops<T> &loops) {
     const Index lanes = loops.lanes;
     const Modulation<T> e(lanes);
-    for (const auto &[step, conjugate] : {std::pair{lanes, false}, {2 * lanes, true}}) {
-      std::vector<T> values = reals<T>(2 * step * e.kPoints * e.kBatch, 3);
+    for (const bool conjugate : {false, true}) {
+      std::vector<T> values = reals<T>(4 * lanes * e.kPoints, 3);
       Vector expected = unbundled(values, lanes);
-      for (Index i = 0; i < e.kPoints * e.kBatch * lanes; ++i) {
-        const Complex z = e.values[i / lanes / e.kBatch * lanes + i % lanes];
-        expected[i / lanes * step + i % lanes] *= conjugate ? conj(z) : z;
+      for (Index i = 0; i < e.kPoints * lanes; ++i) {
+        expected[2 * i - i % lanes] *= conjugate ? conj(e.values[i]) : e.values[i];
       }
-      loops.modulate(e.phasors(), e.kBatch, values.data(), values.data(), 2 * step, conjugate);
+      loops.modulate(e.phasors(), values.data(), conjugate);
       EXPECT_LE(gap(unbundled(values, lanes), expected), kRounding<T>);
     }
   });
@@ -345,29 +415,35 @@ TYPED_TEST(Loops, SumAndFillLanes) {
   using T = TypeParam;
   this->for_each_set([&](const simd::Loops<T> &loops) {
     const Index lanes = loops.lanes;
-    const Indices index{4, 0, 4, 2};
-    std::vector<T> bundles = reals<T>(4 * lanes * 4, 1);
-    const std::vector<T> values = reals<T>(10, 2);
-    const Vector in = unbundled(bundles, lanes);
-    Vector filled = in;
-    Vector summed = unbundled(values, 1);
-    for (Index i = 0; i < 4 * lanes; ++i) {
-      const Index point = index[i / lanes];
-      summed[point] += in[2 * i - i % lanes];
-      filled[2 * i - i % lanes] = {values[2 * point], values[2 * point + 1]};
+    constexpr Index kSize = 11;
+    const Modulation<T> e(lanes);
+    Indices index(e.kPoints);
+    for (Index p = 0; p < e.kPoints; ++p) index[p] = 3 * p % kSize;
+    for (Index count = 1; count <= lanes; count *= 2) {
+      std::vector<T> bundles = reals<T>(4 * lanes * e.kPoints, 1);
+      std::vector<T> values = reals<T>(2 * count * kSize, 2);
+      const Vector in = unbundled(bundles, lanes);
+      const Vector before = unbundled(values, 1);
+      Vector filled = in;
+      Vector summed = before;
+      for (Index i = 0; i < e.kPoints * lanes; ++i) {
+        const Index place = i % count * kSize + index[i / lanes];
+        summed[place] += e.values[i] * in[2 * i - i % lanes];
+        filled[2 * i - i % lanes] = conj(e.values[i]) * before[place];
+      }
+      std::vector<T> sums = values;
+      loops.sum_lanes(e.phasors(), bundles.data(), {sums.data(), kSize, count, index.data()});
+      EXPECT_LE(gap(unbundled(sums, 1), summed), 4 * kRounding<T>) << count;
+      loops.fill_lanes(e.phasors(), {values.data(), kSize, count, index.data()}, bundles.data());
+      EXPECT_LE(gap(unbundled(bundles, lanes), filled), kRounding<T>) << count;
     }
-    std::vector<T> sums = values;
-    loops.sum_lanes(4, bundles.data(), 4 * lanes, index.data(), sums.data());
-    EXPECT_LE(gap(unbundled(sums, 1), summed), 4 * kRounding<T>);
-    loops.fill_lanes(4, values.data(), index.data(), bundles.data(), 4 * lanes);
-    EXPECT_EQ(gap(unbundled(bundles, lanes), filled), 0);
   });
 }
 
 TYPED_TEST(Loops, GatherAndScatter) {
   using T = TypeParam;
   this->for_each_set([&](const simd::Loops<T> &loops) {
-    const Index inner = 3 * 4 * loops.lanes;
+    const Index inner = 4 * Index{loops.lanes};
     for (const auto &[lines, points] : {std::pair<Index, Index>{1, 1}, {1, 6}, {4, 3}}) {
       const std::vector<T> across = reals<T>(lines, 1);
       const std::vector<T> along = reals<T>(points, 4);
@@ -387,10 +463,10 @@ TYPED_TEST(Loops, GatherAndScatter) {
       }
       for (const bool add : {false, true}) {
         std::vector<T> out = y;
-        loops.gather(window, inner, x.data(), out.data(), add);
+        loops.gather(window, x.data(), out.data(), add);
         EXPECT_LE(gap(out, add ? added : gathered), 2 * kRounding<T>);
       }
-      loops.scatter(window, inner, y.data(), x.data());
+      loops.scatter(window, y.data(), x.data());
       EXPECT_LE(gap(x, scattered), kRounding<T>);
     }
   });

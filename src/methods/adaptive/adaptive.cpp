@@ -1,6 +1,7 @@
 #include "methods/adaptive/adaptive.h"
 
 #include <algorithm>
+#include <bit>
 #include <utility>
 
 #include "geometry/sampling.h"
@@ -18,7 +19,6 @@ namespace {
 
 constexpr Index kUsualRank = 10;
 constexpr Index kFactorSamples = 320;
-constexpr Index kLargestBatch = 8;
 constexpr double kLeastTimePerThread = 2e5;
 constexpr double kLeastBytesPerPoint = 24;
 // After this many misses the factors are suspect, and the phase itself is called.
@@ -69,8 +69,11 @@ class Adaptive final : public MethodOf<Adaptive> {
     own_evaluations_ = ranks.alone() ? cost_.evaluations : shared.evaluations;
     require_memory(cost_.plan_bytes + cost_.work_bytes, request.memory_limit,
                    "the adaptive butterfly");
-    batch_ = static_cast<Index>(std::clamp<double>(
-        (request.memory_limit - cost_.plan_bytes) / cost_.work_bytes / 2, 1, kLargestBatch));
+    // Only the values that ranks trade take more room in a batch.
+    if (!ranks.alone()) {
+      batch_ = static_cast<Index>(std::clamp<double>(
+          (request.memory_limit - cost_.plan_bytes) / cost_.work_bytes / 2, 1, simd::kMaxLanes));
+    }
   }
 
   void tabulate(Team &team) {
@@ -84,12 +87,15 @@ class Adaptive final : public MethodOf<Adaptive> {
     const Index n_in = problem().own_inputs(direction).size();
     const Index n_out = problem().own_outputs(direction).size();
     clear_values(team, out, count * n_out);
-    for (Index first = 0; first < count; first += batch_) {
-      const Index some = std::min(batch_, count - first);
+    const Index most = std::min<Index>(batch_, problem().loops<T>().lanes);
+    for (Index first = 0, some = 0; first < count; first += some) {
+      some = static_cast<Index>(std::bit_floor<std::size_t>(std::min(most, count - first)));
+      const Part<T> part{direction, some, in + first * n_in, out + first * n_out,
+                         1 / static_cast<double>(count)};
       if (problem().ranks().alone()) {
-        run_portion(direction, some, in + first * n_in, out + first * n_out, team);
+        run_portion(part, team);
       } else {
-        run_shuffled(direction, some, in + first * n_in, out + first * n_out, team);
+        run_shuffled(part, team);
       }
     }
   }
@@ -137,19 +143,30 @@ class Adaptive final : public MethodOf<Adaptive> {
             static_cast<double>(values) * sizeof(Complex)};
   }
 
+  // The vectors of an apply that go through together.
   template <class T>
-  void run_portion(Direction direction, Index count, const std::complex<T> *in,
-                   std::complex<T> *out, Team &team) const {
-    const bool forward = direction == Direction::forward;
-    auto *input = const_cast<std::complex<T> *>(in);
-    run_schedule<T>(*butterfly_, schedule_,
-                    {direction, count, forward ? out : input, forward ? input : out}, team);
+  struct Part {
+    Direction direction;
+    Index count;
+    const std::complex<T> *in;
+    std::complex<T> *out;
+    double share;
+  };
+
+  template <class T>
+  void run_portion(const Part<T> &part, Team &team) const {
+    const bool forward = part.direction == Direction::forward;
+    auto *in = const_cast<std::complex<T> *>(part.in);
+    run_schedule<T>(
+        *butterfly_, schedule_,
+        {part.direction, part.count, forward ? part.out : in, forward ? in : part.out, part.share},
+        team);
   }
 
   // The same, from and to the points that this rank owns.
   template <class T>
-  void run_shuffled(Direction direction, Index count, const std::complex<T> *in,
-                    std::complex<T> *out, Team &team) const {
+  void run_shuffled(const Part<T> &part, Team &team) const {
+    const auto &[direction, count, in, out, share] = part;
     const bool forward = direction == Direction::forward;
     const Shuffle &from = forward ? *sources_ : *targets_;
     const Shuffle &to = forward ? *targets_ : *sources_;
@@ -159,7 +176,7 @@ class Adaptive final : public MethodOf<Adaptive> {
     }
     Buffer<std::complex<T>> output(count * to.wanted());
     clear_values(team, output.data(), output.size());
-    run_portion(direction, count, input.data(), output.data(), team);
+    run_portion<T>({direction, count, input.data(), output.data(), share}, team);
     input = {};
     for (Index v = 0; v < count; ++v) {
       to.add_back(&output[v * to.wanted()], out + v * problem().own_outputs(direction).size());
@@ -172,7 +189,7 @@ class Adaptive final : public MethodOf<Adaptive> {
   std::optional<Shuffle> sources_;
   Cost cost_;
   double own_evaluations_ = 0;
-  Index batch_ = 1;
+  Index batch_ = simd::kMaxLanes;
 };
 
 std::optional<PhaseFactors> factor_phase(const Problem &problem, const TargetAxes &axes,

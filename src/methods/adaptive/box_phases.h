@@ -12,14 +12,16 @@
 
 namespace mbfio::adaptive {
 
-// One merge of a pair into its parent: a slot on level 0, a node above. In double a vector holds
-// half of a group's lanes, which start at `lane`.
+// One merge of a pair into its parent: a slot on level 0, a node above. A vector holds `trees` of a
+// group's lanes, which start at `lane`: half of them in double, and fewer for a batch.
 struct Merge {
   int level;
   int stage;
   Index item;
   Index place;  // of the item, in this rank's portion
   Index lane;
+  Index trees;
+  Index ahead;  // points from one chunk to the next, or 0 if that needs no prefetching
 };
 
 // With psi the reference phase of a box, a parent is
@@ -31,6 +33,7 @@ struct MergePhasors {
   Buffer<T> spread_cosine, spread_sine, centre_cosine, centre_sine;
   Buffer<double> wide;  // scratch
   Buffer<T> narrow;     // scratch
+  Buffer<T> few;        // scratch
 };
 
 // The reference phases of all boxes. Above the roots the reference is 0.
@@ -52,7 +55,7 @@ class BoxPhases {
   // Phasors for at most chunk() points of the stage's grid; the centre only if off_centre().
   virtual void fill(const Merge &merge, Range points, MergePhasors<float> &out) const = 0;
   virtual void fill(const Merge &merge, Range points, MergePhasors<double> &out) const = 0;
-  virtual Index chunk() const = 0;
+  virtual Index chunk() const = 0;  // no less than GridTransfer::kLongestRun
   virtual bool off_centre(int level) const = 0;
 
   // Terms of the phase on a level, or 0 if fill() calls the user.

@@ -5,20 +5,22 @@
 
 #include "methods/adaptive/box_phases.h"
 #include "methods/adaptive/tree_means.h"
+#include "operators/grid_transfer.h"
 #include "support/ranges.h"
 
 namespace mbfio::adaptive {
 namespace {
 
-constexpr Index kChunk = 128;
-constexpr Index kOverrun = 16;       // rows that the vector loops may read past a table's end
+constexpr Index kChunk = GridTransfer::kLongestRun;
+static_assert(kChunk % simd::kOverrun == 0);
 constexpr Index kTableBlock = 1000;  // no power of two, whose strides collide in cache
 
-// Rows of terms: the leading ones in double, and the rest in float.
+// Terms: the leading ones in double, and the rest in float.
 struct Table {
   Index wide_terms = 0;
   Index narrow_terms = 0;
-  Index first_row = 0;
+  Index first_point = 0;
+  Index stride = 0;
   Buffer<double> wide;
   Buffer<float> narrow;
 
@@ -182,8 +184,10 @@ class FactoredPhases final : public BoxPhases {
   }
 
   void tabulate_grid(const NodeGrid &grid, Range points, Table &table, Team &team) const {
-    table.first_row = points.first;
-    table.allocate(points.size() + kOverrun, team);
+    table.first_point = points.first;
+    // An odd number of cache lines, so that the terms do not collide.
+    table.stride = round_up(points.size() + simd::kOverrun, 32) + 16;
+    table.allocate(table.stride, team);
     const auto tabulate_block = [&](Index block, int /*worker*/) {
       const Index first = block * kTableBlock;
       const Index n = std::min(kTableBlock, points.size() - first);
@@ -191,14 +195,10 @@ class FactoredPhases final : public BoxPhases {
       factors_.left(scaffold_.axes.sites(grid, {points.first + first, points.first + first + n}),
                     left.data());
       for (Index t = 0; t < table.wide_terms; ++t) {
-        for (Index i = 0; i < n; ++i)
-          table.wide[(first + i) * table.wide_terms + t] = left[t * n + i];
+        std::copy_n(&left[t * n], n, &table.wide[t * table.stride + first]);
       }
       for (Index t = 0; t < table.narrow_terms; ++t) {
-        for (Index i = 0; i < n; ++i) {
-          table.narrow[(first + i) * table.narrow_terms + t] =
-              static_cast<float>(left[(table.wide_terms + t) * n + i]);
-        }
+        std::copy_n(&left[(table.wide_terms + t) * n], n, &table.narrow[t * table.stride + first]);
       }
     };
     team.run(ceil_div(points.size(), kTableBlock), tabulate_block, scaffold_.problem.thread_safe());
@@ -208,7 +208,9 @@ class FactoredPhases final : public BoxPhases {
   void fill_both(const Merge &merge, Range points, MergePhasors<T> &out) const {
     phasors(merge, spreads_[merge.level], points, out, out.spread_cosine, out.spread_sine);
     if (!off_centre(merge.level)) return;
-    phasors(merge, spreads_.back(), points, out, out.centre_cosine, out.centre_sine);
+    Merge again = merge;
+    again.ahead = 0;
+    phasors(again, spreads_.back(), points, out, out.centre_cosine, out.centre_sine);
   }
 
   // One merge's factors in the vector's precision and width.
@@ -221,7 +223,7 @@ class FactoredPhases final : public BoxPhases {
     }
     To *to = scratch.reserve(terms * lanes);
     for (Index t = 0; t < terms; ++t) {
-      for (Index lane = 0; lane < lanes; ++lane)
+      for (Index lane = 0; lane < merge.trees; ++lane)
         to[t * lanes + lane] = from[t * tree_.lanes() + lane];
     }
     return to;
@@ -232,18 +234,31 @@ class FactoredPhases final : public BoxPhases {
                Buffer<T> &cosine, Buffer<T> &sine) const {
     const simd::Loops<T> &loops = scaffold_.problem.loops<T>();
     const Table &grid = grids_[merge.stage];
-    const Index row = points.first - grid.first_row;
-    const simd::Factors<T> factors{
-        grid.wide.data() + row * grid.wide_terms,
-        grid.wide_terms,
+    const Index first = points.first - grid.first_point;
+    simd::Factors<T> factors{
+        grid.wide.data() + (grid.wide_terms > 0 ? first : 0),
         lanes_of(merge, spread.wide, spread.wide_terms, loops.lanes, scratch.wide),
         static_cast<int>(spread.wide_terms),
-        grid.narrow.data() + row * grid.narrow_terms,
-        grid.narrow_terms,
+        grid.narrow.data() + (grid.narrow_terms > 0 ? first : 0),
         lanes_of(merge, spread.narrow, spread.narrow_terms, loops.lanes, scratch.narrow),
-        static_cast<int>(spread.narrow_terms)};
-    loops.factored_phasors(terms_, points.size(), factors, cosine.reserve(kChunk * loops.lanes),
-                           sine.reserve(kChunk * loops.lanes));
+        static_cast<int>(spread.narrow_terms),
+        grid.stride,
+        merge.ahead};
+    cosine.reserve(kChunk * loops.lanes);
+    sine.reserve(kChunk * loops.lanes);
+    if (merge.trees == loops.lanes) {
+      return loops.factored_phasors(terms_, points.size(), factors, cosine.data(), sine.data());
+    }
+    T *few_cosines = scratch.few.reserve(2 * merge.trees * kChunk);
+    T *few_sines = few_cosines + merge.trees * kChunk;
+    for (Index at = 0; at < merge.trees * kChunk; at += kChunk) {
+      loops.box_phasors(terms_, points.size(), factors, few_cosines + at, few_sines + at);
+      factors.ahead = 0;
+      if (factors.wide > 0) ++factors.wide_factors;
+      if (factors.narrow > 0) ++factors.narrow_factors;
+    }
+    loops.repeat(points.size(), merge.trees, few_cosines, kChunk, 1, cosine.data());
+    loops.repeat(points.size(), merge.trees, few_sines, kChunk, 1, sine.data());
   }
 
   const Scaffold &scaffold_;
@@ -252,7 +267,7 @@ class FactoredPhases final : public BoxPhases {
   int terms_;
   std::vector<std::map<Index, std::vector<double>>> means_;
   std::vector<Table> spreads_;  // by level, [place][term][lane]; the last holds the roots' centres
-  std::vector<Table> grids_;    // by stage, [point][term]
+  std::vector<Table> grids_;    // by stage, [term][point]
 };
 
 }  // namespace

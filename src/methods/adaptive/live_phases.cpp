@@ -5,7 +5,7 @@
 namespace mbfio::adaptive {
 namespace {
 
-constexpr Index kChunk = 512;  // with 3 sources a lane, a callback gets thousands of pairs
+constexpr Index kChunk = 768;  // with 3 sources a lane, a callback gets thousands of pairs
 
 class LivePhases final : public BoxPhases {
  public:
@@ -53,11 +53,11 @@ class LivePhases final : public BoxPhases {
  private:
   // A vector of sources for each phase that a merge needs: a source and its leaf, or two children
   // and, below the roots, their parent.
-  Indices references(const Merge &merge, Index lanes) const {
+  Indices references(const Merge &merge) const {
     Indices sources;
     const auto add = [&](const Index *group) {
       // Any source will do for an empty box, whose values are 0.
-      for (Index lane = 0; lane < lanes; ++lane)
+      for (Index lane = 0; lane < merge.trees; ++lane)
         sources.push_back(std::max<Index>(group[merge.lane + lane], 0));
     };
     const auto centre = [&](int level, Index node) {
@@ -77,8 +77,8 @@ class LivePhases final : public BoxPhases {
   template <class T>
   void evaluate(const Merge &merge, Range points, MergePhasors<T> &out) const {
     const simd::Loops<T> &loops = scaffold_.problem.loops<T>();
-    const Index lanes = loops.lanes;
-    const Sites sources = tree_.points().sites(references(merge, lanes));
+    const Index lanes = merge.trees;
+    const Sites sources = tree_.points().sites(references(merge));
     const Index n = points.size() * lanes;
     double *spread = out.wide.reserve(5 * n);
     double *centre = spread + n;
@@ -93,9 +93,17 @@ class LivePhases final : public BoxPhases {
             phase[lane] - (has_parent ? phase[2 * lanes + lane] : 0) - spread[at + lane];
       }
     }
-    loops.phasors(terms_, n, spread, out.spread_cosine.reserve(n), out.spread_sine.reserve(n));
-    if (!off_centre(merge.level)) return;
-    loops.phasors(terms_, n, centre, out.centre_cosine.reserve(n), out.centre_sine.reserve(n));
+    const auto phasors = [&](const double *cycles, Buffer<T> &cosine, Buffer<T> &sine) {
+      cosine.reserve(points.size() * loops.lanes);
+      sine.reserve(points.size() * loops.lanes);
+      if (lanes == loops.lanes) return loops.phasors(terms_, n, cycles, cosine.data(), sine.data());
+      T *few = out.few.reserve(2 * n);
+      loops.phasors(terms_, n, cycles, few, few + n);
+      loops.repeat(points.size(), lanes, few, 1, lanes, cosine.data());
+      loops.repeat(points.size(), lanes, few + n, 1, lanes, sine.data());
+    };
+    phasors(spread, out.spread_cosine, out.spread_sine);
+    if (off_centre(merge.level)) phasors(centre, out.centre_cosine, out.centre_sine);
   }
 
   const Scaffold &scaffold_;

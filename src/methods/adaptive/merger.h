@@ -6,17 +6,20 @@
 
 namespace mbfio::adaptive {
 
-// What one apply works on, by place in the portion. The direction decides which array is written.
+// What one walk works on, by place in the portion. The direction decides which array is written.
 template <class T>
 struct Vectors {
   Direction direction;
-  Index batch;
+  Index batch;  // a power of two, up to the lanes
   std::complex<T> *at_targets;
   std::complex<T> *at_sources;
+  double share;  // of the apply's work, for each vector
 };
 
-// One thread's steps. At each point of a grid lie `batch` pairs; a box is the first or the second
-// bundle of every pair. The adjoint runs each step from its output to its input.
+// One thread's steps. At each point of a grid lies a pair, and a box is the first or the second
+// bundle of every pair. A batch takes the place of trees: each of a few trees has a run of lanes,
+// one for each vector, so a batch needs no more cache than one vector does. The adjoint runs each
+// step from its output to its input.
 template <class T>
 class Merger {
  public:
@@ -24,7 +27,7 @@ class Merger {
 
   bool forward() const { return vectors_.direction == Direction::forward; }
   Index bundle() const { return 2 * Index{loops_.lanes}; }
-  Index item() const { return 2 * bundle() * vectors_.batch; }
+  Index item() const { return 2 * bundle(); }
   void select_lanes(Index first) { lane_ = first; }
 
   // Joins the two children in `pairs`, which start at the first coarse row of `pieces`, into
@@ -36,9 +39,11 @@ class Merger {
 
  private:
   void begin(int level, Index item, Range points);
-  void merge_run(Range run, T *pairs, Index pair_step, T *box, bool add);
-  void next_chunk(Index first);
-  void at_targets(Index offset, Index points, T *bundles);
+  void sweep(const GridTransfer &transfer, Range pieces, T *coarse, T *box, bool add);
+  void merge_run(const Run<T> &run, Index pair_step, T *box, bool add);
+  void merge_in_chunk(const Run<T> &run, Index pair_step, T *box, bool adds);
+  void next_chunk(Range points, Index ahead);
+  const Index *source_places(Index slot, Index side) const;
   bool load_sources(Index slot);
   void store_sources(Index slot);
 
@@ -46,12 +51,14 @@ class Merger {
   const simd::Loops<T> &loops_;
   Vectors<T> vectors_;
   Team &team_;
+  Index trees_;
   Index lane_ = 0;
 
   Merge merge_{};
   bool off_centre_ = false;
-  Range points_;  // of the current merge
-  Range chunk_;   // for which phasors_ are ready
+  Range points_;          // of the current merge
+  Index grid_bytes_ = 0;  // at those points
+  Range chunk_;           // for which phasors_ are ready
   double unreported_ = 0;
   MergePhasors<T> phasors_;
   Buffer<T> scratch_;

@@ -147,8 +147,8 @@ template <class T>
 void run_schedule(const Butterfly &butterfly, const Schedule &schedule, const Vectors<T> &vectors,
                   Team &team) {
   Rounds<T> rounds(butterfly, schedule, vectors, team);
-  for (Index lane = 0; lane < butterfly.scaffold.tree.lanes();
-       lane += butterfly.scaffold.problem.loops<T>().lanes) {
+  const Index trees = butterfly.scaffold.problem.loops<T>().lanes / vectors.batch;
+  for (Index lane = 0; lane < butterfly.scaffold.tree.lanes(); lane += trees) {
     rounds.select_lanes(lane);
     for (Index round = 0; round < schedule.rounds(); ++round) {
       if (vectors.direction == Direction::forward) {

@@ -43,8 +43,7 @@ class Schedule {
   Range reads(int worker, int level) const;
   Range writes(int worker, int level) const;
 
-  // These three are this rank's. The workspace is for one vector, and either precision has
-  // vectors of the same size.
+  // These three are this rank's. The workspace is the same for any batch and precision.
   Portion portion() const;
   double evaluations() const;
   double workspace_bytes() const { return workspace_bytes(joint_, first_worker()); }

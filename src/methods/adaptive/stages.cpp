@@ -102,7 +102,8 @@ std::vector<Stage> fit_stages(const Scaffold &scaffold, const BoxPhases &phases,
       above.entry = {axes.dim(), shape_of(grid),
                      scattered_weights(axes, grid, gaps, margin, above.grid.scattered, team)};
     } else {
-      above.entry = {axes.dim(), shape_of(grid), rows};
+      // A live phase is asked for many rows at once, which strips would break up.
+      above.entry = {axes.dim(), shape_of(grid), rows, phases.rank(0) > 0};
     }
     stages[stage].same = {axes.dim(), shape_of(grid), std::array<GridTransfer::Rows, kMaxDim>{}};
     time += static_cast<double>(scaffold.tree.occupied(level) * scaffold.tree.lanes()) *
