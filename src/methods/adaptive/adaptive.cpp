@@ -58,27 +58,31 @@ std::string outline(const Butterfly &butterfly, const Schedule &schedule) {
 
 class Adaptive final : public MethodOf<Adaptive> {
  public:
-  Adaptive(std::unique_ptr<Butterfly> butterfly, const Request &request)
+  Adaptive(std::unique_ptr<Butterfly> butterfly, const Request &request, Team &team)
       : butterfly_(std::move(butterfly)),
         schedule_(*butterfly_, useful_threads(*butterfly_, request.threads)) {
     const Ranks &ranks = problem().ranks();
     const Cost shared = ranks.alone() ? Cost{} : take_portion();
-    cost_ = butterfly_->total_cost();
-    cost_.plan_bytes = ranks.most(cost_.plan_bytes + shared.plan_bytes);
-    cost_.work_bytes = ranks.most(schedule_.workspace_bytes() + shared.work_bytes);
+    const auto count_costs = [&] {
+      cost_ = butterfly_->total_cost();
+      cost_.time = ranks.most(cost_.time);
+      cost_.plan_bytes = ranks.most(cost_.plan_bytes + shared.plan_bytes);
+      cost_.work_bytes = ranks.most(schedule_.workspace_bytes() + shared.work_bytes);
+    };
+    count_costs();
     own_evaluations_ = ranks.alone() ? cost_.evaluations : shared.evaluations;
-    require_memory(cost_.plan_bytes + cost_.work_bytes, request.memory_limit,
-                   "the adaptive butterfly");
+    const double needed = cost_.plan_bytes + cost_.work_bytes;
+    require_memory(needed, request.memory_limit, "the adaptive butterfly");
+    rank_ = butterfly_->phases->rank(butterfly_->height());
+    butterfly_->phases->tabulate(butterfly_->grids(), (request.memory_limit - needed) / 2, team);
+    if (butterfly_->amplitude) butterfly_->amplitude->tabulate(team);
+    butterfly_->count_costs();
+    count_costs();
     // Only the values that ranks trade take more room in a batch.
     if (!ranks.alone()) {
       batch_ = static_cast<Index>(std::clamp<double>(
           (request.memory_limit - cost_.plan_bytes) / cost_.work_bytes / 2, 1, simd::kMaxLanes));
     }
-  }
-
-  void tabulate(Team &team) {
-    butterfly_->phases->tabulate(butterfly_->grids(), team);
-    if (butterfly_->amplitude) butterfly_->amplitude->tabulate(team);
   }
 
   template <class T>
@@ -106,10 +110,9 @@ class Adaptive final : public MethodOf<Adaptive> {
 
   std::string describe() const override {
     const Butterfly &b = *butterfly_;
-    const Index rank = b.phases->rank(b.height());
     std::string out = text("adaptive butterfly, ", b.height() + 1, " levels under ",
                            b.scaffold.tree.nodes(b.height()) * b.scaffold.tree.lanes(),
-                           " roots, phase ", rank > 0 ? text("of rank ", rank) : "called live");
+                           " roots, phase ", rank_ > 0 ? text("of rank ", rank_) : "called live");
     if (b.amplitude) {
       out += b.amplitude->live() ? ", amplitude called live"
                                  : text(", amplitude of rank ", b.amplitude->terms());
@@ -189,6 +192,7 @@ class Adaptive final : public MethodOf<Adaptive> {
   std::optional<Shuffle> sources_;
   Cost cost_;
   double own_evaluations_ = 0;
+  Index rank_ = 0;  // of the phase over all sources
   Index batch_ = simd::kMaxLanes;
 };
 
@@ -252,9 +256,7 @@ Outcome build(const Problem &problem, const Request &request, Team &team) {
   butterfly->count_costs();
   if (butterfly->total_cost().time > request.time_limit)
     return {nullptr, "the kernel is too rough to interpolate"};
-  auto method = std::make_unique<Adaptive>(std::move(butterfly), request);
-  method->tabulate(team);
-  return {std::move(method), ""};
+  return {std::make_unique<Adaptive>(std::move(butterfly), request, team), ""};
 }
 
 }  // namespace

@@ -49,8 +49,10 @@ class BoxPhases {
   virtual void offsets(int level, const Sites &x, std::span<const Index> sources,
                        double *out) const = 0;
 
-  // Prepares for fill(), given each stage's grid; the grids must outlive this object.
-  virtual void tabulate(const std::vector<const NodeGrid *> &grids, Team &team) = 0;
+  // Prepares for fill(), given each stage's grid; the grids must outlive this object. It may lower
+  // rank(), and raise bytes() by up to `spare_bytes`.
+  virtual void tabulate(const std::vector<const NodeGrid *> &grids, double spare_bytes,
+                        Team &team) = 0;
 
   // Phasors for at most chunk() points of the stage's grid; the centre only if off_centre().
   virtual void fill(const Merge &merge, Range points, MergePhasors<float> &out) const = 0;

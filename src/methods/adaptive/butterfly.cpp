@@ -15,6 +15,7 @@ const GridTransfer &Butterfly::into(int level) const {
 
 void Butterfly::count_costs() {
   const SourceTree &tree = scaffold.tree;
+  level_costs.clear();
   for (int level = 0; level <= height(); ++level) {
     const auto pairs =
         static_cast<double>((level == 0 ? tree.slot_count() : tree.occupied(level)) * tree.lanes());

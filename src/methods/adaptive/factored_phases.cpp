@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "methods/adaptive/box_phases.h"
+#include "methods/adaptive/local_terms.h"
 #include "methods/adaptive/tree_means.h"
 #include "operators/grid_transfer.h"
 #include "support/ranges.h"
@@ -15,34 +16,22 @@ constexpr Index kChunk = GridTransfer::kLongestRun;
 static_assert(kChunk % simd::kOverrun == 0);
 constexpr Index kTableBlock = 1000;  // no power of two, whose strides collide in cache
 
-// Terms: the leading ones in double, and the rest in float.
-struct Table {
-  Index wide_terms = 0;
-  Index narrow_terms = 0;
-  Index first_point = 0;
-  Index stride = 0;
-  Buffer<double> wide;
-  Buffer<float> narrow;
+// Local tables may add this much to those that they replace, for each target and source.
+constexpr double kLocalBytesPerPoint = 128;
 
-  Index terms() const { return wide_terms + narrow_terms; }
-  double bytes(Index rows) const {
-    return static_cast<double>(rows * (8 * wide_terms + 4 * narrow_terms));
-  }
-  void allocate(Index rows, Team &team) {
-    wide = Buffer<double>(rows * wide_terms);
-    narrow = Buffer<float>(rows * narrow_terms);
-    clear_values(team, wide.data(), wide.size());
-    clear_values(team, narrow.data(), narrow.size());
-  }
+// A level reads its stage's table, unless it has local terms and a table for them.
+struct Level {
+  PhaseTable spreads;  // a block of lanes for each place
+  Indices family;      // by place; empty without local terms
+  std::vector<std::vector<double>> weights;
+  Index phase_terms = 0;
+  PhaseTable grid;  // a block of points for each family
+
+  bool local() const { return !family.empty(); }
 };
 
-// How many leading terms leave a tail whose magnitudes, added in squares, are at most `allowed`.
-Index terms_above(const std::vector<double> &magnitudes, double allowed) {
-  Index count = std::ssize(magnitudes);
-  for (double tail = 0; count > 0 && (tail = std::hypot(tail, magnitudes[count - 1])) <= allowed;)
-    --count;
-  return count;
-}
+// An odd number of cache lines, so that the terms do not collide.
+Index stride_for(Range points) { return round_up(points.size() + simd::kOverrun, 32) + 16; }
 
 class FactoredPhases final : public BoxPhases {
  public:
@@ -52,8 +41,9 @@ class FactoredPhases final : public BoxPhases {
         factors_(std::move(factors)),
         terms_(scaffold.tuning.phasor_terms()),
         means_(tree_.height() + 1),
-        spreads_(tree_.height() + 2),
-        grids_(scaffold.stage_tops.size()) {
+        levels_(tree_.height() + 2),
+        grids_(scaffold.stage_tops.size()),
+        first_points_(grids_.size()) {
     for (const int level : scaffold.stage_tops) {
       for (const Index anchor : anchors) means_[level][tree_.box_of(anchor, level).node];
     }
@@ -82,26 +72,14 @@ class FactoredPhases final : public BoxPhases {
     }
   }
 
-  void tabulate(const std::vector<const NodeGrid *> &grids, Team &team) override {
+  void tabulate(const std::vector<const NodeGrid *> &grids, double spare_bytes,
+                Team &team) override {
     means_.clear();
+    tabulate_spreads(team);
+    localise_levels(grids, spare_bytes, team);
     for (std::size_t stage = 0; stage < grids.size(); ++stage) {
-      tabulate_grid(*grids[stage], points_of(stage, grids), grids_[stage], team);
+      tabulate_grid(stage, *grids[stage], points_of(stage, grids), team);
     }
-    const Index lanes = tree_.lanes();
-    for (int level = 0; level < std::ssize(spreads_); ++level) {
-      spreads_[level].allocate(items(level) * lanes, team);
-    }
-    const auto store = [&](int level, Index item, const double *values, int /*worker*/) {
-      const Index place = scaffold_.portion.place(level, item);
-      if (place == Portion::kElsewhere) return;
-      Table &table = spreads_[level];
-      const Index wide = table.wide_terms * lanes;
-      const Index narrow = table.narrow_terms * lanes;
-      std::copy_n(values, wide, table.wide.data() + place * wide);
-      std::copy_n(values + wide, narrow, table.narrow.data() + place * narrow);
-    };
-    visit_tree_means(tree_, factors_, scaffold_.problem.thread_safe(),
-                     {store, [](int, Index, const double *) {}}, team);
   }
 
   void fill(const Merge &merge, Range points, MergePhasors<float> &out) const override {
@@ -112,15 +90,16 @@ class FactoredPhases final : public BoxPhases {
   }
   Index chunk() const override { return kChunk; }
   bool off_centre(int level) const override { return level == tree_.height(); }
-  Index rank(int level) const override { return std::max<Index>(1, spreads_[level].terms()); }
+  Index rank(int level) const override {
+    return std::max<Index>(1, levels_[level].spreads.terms());
+  }
 
   double bytes(const std::vector<const NodeGrid *> &grids) const override {
-    double total = 0;
-    for (std::size_t stage = 0; stage < grids.size(); ++stage) {
-      total += grids_[stage].bytes(points_of(stage, grids).size());
-    }
-    for (int level = 0; level < std::ssize(spreads_); ++level) {
-      total += spreads_[level].bytes(items(level) * tree_.lanes());
+    double total = shared_bytes(grids);
+    for (int level = 0; level < std::ssize(levels_); ++level) {
+      const Level &own = levels_[level];
+      total += own.spreads.bytes(items(level) * tree_.lanes()) + own.grid.wide.bytes() +
+               own.grid.narrow.bytes() + static_cast<double>(own.family.size() * sizeof(Index));
     }
     return total;
   }
@@ -134,8 +113,15 @@ class FactoredPhases final : public BoxPhases {
   Range points_of(std::size_t stage, const std::vector<const NodeGrid *> &grids) const {
     return scaffold_.portion.points(static_cast<int>(stage), *grids[stage]);
   }
-  Table &grid_table(int level) {
-    return grids_[scaffold_.stage_of(std::min(level, tree_.height()))];
+  std::size_t stage_of(int level) const {
+    return scaffold_.stage_of(std::min(level, tree_.height()));
+  }
+  double shared_bytes(const std::vector<const NodeGrid *> &grids) const {
+    double total = 0;
+    for (std::size_t stage = 0; stage < grids.size(); ++stage) {
+      total += grids_[stage].bytes(points_of(stage, grids).size());
+    }
+    return total;
   }
 
   // Finds each term's size for the worst box of each level, and keeps the means of the anchors'
@@ -144,7 +130,7 @@ class FactoredPhases final : public BoxPhases {
     const Index size = factors_.rank() * tree_.lanes();
     std::vector<Magnitudes> tops(team.size());
     const auto measure = [&](int level, Index /*item*/, const double *values, int worker) {
-      if (tops[worker].empty()) tops[worker].assign(spreads_.size(), std::vector<double>(size));
+      if (tops[worker].empty()) tops[worker].assign(levels_.size(), std::vector<double>(size));
       std::vector<double> &top = tops[worker][level];
       for (Index i = 0; i < size; ++i) top[i] = std::max(top[i], std::abs(values[i]));
     };
@@ -154,7 +140,7 @@ class FactoredPhases final : public BoxPhases {
     };
     visit_tree_means(tree_, factors_, scaffold_.problem.thread_safe(), {measure, keep}, team);
     const std::vector<double> sizes = factors_.left_sizes();
-    Magnitudes result(spreads_.size(), std::vector<double>(factors_.rank()));
+    Magnitudes result(levels_.size(), std::vector<double>(factors_.rank()));
     for (const Magnitudes &part : tops) {
       for (std::size_t level = 0; level < part.size(); ++level) {
         for (Index i = 0; i < size; ++i) {
@@ -169,55 +155,117 @@ class FactoredPhases final : public BoxPhases {
   // Small boxes have small spreads, which need fewer terms and no double.
   void choose_terms(const Magnitudes &magnitudes) {
     const Tuning &tuning = scaffold_.tuning;
-    for (int level = 0; level < std::ssize(spreads_); ++level) {
-      Table &grid = grid_table(level);
-      grid.wide_terms =
-          std::max(grid.wide_terms, terms_above(magnitudes[level], tuning.narrow_cycles()));
+    for (int level = 0; level < std::ssize(levels_); ++level) {
+      Index &wide = grids_[stage_of(level)].wide_terms;
+      wide = std::max(wide, terms_above(magnitudes[level], tuning.narrow_cycles()));
     }
-    for (int level = 0; level < std::ssize(spreads_); ++level) {
-      Table &grid = grid_table(level);
+    for (int level = 0; level < std::ssize(levels_); ++level) {
       const Index terms = terms_above(magnitudes[level], tuning.truncation_cycles());
-      spreads_[level].wide_terms = std::min(terms, grid.wide_terms);
-      spreads_[level].narrow_terms = terms - spreads_[level].wide_terms;
-      grid.narrow_terms = std::max(grid.narrow_terms, spreads_[level].narrow_terms);
+      const Index wide = std::min(terms, grids_[stage_of(level)].wide_terms);
+      levels_[level].spreads = {wide, terms - wide};
+      levels_[level].phase_terms = terms;
+    }
+    size_shared_tables();
+  }
+
+  void size_shared_tables() {
+    for (PhaseTable &grid : grids_) grid = {};
+    for (int level = 0; level < std::ssize(levels_); ++level) {
+      if (levels_[level].local()) continue;
+      PhaseTable &grid = grids_[stage_of(level)];
+      grid.wide_terms = std::max(grid.wide_terms, levels_[level].spreads.wide_terms);
+      grid.narrow_terms = std::max(grid.narrow_terms, levels_[level].spreads.narrow_terms);
     }
   }
 
-  void tabulate_grid(const NodeGrid &grid, Range points, Table &table, Team &team) const {
-    table.first_point = points.first;
-    // An odd number of cache lines, so that the terms do not collide.
-    table.stride = round_up(points.size() + simd::kOverrun, 32) + 16;
-    table.allocate(table.stride, team);
+  void tabulate_spreads(Team &team) {
+    const Index lanes = tree_.lanes();
+    for (int level = 0; level < std::ssize(levels_); ++level) {
+      levels_[level].spreads.allocate(items(level), lanes, team);
+    }
+    const auto store = [&](int level, Index item, const double *values, int /*worker*/) {
+      const Index place = scaffold_.portion.place(level, item);
+      if (place == Portion::kElsewhere) return;
+      PhaseTable &table = levels_[level].spreads;
+      for (Index t = 0; t < table.terms(); ++t) table.set(place, t, 0, lanes, values + t * lanes);
+    };
+    visit_tree_means(tree_, factors_, scaffold_.problem.thread_safe(),
+                     {store, [](int, Index, const double *) {}}, team);
+  }
+
+  // Every level gains about as much, and the lowest have the smallest tables. The roots go first
+  // even so, because theirs replace the largest.
+  void localise_levels(const std::vector<const NodeGrid *> &grids, double spare_bytes, Team &team) {
+    const Problem &problem = scaffold_.problem;
+    const auto points = static_cast<double>(problem.targets().size() + problem.sources().size());
+    double budget = std::min(
+        spare_bytes, shared_bytes(grids) + kLocalBytesPerPoint * points / problem.ranks().size());
+    const std::vector<double> sizes = factors_.left_sizes();
+    const auto count = static_cast<int>(levels_.size());
+    for (int turn = 0; turn < count; ++turn) {
+      const int level = (turn + count - 2) % count;
+      Level &own = levels_[level];
+      const Index stride = stride_for(points_of(stage_of(level), grids));
+      std::optional<LocalTerms> local =
+          localise(scaffold_, std::min(level, tree_.height()), own.spreads, sizes,
+                   budget / static_cast<double>(stride), team);
+      if (!local) continue;
+      own.spreads = std::move(local->spreads);
+      own.family = std::move(local->family);
+      own.weights = std::move(local->weights);
+      own.grid = {own.spreads.wide_terms, own.spreads.narrow_terms};
+      own.grid.allocate(std::ssize(own.weights), stride, team);
+      budget -= own.grid.bytes(std::ssize(own.weights) * stride);
+    }
+    size_shared_tables();
+  }
+
+  void tabulate_grid(std::size_t stage, const NodeGrid &grid, Range points, Team &team) {
+    first_points_[stage] = points.first;
+    PhaseTable &table = grids_[stage];
+    table.allocate(1, stride_for(points), team);
     const auto tabulate_block = [&](Index block, int /*worker*/) {
       const Index first = block * kTableBlock;
       const Index n = std::min(kTableBlock, points.size() - first);
       Buffer<double> left(factors_.rank() * n);
       factors_.left(scaffold_.axes.sites(grid, {points.first + first, points.first + first + n}),
                     left.data());
-      for (Index t = 0; t < table.wide_terms; ++t) {
-        std::copy_n(&left[t * n], n, &table.wide[t * table.stride + first]);
-      }
-      for (Index t = 0; t < table.narrow_terms; ++t) {
-        std::copy_n(&left[(table.wide_terms + t) * n], n, &table.narrow[t * table.stride + first]);
+      for (Index t = 0; t < table.terms(); ++t) table.set(0, t, first, n, &left[t * n]);
+      for (int level = 0; level < std::ssize(levels_); ++level) {
+        if (stage_of(level) == stage) tabulate_local(levels_[level], first, n, left.data(), team);
       }
     };
     team.run(ceil_div(points.size(), kTableBlock), tabulate_block, scaffold_.problem.thread_safe());
   }
 
+  void tabulate_local(Level &level, Index first, Index n, const double *left, Team &team) const {
+    Buffer<double> term;
+    for (Index family = 0; family < std::ssize(level.weights); ++family) {
+      team.advance();
+      const std::vector<double> &weights = level.weights[family];
+      for (Index k = 0; k * level.phase_terms < std::ssize(weights); ++k) {
+        std::fill_n(term.reserve(n), n, 0);
+        scaffold_.problem.loops<double>().combine(
+            n, level.phase_terms, &weights[k * level.phase_terms], left, 1, term.data());
+        level.grid.set(family, k, first, n, term.data());
+      }
+    }
+  }
+
   template <class T>
   void fill_both(const Merge &merge, Range points, MergePhasors<T> &out) const {
-    phasors(merge, spreads_[merge.level], points, out, out.spread_cosine, out.spread_sine);
+    phasors(merge, levels_[merge.level], points, out, out.spread_cosine, out.spread_sine);
     if (!off_centre(merge.level)) return;
     Merge again = merge;
     again.ahead = 0;
-    phasors(again, spreads_.back(), points, out, out.centre_cosine, out.centre_sine);
+    phasors(again, levels_.back(), points, out, out.centre_cosine, out.centre_sine);
   }
 
   // One merge's factors in the vector's precision and width.
   template <class From, class To>
-  const To *lanes_of(const Merge &merge, const Buffer<From> &table, Index terms, Index lanes,
+  const To *lanes_of(const Merge &merge, const From *block, Index terms, Index lanes,
                      Buffer<To> &scratch) const {
-    const From *from = table.data() + merge.place * terms * tree_.lanes() + merge.lane;
+    const From *from = block + (terms > 0 ? merge.lane : 0);
     if constexpr (std::is_same_v<From, To>) {
       if (lanes == tree_.lanes()) return from;
     }
@@ -230,20 +278,23 @@ class FactoredPhases final : public BoxPhases {
   }
 
   template <class T>
-  void phasors(const Merge &merge, const Table &spread, Range points, MergePhasors<T> &scratch,
+  void phasors(const Merge &merge, const Level &level, Range points, MergePhasors<T> &scratch,
                Buffer<T> &cosine, Buffer<T> &sine) const {
     const simd::Loops<T> &loops = scaffold_.problem.loops<T>();
-    const Table &grid = grids_[merge.stage];
-    const Index first = points.first - grid.first_point;
-    simd::Factors<T> factors{
-        grid.wide.data() + (grid.wide_terms > 0 ? first : 0),
-        lanes_of(merge, spread.wide, spread.wide_terms, loops.lanes, scratch.wide),
-        static_cast<int>(spread.wide_terms),
-        grid.narrow.data() + (grid.narrow_terms > 0 ? first : 0),
-        lanes_of(merge, spread.narrow, spread.narrow_terms, loops.lanes, scratch.narrow),
-        static_cast<int>(spread.narrow_terms),
-        grid.stride,
-        merge.ahead};
+    const PhaseTable &spread = level.spreads;
+    const PhaseTable &grid = level.local() ? level.grid : grids_[merge.stage];
+    const Index block = level.local() ? level.family[merge.place] : 0;
+    const Index first = points.first - first_points_[merge.stage];
+    simd::Factors<T> factors{grid.wide_block(block) + (grid.wide_terms > 0 ? first : 0),
+                             lanes_of(merge, spread.wide_block(merge.place), spread.wide_terms,
+                                      loops.lanes, scratch.wide),
+                             static_cast<int>(spread.wide_terms),
+                             grid.narrow_block(block) + (grid.narrow_terms > 0 ? first : 0),
+                             lanes_of(merge, spread.narrow_block(merge.place), spread.narrow_terms,
+                                      loops.lanes, scratch.narrow),
+                             static_cast<int>(spread.narrow_terms),
+                             grid.stride,
+                             level.local() && merge.ahead == 0 ? points.size() : merge.ahead};
     cosine.reserve(kChunk * loops.lanes);
     sine.reserve(kChunk * loops.lanes);
     if (merge.trees == loops.lanes) {
@@ -266,8 +317,9 @@ class FactoredPhases final : public BoxPhases {
   PhaseFactors factors_;
   int terms_;
   std::vector<std::map<Index, std::vector<double>>> means_;
-  std::vector<Table> spreads_;  // by level, [place][term][lane]; the last holds the roots' centres
-  std::vector<Table> grids_;    // by stage, [term][point]
+  std::vector<Level> levels_;      // the last holds the roots' centres
+  std::vector<PhaseTable> grids_;  // by stage
+  Indices first_points_;           // of this rank's part of each stage's grid
 };
 
 }  // namespace

@@ -32,7 +32,8 @@ class LivePhases final : public BoxPhases {
     }
   }
 
-  void tabulate(const std::vector<const NodeGrid *> &grids, Team & /*team*/) override {
+  void tabulate(const std::vector<const NodeGrid *> &grids, double /*spare_bytes*/,
+                Team & /*team*/) override {
     grids_ = grids;
   }
 
