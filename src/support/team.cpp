@@ -45,6 +45,8 @@ void Team::run(Index count, const Task &task, bool parallel) {
     }
     return;
   }
+  // The other threads may take every task, and only this one reports.
+  advance();
   start_threads(static_cast<int>(std::min<Index>(size_, count)) - 1);
   std::unique_lock lock(mutex_);
   task_ = &task;

@@ -61,6 +61,17 @@ TEST(Team, RunsTasksAtOnceOnlyWhenAllowed) {
   EXPECT_EQ(threads, std::set{std::this_thread::get_id()});
 }
 
+TEST(Team, ReportsBeforeOtherThreadsCanTakeEveryTask) {
+  const auto cancel_slowly = [](void *, double) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(20));
+    return 1;
+  };
+  Team team(2, {cancel_slowly, nullptr});
+  std::atomic<int> done = 0;
+  EXPECT_THROW(team.run(4, [&](Index, int) { ++done; }), mbfio::Error);
+  EXPECT_EQ(done, 0);
+}
+
 TEST(Team, RethrowsAFailureStopsTheOthersAndGoesOn) {
   Team team(3);
   const auto failing = [&](Index task, int) {
