@@ -69,9 +69,8 @@ std::vector<double> Cross::left_sizes() const {
 void Cross::extend_left(Index n, double *values) const {
   std::vector<double> weights(rank());
   for (Index t = 0; t < rank(); ++t) {
-    const double pivot = right_[t][columns_[t]];
     for (Index s = 0; s < t; ++s) weights[s] = -right_[s][columns_[t]];
-    loops_->combine(n, t, weights.data(), values, 1 / pivot, values + t * n);
+    loops_->combine(n, t, weights.data(), values, 1 / pivot(t), values + t * n);
   }
 }
 

@@ -20,6 +20,7 @@ class Cross {
                                  Index most_terms, const simd::Loops<double> &loops, Team &team);
 
   Index rank() const { return std::ssize(rows_); }
+  double pivot(Index term) const { return right_[term][columns_[term]]; }
   double residual() const { return residual_; }  // the largest in the matrix
   const Indices &pivot_rows() const { return rows_; }
   const Indices &pivot_columns() const { return columns_; }

@@ -12,13 +12,19 @@ namespace {
 
 constexpr Index kMostTerms = 160;     // beyond this, calling the phase is cheaper
 constexpr Index kSamplesPerTerm = 6;  // fewer would not generalise
-constexpr Index kProbes = 3;
+constexpr Index kFirstTerms = 40;
+constexpr Index kLeastProbes = 3;
+constexpr Index kTermsPerProbe = 12;  // a probe costs about as much as a term
+constexpr Index kProbeSets = 64;
 constexpr Index kBlock = 1000;  // no power of two, whose strides collide in cache
 constexpr Index kMostMisses = 48;
 constexpr Index kFewMisses = 8;
-constexpr int kRounds = 8;
+constexpr int kRounds = 10;
 // Single entries may be this much worse than the sample before they matter to a row or column.
 constexpr double kMissFactor = 12;
+// A point whose factors are this much larger than any in the sample is unlike all of it. That
+// shows a flaw even if no probe meets it.
+constexpr double kMostGrowth = 8;
 
 static_assert(kMostTerms <= simd::kMaxRank);
 
@@ -35,39 +41,64 @@ void phase_by_columns(const Problem &problem, const Sites &x, const Sites &xi, d
   }
 }
 
-// The worst point of each block that misses by more than `limit`. evaluate(sites, out) gives the
-// factors of a block followed by its exact phases at the probes, whose factors are `partners`.
+// A few points of the other side for each block, so that the tested pairs spread over the whole
+// matrix: a flaw may be confined to some targets and some sources.
+struct Probes {
+  Probes(const PointSet &points, Index rank, Random &random)
+      : each(std::min(points.size(), std::max(kLeastProbes, rank / kTermsPerProbe))),
+        sites(points.sites(random.distinct(each * kProbeSets, points.size()))) {}
+
+  Range of(Index block) const {
+    const Index first = block % (sites.count / each) * each;
+    return {first, first + each};
+  }
+
+  Index each;
+  Sites sites;
+};
+
+// The worst pair of each block in which a factor passes its bound, or an error the last bound.
+// evaluate(sites, probes, out) gives the factors of a block followed by its exact phases at the
+// probes, whose factors are `partners`.
 template <class Evaluate>
-Indices worst_points(const Problem &problem, const PointSet &points, Index rank,
-                     const Buffer<double> &partners, Index probes, double limit, Team &team,
-                     const Evaluate &evaluate) {
+PhaseMisses worst_pairs(const Problem &problem, const PointSet &points, const Probes &probes,
+                        const Buffer<double> &partners, const std::vector<double> &bounds,
+                        Team &team, const Evaluate &evaluate) {
   const auto &loops = problem.loops<double>();
+  const Index rank = std::ssize(bounds) - 1;
   const Index step = std::clamp<Index>(points.size() / kMostMisses, 64, kBlock);
   const Index blocks = ceil_div(points.size(), step);
-  std::vector<double> miss(blocks);
-  Indices where(blocks);
+  std::vector<double> excess(blocks, 1);
+  std::vector<std::pair<Index, Index>> where(blocks);
   const auto test_block = [&](Index block, int /*worker*/) {
     const Sites some =
         points.sites(Range{block * step, std::min((block + 1) * step, points.size())});
     const Index n = some.count;
-    Buffer<double> values((rank + probes) * n);
-    evaluate(some, values.data());
-    for (Index p = 0; p < probes; ++p) {
-      double *residual = &values[(rank + p) * n];
-      for (Index t = 0; t < rank; ++t) {
-        loops.axpy(n, -partners[t * probes + p], &values[t * n], residual);
-      }
-      if (loops.max_abs(n, residual) <= std::max(limit, miss[block])) continue;
+    const auto test = [&](const double *line, double bound, Index probe) {
+      if (loops.max_abs(n, line) <= excess[block] * bound) return;
       const double *worst = std::max_element(
-          residual, residual + n, [](double a, double b) { return std::abs(a) < std::abs(b); });
-      miss[block] = std::abs(*worst);
-      where[block] = some.indices[worst - residual];
+          line, line + n, [](double a, double b) { return std::abs(a) < std::abs(b); });
+      excess[block] = std::abs(*worst) / bound;
+      where[block] = {some.indices[worst - line], probes.sites.indices[probe]};
+    };
+    const Range mine = probes.of(block);
+    Buffer<double> values((rank + mine.size()) * n);
+    evaluate(some, probes.sites.slice(mine), values.data());
+    for (Index t = 0; t < rank; ++t) test(&values[t * n], bounds[t], mine.first);
+    for (Index p = mine.first; p < mine.last; ++p) {
+      double *residual = &values[(rank + p - mine.first) * n];
+      for (Index t = 0; t < rank; ++t) {
+        loops.axpy(n, -partners[t * probes.sites.count + p], &values[t * n], residual);
+      }
+      test(residual, bounds[rank], p);
     }
   };
   team.run(blocks, test_block, problem.thread_safe());
-  Indices worst;
-  for (const Index block : largest(miss, kMostMisses)) {
-    if (miss[block] > 0) worst.push_back(where[block]);
+  PhaseMisses worst;
+  for (const Index block : largest(excess, std::max(kMostMisses, 2 * rank))) {
+    if (excess[block] == 1) break;
+    worst.points.push_back(where[block].first);
+    worst.partners.push_back(where[block].second);
   }
   return worst;
 }
@@ -90,26 +121,30 @@ void PhaseFactors::right(const Sites &xi, double *out) const {
   cross_.extend_right(xi.count, out);
 }
 
-Indices PhaseFactors::missed_targets(const Sites &probes, double limit, Team &team) const {
-  Buffer<double> partners(rank() * probes.count);
-  right(probes, partners.data());
-  const Sites columns = pivot_sources_.followed_by(probes);
-  return worst_points(problem_, problem_.targets(), rank(), partners, probes.count, limit, team,
-                      [&](const Sites &x, double *out) {
-                        phase_by_columns(problem_, x, columns, out);
-                        cross_.extend_left(x.count, out);
-                      });
+PhaseMisses PhaseFactors::missed_targets(double limit, Random &random, Team &team) const {
+  const Probes probes(problem_.sources(), rank(), random);
+  Buffer<double> partners(rank() * probes.sites.count);
+  right(probes.sites, partners.data());
+  std::vector<double> bounds(rank(), kMostGrowth);
+  bounds.push_back(limit);
+  return worst_pairs(problem_, problem_.targets(), probes, partners, bounds, team,
+                     [&](const Sites &x, const Sites &xi, double *out) {
+                       phase_by_columns(problem_, x, pivot_sources_.followed_by(xi), out);
+                       cross_.extend_left(x.count, out);
+                     });
 }
 
-Indices PhaseFactors::missed_sources(const Sites &probes, double limit, Team &team) const {
-  Buffer<double> partners(rank() * probes.count);
-  left(probes, partners.data());
-  const Sites rows = pivot_targets_.followed_by(probes);
-  return worst_points(problem_, problem_.sources(), rank(), partners, probes.count, limit, team,
-                      [&](const Sites &xi, double *out) {
-                        problem_.phase(rows, xi, out);
-                        cross_.extend_right(xi.count, out);
-                      });
+PhaseMisses PhaseFactors::missed_sources(double limit, Random &random, Team &team) const {
+  const Probes probes(problem_.targets(), rank(), random);
+  Buffer<double> partners(rank() * probes.sites.count);
+  left(probes.sites, partners.data());
+  std::vector<double> bounds(rank() + 1, limit);
+  for (Index t = 0; t < rank(); ++t) bounds[t] = kMostGrowth * std::abs(cross_.pivot(t));
+  return worst_pairs(problem_, problem_.sources(), probes, partners, bounds, team,
+                     [&](const Sites &xi, const Sites &x, double *out) {
+                       problem_.phase(pivot_targets_.followed_by(x), xi, out);
+                       cross_.extend_right(xi.count, out);
+                     });
 }
 
 std::optional<PhaseFactors> PhaseFactors::fit(const Problem &problem, Sites targets, Sites sources,
@@ -120,7 +155,7 @@ std::optional<PhaseFactors> PhaseFactors::fit(const Problem &problem, Sites targ
     targets = targets.followed_by(all_targets.sites(more_targets));
     sources = sources.followed_by(all_sources.sites(more_sources));
   };
-  Index most_terms = 40;
+  Index most_terms = kFirstTerms;
   bool verified = false;
   for (int round = 0; round < kRounds; ++round) {
     std::vector<double> sample(targets.count * sources.count);
@@ -138,15 +173,15 @@ std::optional<PhaseFactors> PhaseFactors::fit(const Problem &problem, Sites targ
     const double limit = kMissFactor * std::max(threshold, cross->residual());
     PhaseFactors factors(problem, *std::move(cross), targets, sources);
     if (verified) return factors;
-    const Indices more_targets = factors.missed_targets(
-        all_sources.sites(random.distinct(kProbes, all_sources.size())), limit, team);
-    const Indices more_sources = factors.missed_sources(
-        all_targets.sites(random.distinct(kProbes, all_targets.size())), limit, team);
-    const Index misses = std::ssize(more_targets) + std::ssize(more_sources);
+    PhaseMisses rows = factors.missed_targets(limit, random, team);
+    PhaseMisses columns = factors.missed_sources(limit, random, team);
+    const Index misses = std::ssize(rows.points) + std::ssize(columns.points);
     if (misses == 0) return factors;
-    // A few misses are all there are, and the sample will hold them.
-    verified = misses <= kFewMisses;
-    add(more_targets, more_sources);
+    // At a low rank a few misses are all there are. A high one means local features, and more.
+    verified = misses <= kFewMisses && most_terms == kFirstTerms;
+    unite(rows.points, columns.partners);
+    unite(columns.points, rows.partners);
+    add(rows.points, columns.points);
   }
   return std::nullopt;
 }

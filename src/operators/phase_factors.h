@@ -9,6 +9,12 @@
 
 namespace mbfio {
 
+// Points of one side at which the factors are wrong, each with the other side's that showed it.
+struct PhaseMisses {
+  Indices points;
+  Indices partners;
+};
+
 // Phi(x, xi) as the sum over t of left[t](x) * right[t](xi), with |left| about 1 at most.
 class PhaseFactors {
  public:
@@ -19,14 +25,15 @@ class PhaseFactors {
 
   Index rank() const { return cross_.rank(); }
   std::vector<double> left_sizes() const { return cross_.left_sizes(); }
+  const Indices &pivot_sources() const { return pivot_sources_.indices; }
   // out[t * count + i] for each term and point.
   void left(const Sites &x, double *out) const;
   void right(const Sites &xi, double *out) const;
 
  private:
   PhaseFactors(Problem problem, Cross cross, const Sites &targets, const Sites &sources);
-  Indices missed_targets(const Sites &probes, double limit, Team &team) const;
-  Indices missed_sources(const Sites &probes, double limit, Team &team) const;
+  PhaseMisses missed_targets(double limit, Random &random, Team &team) const;
+  PhaseMisses missed_sources(double limit, Random &random, Team &team) const;
 
   Problem problem_;
   Cross cross_;

@@ -58,7 +58,7 @@ class Checker {
   }
 
   // Sized so that the probe's sums estimate those over the whole matrix. Half of the draws follow
-  // `importance` of this rank's inputs, if given, so that an amplitude's few large entries count.
+  // `importance` of this rank's inputs, if given, so that a few large entries or errors count.
   Draw draw(Direction direction, std::span<const double> importance) {
     const PointSet &points = problem_.inputs(direction);
     const auto n = static_cast<double>(points.size());
@@ -227,6 +227,18 @@ std::vector<double> column_importance(const Problem &problem, Checker &checker) 
   return checker.norms(Direction::adjoint, checker.draw(Direction::adjoint, {}));
 }
 
+// Where the columns showed errors, since those rows find the other columns that share them, and
+// where the amplitude makes rows large.
+std::vector<double> row_importance(const Problem &problem, const Probe &columns) {
+  const auto share = [](double part, double whole) { return whole > 0 ? part / whole : 0; };
+  std::vector<double> importance(columns.errors.size());
+  for (Index i = 0; i < std::ssize(importance); ++i) {
+    importance[i] = share(columns.errors[i], columns.error) +
+                    (problem.has_amplitude() ? share(columns.norms[i], columns.norm) : 0);
+  }
+  return importance;
+}
+
 }  // namespace
 
 Verdict check_method(const Problem &problem, const Method &method, const CheckSettings &settings,
@@ -235,9 +247,7 @@ Verdict check_method(const Problem &problem, const Method &method, const CheckSe
   Verdict verdict;
   const Draw columns = checker.draw(Direction::forward, column_importance(problem, checker));
   Probe probe = checker.probe(Direction::forward, columns);
-  const Draw rows = checker.draw(Direction::adjoint, problem.has_amplitude()
-                                                         ? std::span<const double>(probe.norms)
-                                                         : std::span<const double>());
+  const Draw rows = checker.draw(Direction::adjoint, row_importance(problem, probe));
   double error = probe.error;
   double norm = probe.norm;
   verdict.targets = checker.suspects(std::move(probe), norm);

@@ -131,6 +131,38 @@ TEST(Geometry, ShapesMayBeLopsided) {
   expect_fast(adaptive_plan(op, kTolerance));
 }
 
+// Migration: frequency times the distance to a place on the surface.
+Operator migration(double rounding = 0) {
+  const Kernel kernel{[rounding](const Point &x) {
+    return [x, rounding](const Point &xi) {
+      const double time = std::hypot(x[0] - xi[0], 0.015 + 0.3 * x[1]);
+      return 40 * xi[1] * (rounding > 0 ? std::round(time / rounding) * rounding : time);
+    };
+  }};
+  return {unit_grid({180, 60}), unit_grid({150, 48}), kernel};
+}
+
+TEST(Geometry, APhaseOfHighRankHasFewTermsAtEachPlaceOnASourceAxis) {
+  const Plan plan = adaptive_plan(migration(), 1e-3);
+  EXPECT_NE(plan.describe().find(" in each family"), std::string::npos) << plan.describe();
+  expect_promise<float>(plan, 1e-3);
+  expect_batches(plan, 1e-3);
+}
+
+// Its hard pairs are shallow targets under their own sources, which a plain sample passes by.
+TEST(Geometry, AnErrorConfinedToANarrowBandOfTheMatrixIsFound) {
+  for (const double tolerance : {1e-4, 1e-7}) {
+    const Plan plan = adaptive_plan(migration(), tolerance);
+    EXPECT_LE(noise_error<double>(plan, MBFIO_FORWARD, 4, 4096).relative, tolerance);
+  }
+}
+
+TEST(Geometry, RoundingInThePhaseCostsFewNodes) {
+  const Plan clean = adaptive_plan(migration(), 1e-2);
+  const Plan rounded = adaptive_plan(migration(4e-5), 1e-2);
+  EXPECT_LT(work(rounded), 1.7 * work(clean)) << rounded.describe() << clean.describe();
+}
+
 TEST(LocalTrouble, AKink) {
   const auto kink = [](const Point &x, const Point &xi) {
     return std::abs(x[0] - 0.43) * xi[1] / 3;

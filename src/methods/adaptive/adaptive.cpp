@@ -78,6 +78,7 @@ class Adaptive final : public MethodOf<Adaptive> {
     if (butterfly_->amplitude) butterfly_->amplitude->tabulate(team);
     butterfly_->count_costs();
     count_costs();
+    top_rank_ = ranks.most(butterfly_->phases->rank(butterfly_->height()));
     // Only the values that ranks trade take more room in a batch.
     if (!ranks.alone()) {
       batch_ = static_cast<Index>(std::clamp<double>(
@@ -113,6 +114,7 @@ class Adaptive final : public MethodOf<Adaptive> {
     std::string out = text("adaptive butterfly, ", b.height() + 1, " levels under ",
                            b.scaffold.tree.nodes(b.height()) * b.scaffold.tree.lanes(),
                            " roots, phase ", rank_ > 0 ? text("of rank ", rank_) : "called live");
+    if (top_rank_ < rank_) out += text(" (", top_rank_, " in each family)");
     if (b.amplitude) {
       out += b.amplitude->live() ? ", amplitude called live"
                                  : text(", amplitude of rank ", b.amplitude->terms());
@@ -192,7 +194,8 @@ class Adaptive final : public MethodOf<Adaptive> {
   std::optional<Shuffle> sources_;
   Cost cost_;
   double own_evaluations_ = 0;
-  Index rank_ = 0;  // of the phase over all sources
+  Index rank_ = 0;      // of the phase over all sources
+  Index top_rank_ = 0;  // of the roots' tables
   Index batch_ = simd::kMaxLanes;
 };
 
@@ -243,7 +246,9 @@ Outcome build(const Problem &problem, const Request &request, Team &team) {
   auto butterfly = std::make_unique<Butterfly>(
       Scaffold{problem, std::move(axes), std::move(tree), route.stage_tops, tuning});
   const Scaffold &scaffold = butterfly->scaffold;
-  const TrainingPoints points(scaffold, request, random, team);
+  TrainingPoints points(scaffold, request, random, team);
+  // Each local feature of the phase has a pivot among the sources that show it most.
+  if (factors) unite(points.varied, factors->pivot_sources());
   butterfly->phases = factors
                           ? factored_phases(scaffold, *std::move(factors), points.anchors(), team)
                           : live_phases(scaffold, team);

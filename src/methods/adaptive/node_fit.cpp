@@ -16,6 +16,10 @@ constexpr Index kMostRowsAtOnce = 16 * simd::kBlockRows;
 constexpr Index kGroupsPerTask = 8;
 // A single point may be this much worse than the mean, which keeps whole rows accurate too.
 constexpr double kWorstPoint = 3.5;
+// An error that is even along the axis, and that more nodes do not lower, is rounding noise in the
+// phase. Only making every point a node would remove it, so up to this excess it is left to the
+// planner's check.
+constexpr double kMostNoise = 3;
 // Without a ridge, large weights amplify the errors of the levels below.
 constexpr double kRidge = 0.5;
 
@@ -74,8 +78,18 @@ NodeFit::NodeFit(Samples samples, const FitGoal &goal, const simd::Loops<double>
     return static_cast<double>(trial.nodes.size()) *
            std::pow(std::max(trial.excess, 1.0), 2 / static_cast<double>(goal.window));
   };
+  std::optional<Trial> even;  // the last trial, if its error may be noise
   for (int round = 0; round < kAdjustments; ++round) {
     Trial trial = fit(place(density), team);
+    if (even && trial.nodes.size() > even->nodes.size() && trial.excess > 0.9 * even->excess) {
+      nodes_ = std::move(even->nodes);
+      rows_ = std::move(even->rows);
+      return;
+    }
+    even.reset();
+    if (trial.excess > 1 && trial.excess <= kMostNoise &&
+        std::ranges::max(trial.errors) <= 2 * trial.excess)
+      even = trial;
     const std::vector<double> excess = local_excess(trial);
     // The error falls about as the density to the power of the window.
     const auto power = 1.2 / static_cast<double>(std::min(goal.window, std::ssize(trial.nodes)));
