@@ -66,20 +66,32 @@ std::vector<double> Cross::left_sizes() const {
   return sizes;
 }
 
-void Cross::extend_left(Index n, double *values) const {
-  std::vector<double> weights(rank());
-  for (Index t = 0; t < rank(); ++t) {
-    for (Index s = 0; s < t; ++s) weights[s] = -right_[s][columns_[t]];
-    loops_->combine(n, t, weights.data(), values, 1 / pivot(t), values + t * n);
+// Adds weight(t, s) times each earlier row s to row t, a block of rows at a time.
+template <class Weight>
+void Cross::substitute(Index n, double *values, const Weight &weight) const {
+  std::vector<double> weights;
+  const auto add = [&](Range to, Range from) {
+    weights.clear();
+    for (Index t = to.first; t < to.last; ++t) {
+      for (Index s = from.first; s < from.last; ++s) weights.push_back(weight(t, s));
+    }
+    loops_->combine(to.size(), n, from.size(), weights.data(), values + from.first * n,
+                    values + to.first * n);
+  };
+  for (Index first = 0; first < rank(); first += simd::kCombinedRows) {
+    const Index last = std::min(first + simd::kCombinedRows, rank());
+    if (first > 0) add({first, last}, {0, first});
+    for (Index t = first + 1; t < last; ++t) add({t, t + 1}, {first, t});
   }
 }
 
+void Cross::extend_left(Index n, double *values) const {
+  substitute(n, values, [this](Index t, Index s) { return -right_[s][columns_[t]] / pivot(s); });
+  for (Index t = 0; t < rank(); ++t) loops_->scale(n, 1 / pivot(t), values + t * n);
+}
+
 void Cross::extend_right(Index n, double *values) const {
-  std::vector<double> weights(rank());
-  for (Index t = 1; t < rank(); ++t) {
-    for (Index s = 0; s < t; ++s) weights[s] = -left_[s][rows_[t]];
-    loops_->combine(n, t, weights.data(), values, 1, values + t * n);
-  }
+  substitute(n, values, [this](Index t, Index s) { return -left_[s][rows_[t]]; });
 }
 
 }  // namespace mbfio

@@ -35,6 +35,9 @@ class Cross {
   void extend_right(Index n, double *values) const;
 
  private:
+  template <class Weight>
+  void substitute(Index n, double *values, const Weight &weight) const;
+
   const simd::Loops<double> *loops_ = nullptr;
   double residual_ = 0;
   Indices rows_;

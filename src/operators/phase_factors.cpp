@@ -85,13 +85,13 @@ PhaseMisses worst_pairs(const Problem &problem, const PointSet &points, const Pr
     Buffer<double> values((rank + mine.size()) * n);
     evaluate(some, probes.sites.slice(mine), values.data());
     for (Index t = 0; t < rank; ++t) test(&values[t * n], bounds[t], mine.first);
+    std::vector<double> weights;
     for (Index p = mine.first; p < mine.last; ++p) {
-      double *residual = &values[(rank + p - mine.first) * n];
-      for (Index t = 0; t < rank; ++t) {
-        loops.axpy(n, -partners[t * probes.sites.count + p], &values[t * n], residual);
-      }
-      test(residual, bounds[rank], p);
+      for (Index t = 0; t < rank; ++t) weights.push_back(-partners[t * probes.sites.count + p]);
     }
+    double *residuals = &values[rank * n];
+    loops.combine(mine.size(), n, rank, weights.data(), values.data(), residuals);
+    for (Index p = 0; p < mine.size(); ++p) test(residuals + p * n, bounds[rank], mine.first + p);
   };
   team.run(blocks, test_block, problem.thread_safe());
   PhaseMisses worst;

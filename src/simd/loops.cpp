@@ -36,6 +36,7 @@ constexpr Loops<T> kLoops{
     .complex_dot = complex_dot<T>,
     .conjugate_axpy = conjugate_axpy<T>,
     .dot = dot<T>,
+    .scale = scale<T>,
     .axpy = axpy<T>,
     .combine = combine<T>,
     .max_abs = max_abs<T>,

@@ -9,12 +9,13 @@ namespace mbfio::simd {
 
 using Index = std::int64_t;
 
-inline constexpr int kBlockRows = 3;    // rows of a band that share their inputs
-inline constexpr int kMaxLanes = 16;    // the most values in a vector of any table
-inline constexpr int kMaxRank = 256;    // the most terms in a factored phase
-inline constexpr int kMaxWindow = 64;   // the most lines in a Window, and points on a line
-inline constexpr int kOverrun = 64;     // points past the last that factored phasors may touch
-inline constexpr int kFewestTerms = 4;  // of the sine and cosine polynomials
+inline constexpr int kCombinedRows = 6;  // that a matrix product does at once
+inline constexpr int kBlockRows = 3;     // rows of a band that share their inputs
+inline constexpr int kMaxLanes = 16;     // the most values in a vector of any table
+inline constexpr int kMaxRank = 256;     // the most terms in a factored phase
+inline constexpr int kMaxWindow = 64;    // the most lines in a Window, and points on a line
+inline constexpr int kOverrun = 64;      // points past the last that factored phasors may touch
+inline constexpr int kFewestTerms = 4;   // of the sine and cosine polynomials
 inline constexpr int kMostTerms = 11;
 
 // Rows of a sparse real matrix that share their inputs. A seed is an input of weight 1. A row or
@@ -158,9 +159,11 @@ struct Loops {
   void (*conjugate_axpy)(Index n, const T *cosine, const T *sine, const T *value, T *re, T *im);
 
   T (*dot)(Index n, const T *a, const T *b);
+  void (*scale)(Index n, T factor, T *x);
   void (*axpy)(Index n, T factor, const T *x, T *y);
-  // y = scale * (y + the sum over k < count of weights[k] * x[k * n + 0..n)).
-  void (*combine)(Index n, Index count, const T *weights, const T *x, T scale, T *y);
+  // y[rows][n] += weights[rows][count] * x[count][n]. Workers call it, and they may not call BLAS
+  // at once.
+  void (*combine)(Index rows, Index n, Index count, const T *weights, const T *x, T *y);
   // The largest magnitude, or infinity if a value is not finite.
   T (*max_abs)(Index n, const T *values);
 };

@@ -52,34 +52,48 @@ T dot(Index n, const T *a, const T *b) {
 }
 
 template <class T>
+void scale(Index n, T factor, T *x) {
+  for (Index i = 0; i < n; ++i) x[i] *= factor;
+}
+
+template <class T>
 void axpy(Index n, T factor, const T *x, T *y) {
   for (Index i = 0; i < n; ++i) y[i] += factor * x[i];
 }
 
-template <class T, class V, int Width>
+template <class T, class V, int Rows, int Width>
 MBFIO_INLINE Index combine_from(Index at, Index n, Index count, const T *weights, const T *x,
-                                T scale, T *y) {
+                                T *y) {
   constexpr Index kStep = sizeof(V) / sizeof(T);
   for (; at + Width * kStep <= n; at += Width * kStep) {
-    V sums[Width];
+    V sums[Rows * Width];
+    const auto place = [&](int i) { return y + i / Width * n + at + i % Width * kStep; };
     MBFIO_UNROLL
-    for (int c = 0; c < Width; ++c) sums[c] = load_as<V>(y + at + c * kStep);
+    for (int i = 0; i < Rows * Width; ++i) sums[i] = load_as<V>(place(i));
     for (Index k = 0; k < count; ++k) {
       MBFIO_UNROLL
-      for (int c = 0; c < Width; ++c)
-        sums[c] += weights[k] * load_as<V>(x + k * n + at + c * kStep);
+      for (int i = 0; i < Rows * Width; ++i)
+        sums[i] += weights[i / Width * count + k] * load_as<V>(x + k * n + at + i % Width * kStep);
     }
     MBFIO_UNROLL
-    for (int c = 0; c < Width; ++c) store(y + at + c * kStep, sums[c] * scale);
+    for (int i = 0; i < Rows * Width; ++i) store(place(i), sums[i]);
   }
   return at;
 }
 
+template <class T, int Rows, int Width>
+MBFIO_INLINE void combine_rows(Index n, Index count, const T *weights, const T *x, T *y) {
+  Index at = combine_from<T, Vector<T>, Rows, Width>(0, n, count, weights, x, y);
+  at = combine_from<T, Vector<T>, Rows, 1>(at, n, count, weights, x, y);
+  combine_from<T, T, Rows, 1>(at, n, count, weights, x, y);
+}
+
 template <class T>
-void combine(Index n, Index count, const T *weights, const T *x, T scale, T *y) {
-  Index at = combine_from<T, Vector<T>, 8>(0, n, count, weights, x, scale, y);
-  at = combine_from<T, Vector<T>, 1>(at, n, count, weights, x, scale, y);
-  combine_from<T, T, 1>(at, n, count, weights, x, scale, y);
+void combine(Index rows, Index n, Index count, const T *weights, const T *x, T *y) {
+  Index row = 0;
+  for (; row + kCombinedRows <= rows; row += kCombinedRows)
+    combine_rows<T, kCombinedRows, 2>(n, count, weights + row * count, x, y + row * n);
+  for (; row < rows; ++row) combine_rows<T, 1, 8>(n, count, weights + row * count, x, y + row * n);
 }
 
 template <class T>

@@ -506,6 +506,30 @@ TYPED_TEST(Loops, SumsAndUpdatesOfPlanes) {
   });
 }
 
+TYPED_TEST(Loops, CombineAndScaleMatchAMatrixProduct) {
+  using T = TypeParam;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    constexpr Index kCount = 5;
+    for (const Index rows : {1, 6, 14}) {
+      for (const Index n : {3, 32, 163}) {
+        const std::vector<T> weights = reals<T>(rows * kCount, 1);
+        const std::vector<T> x = reals<T>(kCount * n, 2);
+        std::vector<T> y = reals<T>(rows * n, 3);
+        std::vector<double> wanted(y.begin(), y.end());
+        for (Index i = 0; i < rows * n; ++i) {
+          for (Index k = 0; k < kCount; ++k) {
+            wanted[i] += double{weights[i / n * kCount + k]} * x[k * n + i % n];
+          }
+          wanted[i] /= 4;
+        }
+        loops.combine(rows, n, kCount, weights.data(), x.data(), y.data());
+        loops.scale(rows * n, 0.25, y.data());
+        EXPECT_LE(gap(y, wanted), kRounding<T>) << rows << " x " << n;
+      }
+    }
+  });
+}
+
 TYPED_TEST(Loops, MaxAbsSeesEveryPlace) {
   using T = TypeParam;
   constexpr T kInfinity = std::numeric_limits<T>::infinity();

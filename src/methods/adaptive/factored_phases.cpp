@@ -63,12 +63,16 @@ class FactoredPhases final : public BoxPhases {
       for (Index t = 0; t < factors_.rank(); ++t)
         right[t * n + j] -= mean[t * tree_.lanes() + box.lane];
     }
-    const simd::Loops<double> &loops = scaffold_.problem.loops<double>();
     std::fill_n(out, x.count * n, 0);
-    std::vector<double> row(factors_.rank());
-    for (Index i = 0; i < x.count; ++i) {
-      for (Index t = 0; t < factors_.rank(); ++t) row[t] = left[t * x.count + i];
-      loops.combine(n, factors_.rank(), row.data(), right.data(), 1, out + i * n);
+    const Index rank = factors_.rank();
+    std::vector<double> rows(simd::kCombinedRows * rank);
+    for (Index first = 0; first < x.count; first += simd::kCombinedRows) {
+      const Index count = std::min<Index>(simd::kCombinedRows, x.count - first);
+      for (Index i = 0; i < count; ++i) {
+        for (Index t = 0; t < rank; ++t) rows[i * rank + t] = left[t * x.count + first + i];
+      }
+      scaffold_.problem.loops<double>().combine(count, n, rank, rows.data(), right.data(),
+                                                out + first * n);
     }
   }
 
@@ -239,16 +243,15 @@ class FactoredPhases final : public BoxPhases {
   }
 
   void tabulate_local(Level &level, Index first, Index n, const double *left, Team &team) const {
-    Buffer<double> term;
+    Buffer<double> terms;
     for (Index family = 0; family < std::ssize(level.weights); ++family) {
       team.advance();
       const std::vector<double> &weights = level.weights[family];
-      for (Index k = 0; k * level.phase_terms < std::ssize(weights); ++k) {
-        std::fill_n(term.reserve(n), n, 0);
-        scaffold_.problem.loops<double>().combine(
-            n, level.phase_terms, &weights[k * level.phase_terms], left, 1, term.data());
-        level.grid.set(family, k, first, n, term.data());
-      }
+      const Index count = std::ssize(weights) / level.phase_terms;
+      std::fill_n(terms.reserve(count * n), count * n, 0);
+      scaffold_.problem.loops<double>().combine(count, n, level.phase_terms, weights.data(), left,
+                                                terms.data());
+      for (Index k = 0; k < count; ++k) level.grid.set(family, k, first, n, &terms[k * n]);
     }
   }
 

@@ -9,7 +9,7 @@
 namespace mbfio::adaptive {
 namespace {
 
-constexpr Index kSourcesPerTask = 4096;
+constexpr Index kValuesPerTask = 1 << 16;  // their factors stay in cache
 
 // A weight is 1 in a lane that holds a source, and 0 in the others, whose values are 0.
 struct Mean {
@@ -102,8 +102,8 @@ class Averager {
 void visit_tree_means(const SourceTree &tree, const PhaseFactors &factors, bool thread_safe,
                       const MeanVisitor &visitor, Team &team) {
   int middle = 0;
-  while (middle < tree.height() &&
-         tree.points().size() < kSourcesPerTask * tree.nodes(middle + 1)) {
+  while (middle < tree.height() && tree.points().size() * std::max<Index>(factors.rank(), 16) <
+                                       kValuesPerTask * tree.nodes(middle + 1)) {
     ++middle;
   }
   std::vector<Mean> means(tree.nodes(middle));
