@@ -161,8 +161,8 @@ std::optional<LocalTerms> localise(const Scaffold &scaffold, int level, const Ph
         span(std::move(families), spreads, sizes, scaffold.tuning.truncation_cycles(),
              std::min(most, affordable), team);
     if (!bases || empty_table(*bases, scaffold.tuning).bytes(count) > bytes_per_point) continue;
-    best = std::move(bases);
-    most = std::ssize(best->magnitudes) - 1;
+    most = std::ssize(bases->magnitudes) - 1;
+    best.swap(bases);
   }
   if (!best) return std::nullopt;
   return express(*std::move(best), spreads, sizes, scaffold.tuning, team);
