@@ -95,7 +95,9 @@ template <class T>
 void split_spread(const Band<T> &matrix, Phasors<T> e, const T *bundles, T *pairs, Index ahead) {
   Band<T> band = matrix;
   const auto get = [=](Index row, Vector<T>(&values)[kPairVectors]) MBFIO_INLINE_LAMBDA {
+    // From memory a whole row early, and from the second cache just in time.
     prefetch_bundle<0, kSecondLevel>(bundles + (row + ahead) * kPair<T>);
+    prefetch_bundle<0>(bundles + (row + kPointsAhead) * kPair<T>);
     const Bundle<T> z = phasor_at(e, row), v = load_bundle(bundles + row * kPair<T>);
     const Bundle<T> first = product(z, v, true), second = product(z, v);
     values[0] = first.re;

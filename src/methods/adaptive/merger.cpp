@@ -97,13 +97,25 @@ template <class T>
 void Merger<T>::next_chunk(Range points, Index ahead) {
   chunk_ = points;
   merge_.ahead = grid_bytes_ > kNearBytes ? ahead : 0;
+  if (merge_.level == butterfly_.height()) find_targets();
   butterfly_.phases->fill(merge_, chunk_, phasors_);
-  if (merge_.level == butterfly_.height()) {
-    butterfly_.scaffold.portion.target_places(butterfly_.scaffold.axes,
-                                              butterfly_.stages.back().grid, chunk_, flat_.data());
-  }
   unreported_ += static_cast<double>(chunk_.size() * loops_.lanes * (off_centre_ ? 2 : 1));
   if (unreported_ >= kWorkPerReport) team_.advance(std::exchange(unreported_, 0) * vectors_.share);
+}
+
+// Their values arrive while the phasors are computed; runs are too short for the hardware to see.
+template <class T>
+void Merger<T>::find_targets() {
+  const Scaffold &scaffold = butterfly_.scaffold;
+  scaffold.portion.target_places(scaffold.axes, butterfly_.stages.back().grid, chunk_,
+                                 flat_.data());
+  const Index size = scaffold.portion.target_count(scaffold.axes);
+  constexpr Index kInLine = 64 / sizeof(std::complex<T>);
+  for (Index v = 0; v < vectors_.batch; ++v) {
+    for (Index i = 0; i < chunk_.size(); i += kInLine) {
+      __builtin_prefetch(vectors_.at_targets + v * size + flat_[i], 0, 2);
+    }
+  }
 }
 
 // For a run of any length, without a band.

@@ -42,6 +42,7 @@ class Merger {
   void sweep(const GridTransfer &transfer, Range pieces, T *coarse, T *box, bool add);
   void merge_run(const Run<T> &run, Index pair_step, T *box, bool add);
   void merge_in_chunk(const Run<T> &run, Index pair_step, T *box, bool adds);
+  void find_targets();
   void next_chunk(Range points, Index ahead);
   const Index *source_places(Index slot, Index side) const;
   bool load_sources(Index slot);
