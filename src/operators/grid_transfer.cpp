@@ -98,6 +98,19 @@ GridTransfer::GridTransfer(int dim, const MultiIndex &coarse, PointWeights point
   }
 }
 
+Range GridTransfer::neighbours(Range points) const {
+  const int last = dim_ - 1;
+  const std::int32_t *first = &points_.first[points.first * dim_];
+  Index count = 1;
+  for (; count < std::min<Index>(points.size(), simd::kBlockRows); ++count) {
+    const std::int32_t *next = first + count * dim_;
+    if (next[0] != first[0] || next[last - 1] != first[last - 1] ||
+        next[last] < next[last - dim_] || next[last] > first[last] + kMostShift)
+      break;
+  }
+  return {points.first, points.first + count};
+}
+
 Index GridTransfer::coarse_after(int axis) const {
   return (axis < 1 ? coarse_[1] : 1) * (axis < 2 ? coarse_[2] : 1);
 }
@@ -135,9 +148,9 @@ Range GridTransfer::coarse_rows(Range pieces) const { return inputs(0, pieces); 
 
 double GridTransfer::operations() const {
   if (!points_.first.empty()) {
-    // A window loads a value for every multiply-add, so it runs at about half the rate.
-    return 2.0 * static_cast<double>(pieces_[0].back().out.last * points_.width[0] *
-                                     points_.width[1] * points_.width[2]);
+    const auto count = static_cast<double>(pieces_[0].back().out.last);
+    return window_cost(count, static_cast<double>(coarse_[0] * coarse_after(0))) * count *
+           static_cast<double>(points_.width[0] * points_.width[1] * points_.width[2]);
   }
   double total = 0;
   double lines = 1;

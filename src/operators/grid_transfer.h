@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <vector>
 
@@ -58,6 +59,10 @@ class GridTransfer {
 
   // Multiply-adds, and values moved, for one real number at each point.
   double operations() const;
+  // What a multiply-add in a window costs. It waits for its value, unless neighbours share that.
+  static double window_cost(double points, double nodes) {
+    return 1 + 1 / std::clamp(2 * points / nodes, 1.0, 1.0 * simd::kBlockRows);
+  }
   // Points of scratch space that a sweep takes.
   Index scratch_points() const { return scratch_points_; }
   double bytes() const;
@@ -90,6 +95,10 @@ class GridTransfer {
   template <class T, class Visit>
   struct Sweep;
 
+  static constexpr Index kMostShift = 2;  // between windows that are read as one
+
+  // The first few of some scattered points, whose windows nearly coincide.
+  Range neighbours(Range points) const;
   void cut(int axis, const Rows &rows);
   Range inputs(int axis, Range pieces) const;
   Range all_pieces(int axis) const { return {0, std::ssize(pieces_[axis])}; }
@@ -189,36 +198,49 @@ struct GridTransfer::Sweep {
     for (Index p = some.first; p < some.last; ++p) {
       const Run<T> run{self.pieces_[0][p].out, scratch};
       if (!forward) visit(run);
-      for (Index i = 0; i < run.points.size(); ++i) {
-        one_point(run.points.first + i, coarse, rows.first, scratch + i * item);
+      for (Range near{0, run.points.first}; near.last < run.points.last;) {
+        near = self.neighbours({near.last, run.points.last});
+        through_window(near, coarse, rows.first, scratch + (near.first - run.points.first) * item);
       }
       if (forward) visit(run);
     }
   }
 
   // The window is lines of nodes along the last axis, each with the product of the other weights.
-  void one_point(Index point, T *coarse, Index first_row, T *value) const {
+  void through_window(Range points, T *coarse, Index first_row, T *values) const {
     const PointWeights &all = self.points_;
     const int last = self.dim_ - 1;
-    const std::int32_t *first = &all.first[point * self.dim_];
-    const double *weights =
-        &all.weights[point * (all.width[0] + all.width[1] + (last == 2 ? all.width[2] : 0))];
+    const std::int32_t *first = &all.first[points.first * self.dim_];
     const Index middle = last == 2 ? all.width[1] : 1;
-    T across[simd::kMaxWindow];
-    T along_last[simd::kMaxWindow];
-    std::copy_n(weights + all.width[0] + (last == 2 ? middle : 0), all.width[last], along_last);
+    const Index leading = all.width[0] + (last == 2 ? middle : 0);
+    const Index stride = leading + all.width[last];
+    const double *weights = &all.weights[points.first * stride];
+    const auto shift = [&](Index t) { return first[t * self.dim_ + last] - first[last]; };
+    T across[simd::kBlockRows * simd::kMaxWindow];
+    T along[simd::kBlockRows * simd::kMaxWindow];
+    for (Index t = 0; t < points.size(); ++t) {
+      T *own = &along[t * simd::kMaxWindow];
+      std::fill_n(own, kMostShift, T{0});
+      std::fill_n(own + all.width[last], kMostShift, T{0});
+      std::copy_n(weights + t * stride + leading, all.width[last], own + shift(t));
+    }
+    const simd::Window<T> window{points.size(), across,
+                                 all.width[0],  self.coarse_after(0) * item,
+                                 along,         all.width[last] + shift(points.size() - 1)};
     Index corner = -first_row * self.coarse_after(0);
     for (int axis = 0; axis <= last; ++axis) corner += first[axis] * self.coarse_after(axis);
     for (Index j = 0; j < middle; ++j) {
-      const double factor = last == 2 ? weights[all.width[0] + j] : 1;
-      for (Index i = 0; i < all.width[0]; ++i) across[i] = static_cast<T>(weights[i] * factor);
-      const simd::Window<T> window{across, all.width[0], self.coarse_after(0) * item, along_last,
-                                   all.width[last]};
+      for (Index t = 0; t < points.size(); ++t) {
+        const double *own = weights + t * stride;
+        const double factor = last == 2 ? own[all.width[0] + j] : 1;
+        for (Index i = 0; i < all.width[0]; ++i)
+          across[t * simd::kMaxWindow + i] = static_cast<T>(own[i] * factor);
+      }
       T *nodes = coarse + (corner + j * self.coarse_[2]) * item;
       if (forward) {
-        loops.gather(window, nodes, value, j > 0);
+        loops.gather(window, nodes, values, j > 0);
       } else {
-        loops.scatter(window, value, nodes);
+        loops.scatter(window, values, nodes);
       }
     }
   }

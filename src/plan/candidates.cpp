@@ -1,7 +1,6 @@
 #include "plan/candidates.h"
 
 #include <algorithm>
-
 #include <utility>
 
 #include "methods/adaptive/adaptive.h"
@@ -17,11 +16,20 @@ namespace {
 constexpr int kHighestOrder = 24;
 constexpr Index kMostOuterTerms = 48;
 constexpr Index kMostMultiscaleTerms = 512;
-// The prediction sees no cone at xi = 0, which costs the swapped form more nodes.
+// The prediction sees no roughness in xi, which costs the swapped form more nodes. Sources around
+// xi = 0 usually have a cone there.
 constexpr double kSwapCaution = 1.2;
+constexpr double kConeCaution = 1.7;
 constexpr double kOuterTermsCost = 3;
 constexpr double kModestBytes = 4e9;
 constexpr double kModestBytesPerPoint = 200;
+
+double swap_caution(const PointSet &sources) {
+  for (int k = 0; k < sources.dim(); ++k) {
+    if (sources.lower(k) >= 0 || sources.upper(k) <= 0) return kSwapCaution;
+  }
+  return sources.dim() > 1 ? kConeCaution : kSwapCaution;
+}
 
 Outcome swapped_adaptive(const Problem &problem, Request request, Team &team) {
   std::swap(request.hard_targets, request.hard_sources);
@@ -35,7 +43,7 @@ void add_adaptive(const Problem &problem, bool swap, const Request &request, Tea
   const Problem sides = swap ? problem.swapped() : problem;
   if (!adaptive_serves(sides)) return;
   team.advance();
-  const double time = adaptive_time(sides, request) * (swap ? kSwapCaution : 1);
+  const double time = adaptive_time(sides, request) * (swap ? swap_caution(problem.sources()) : 1);
   const std::string name = swap ? "adaptive in xi" : "adaptive in x";
   const auto build = [swap, &team](const Problem &p, const Request &r) {
     return swap ? swapped_adaptive(p, r, team) : make_adaptive(p, r, team);

@@ -22,6 +22,15 @@ MBFIO_INLINE void prefetch_pair(const T *at) {
   }
 }
 
+// GCC would load the value again for every use.
+template <class V>
+MBFIO_INLINE V in_register(V value) {
+#if defined(__AVX2__) && !defined(MBFIO_EMULATED_WIDTH)
+  asm("" : "+v"(value));
+#endif
+  return value;
+}
+
 // One block's rows for Width adjacent columns of type V, summed in registers. Steps the band's
 // inputs and weights on to the next block.
 template <bool Far, class T, class V, int Width>
@@ -41,11 +50,7 @@ MBFIO_INLINE void sum_block(const Block &block, Band<T> &band, Strided<const T> 
     if constexpr (Far) prefetch_pair<0>(row + kColumnsAhead<T>);
     MBFIO_UNROLL
     for (int c = 0; c < Width; ++c) {
-      V value = load_as<V>(row + c * kStep);
-#if defined(__AVX2__) && !defined(MBFIO_EMULATED_WIDTH)
-      // Keeps the value in a register; GCC would load it again for every row.
-      asm("" : "+v"(value));
-#endif
+      const V value = in_register(load_as<V>(row + c * kStep));
       MBFIO_UNROLL
       for (int r = 0; r < kBlockRows; ++r) sums[r][c] += band.weights[r] * value;
     }
@@ -106,51 +111,55 @@ void contract(const Band<T> &band, Index inner, Strided<const T> in, Strided<T> 
   (add ? contract_all<T, true> : contract_all<T, false>)(band, inner, in, out);
 }
 
-// Adds Lines lines of a window; several at once hide the latency of the multiply-adds.
-template <class T, int Lines>
-MBFIO_INLINE void gather_lines(const Window<T> &w, Index line, const T *x,
-                               Vector<T> (&total)[kPairVectors]) {
-  Vector<T> sums[Lines][kPairVectors] = {};
-  for (Index j = 0; j < w.points; ++j) {
-    MBFIO_UNROLL
-    for (int i = 0; i < Lines; ++i) {
-      const T *from = x + (line + i) * w.stride + j * kPairVectors * kLanes<T>;
+template <class T, int Targets = kBlockRows>
+void gather(const Window<T> &window, const T *x, T *y, bool add) {
+  if constexpr (Targets > 1) {
+    if (window.targets < Targets) return gather<T, Targets - 1>(window, x, y, add);
+  }
+  constexpr int kSums = Targets * kPairVectors;
+  const Window<T> w = window;  // a copy, which the stores cannot alias
+  for (Index i = 0; i < w.lines; ++i, add = true) {
+    Vector<T> sums[kSums] = {};
+    const T *from = x + i * w.stride;
+    for (Index j = 0; j < w.points; ++j) {
       MBFIO_UNROLL
-      for (int c = 0; c < kPairVectors; ++c) sums[i][c] += w.along[j] * load(from + c * kLanes<T>);
+      for (int c = 0; c < kPairVectors; ++c, from += kLanes<T>) {
+        const Vector<T> value = in_register(load(from));
+        MBFIO_UNROLL
+        for (int t = 0; t < Targets; ++t)
+          sums[t * kPairVectors + c] += w.along[t * kMaxWindow + j] * value;
+      }
+    }
+    MBFIO_UNROLL
+    for (int k = 0; k < kSums; ++k) {
+      const Vector<T> before = add ? load(y + k * kLanes<T>) : Vector<T>{};
+      store(y + k * kLanes<T>, before + w.across[k / kPairVectors * kMaxWindow + i] * sums[k]);
     }
   }
-  MBFIO_UNROLL
-  for (int i = 0; i < Lines; ++i) {
-    MBFIO_UNROLL
-    for (int c = 0; c < kPairVectors; ++c) total[c] += w.across[line + i] * sums[i][c];
-  }
 }
 
-template <class T>
-void gather(const Window<T> &window, const T *x, T *y, bool add) {
-  Vector<T> total[kPairVectors] = {};
-  Index line = 0;
-  for (; line + 2 <= window.lines; line += 2) gather_lines<T, 2>(window, line, x, total);
-  if (line < window.lines) gather_lines<T, 1>(window, line, x, total);
-  MBFIO_UNROLL
-  for (int c = 0; c < kPairVectors; ++c, y += kLanes<T>) {
-    store(y, add ? total[c] + load(y) : total[c]);
-  }
-}
-
-template <class T>
+template <class T, int Targets = kBlockRows>
 void scatter(const Window<T> &window, const T *y, T *x) {
+  if constexpr (Targets > 1) {
+    if (window.targets < Targets) return scatter<T, Targets - 1>(window, y, x);
+  }
   const Window<T> w = window;  // a copy, which the stores cannot alias
   for (Index i = 0; i < w.lines; ++i) {
-    Vector<T> values[kPairVectors];
+    Vector<T> values[Targets * kPairVectors];
     MBFIO_UNROLL
-    for (int c = 0; c < kPairVectors; ++c) values[c] = w.across[i] * load(y + c * kLanes<T>);
+    for (int k = 0; k < Targets * kPairVectors; ++k)
+      values[k] = w.across[k / kPairVectors * kMaxWindow + i] * load(y + k * kLanes<T>);
     T *to = x + i * w.stride;
     for (Index j = 0; j < w.points; ++j) {
-      const T weight = w.along[j];
+      T weights[Targets];
+      MBFIO_UNROLL
+      for (int t = 0; t < Targets; ++t) weights[t] = w.along[t * kMaxWindow + j];
       MBFIO_UNROLL
       for (int c = 0; c < kPairVectors; ++c, to += kLanes<T>) {
-        store(to, load(to) + weight * values[c]);
+        Vector<T> sum = load(to);
+        MBFIO_UNROLL
+        for (int t = 0; t < Targets; ++t) sum += weights[t] * values[t * kPairVectors + c];
+        store(to, sum);
       }
     }
   }

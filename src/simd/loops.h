@@ -89,9 +89,11 @@ struct Rows {
   Index width;
 };
 
-// The weights across[i] * along[j] of point j on line i, with lines `stride` values apart.
+// The nodes that up to kBlockRows targets read, on lines `stride` values apart. Target t weighs
+// point j of line i by across[t * kMaxWindow + i] * along[t * kMaxWindow + j].
 template <class T>
 struct Window {
+  Index targets;
   const T *across;
   Index lines;
   Index stride;
@@ -140,7 +142,7 @@ struct Loops {
   // Its transpose.
   void (*fill_lanes)(Phasors<T> e, const Places<T> &in, T *bundles);
 
-  // The pair y = or += the weighted sum of a window of the pairs x.
+  // Each target's pair in y = or += its weighted sum of a window of the pairs x.
   void (*gather)(const Window<T> &window, const T *x, T *y, bool add);
   // Its transpose, added to x.
   void (*scatter)(const Window<T> &window, const T *y, T *x);

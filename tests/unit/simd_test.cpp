@@ -444,22 +444,27 @@ TYPED_TEST(Loops, GatherAndScatter) {
   using T = TypeParam;
   this->for_each_set([&](const simd::Loops<T> &loops) {
     const Index inner = 4 * Index{loops.lanes};
-    for (const auto &[lines, points] : {std::pair<Index, Index>{1, 1}, {1, 6}, {4, 3}}) {
-      const std::vector<T> across = reals<T>(lines, 1);
-      const std::vector<T> along = reals<T>(points, 4);
+    for (const auto &[targets, lines, points] :
+         {std::array<Index, 3>{1, 1, 1}, {2, 1, 6}, {3, 4, 3}}) {
+      const std::vector<T> across = reals<T>(targets * simd::kMaxWindow, 1);
+      const std::vector<T> along = reals<T>(targets * simd::kMaxWindow, 4);
       const Index stride = (points + 1) * inner;
-      const simd::Window<T> window{across.data(), lines, stride, along.data(), points};
+      const simd::Window<T> window{targets, across.data(), lines, stride, along.data(), points};
       std::vector<T> x = reals<T>(lines * stride, 2);
-      const std::vector<T> y = reals<T>(inner, 3);
-      std::vector<double> gathered(inner);
+      const std::vector<T> y = reals<T>(targets * inner, 3);
+      std::vector<double> gathered(targets * inner);
       std::vector<double> added(y.begin(), y.end());
       std::vector<double> scattered(x.begin(), x.end());
-      for (Index i = 0; i < lines * stride; ++i) {
-        const Index point = i % stride / inner;
-        const double weight = point < points ? double{across[i / stride]} * along[point] : 0;
-        gathered[i % inner] += weight * x[i];
-        added[i % inner] += weight * x[i];
-        scattered[i] += weight * y[i % inner];
+      for (Index t = 0; t < targets; ++t) {
+        for (Index i = 0; i < lines * stride; ++i) {
+          const Index point = i % stride / inner;
+          if (point == points) continue;
+          const Index own = t * simd::kMaxWindow;
+          const double weight = double{across[own + i / stride]} * along[own + point];
+          gathered[t * inner + i % inner] += weight * x[i];
+          added[t * inner + i % inner] += weight * x[i];
+          scattered[i] += weight * y[t * inner + i % inner];
+        }
       }
       for (const bool add : {false, true}) {
         std::vector<T> out = y;

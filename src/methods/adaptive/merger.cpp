@@ -110,9 +110,9 @@ void Merger<T>::find_targets() {
   scaffold.portion.target_places(scaffold.axes, butterfly_.stages.back().grid, chunk_,
                                  flat_.data());
   const Index size = scaffold.portion.target_count(scaffold.axes);
-  constexpr Index kInLine = 64 / sizeof(std::complex<T>);
+  const Index in_line = scaffold.axes.synthetic() ? 1 : 64 / sizeof(std::complex<T>);
   for (Index v = 0; v < vectors_.batch; ++v) {
-    for (Index i = 0; i < chunk_.size(); i += kInLine) {
+    for (Index i = 0; i < chunk_.size(); i += in_line) {
       __builtin_prefetch(vectors_.at_targets + v * size + flat_[i], 0, 2);
     }
   }

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <limits>
 
+#include "operators/grid_transfer.h"
+
 namespace mbfio::adaptive {
 namespace {
 
@@ -173,7 +175,7 @@ class Lattice {
     if (axes_.synthetic()) {
       const Index window = tuning_.window(axes_.dim());
       nodes = grid_of(id, window);
-      double taps = 8;
+      double taps = 4 * GridTransfer::window_cost(targets, product(nodes));
       for (int axis = 0; axis < axes_.dim(); ++axis) {
         taps *= std::min(nodes[axis], static_cast<double>(window));
       }
@@ -190,10 +192,12 @@ class Lattice {
     cost *= std::ceil(roots / lanes) * lanes / roots;
     // Near the best route the cost is flat, so a large workspace is rarely worth its memory.
     const double workspace = 3 * product(nodes) * lanes * 16;
-    cost *= 1 + 0.5 * std::max(0.0, workspace / std::max(48 * points, 16e6) - 1);
-    if (cost * kVectorOperationCost >= best.time) return;
+    const double price =
+        cost * (1 + 0.5 * std::max(0.0, workspace / std::max(48 * points, 16e6) - 1));
+    if (price >= best.price) return;
     best = trace(id, k);
     best.finest_nodes = nodes;
+    best.price = price;
     best.time = cost * kVectorOperationCost;
     best.bytes = workspace + points * (8 + 4 * static_cast<double>(rank_));
   }
@@ -246,7 +250,7 @@ Route choose_route(const Problem &problem, const TargetAxes &axes, const Bandwid
     }
   }
   Route best;
-  best.time = kNever;
+  best.price = best.time = kNever;
   for (const MultiIndex &factors : choices) {
     Lattice(problem, axes, bandwidth, tuning, rank, factors).improve(best);
   }

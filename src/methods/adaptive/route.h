@@ -15,6 +15,7 @@ struct Route {
   Point finest_nodes{};         // predicted for the last grid before the targets
   double time = 0;
   double bytes = 0;
+  double price = 0;  // operations, raised for a large workspace
 };
 
 // The cheapest route in the cost model, by dynamic programming over the shapes of boxes, for a

@@ -7,7 +7,7 @@
 namespace mbfio::adaptive {
 namespace {
 
-constexpr Index kTile = 8;  // gaps along each leading axis whose targets go together
+constexpr Index kTile = 8;  // gaps along each axis whose targets go together
 constexpr Index kTargetsPerTask = 4096;
 
 // The gap between nodes that each position of an axis starts or lies in.
@@ -56,22 +56,30 @@ PointWeights scattered_weights(const TargetAxes &axes, const NodeGrid &grid,
                                Index margin, Indices &order, Team &team) {
   const int dim = axes.dim();
   const Index n = axes.points().size();
-  std::array<Indices, kMaxDim> gap_of;
-  const auto gap_at = [&](int axis, Index target) {
-    return gap_of[axis][static_cast<Index>(axes.position(axis, target))];
-  };
+  std::array<std::vector<std::int32_t>, kMaxDim> gap_at;  // by axis and target
   PointWeights result;
   Index stride = 0;
-  order = all_indices(n);
-  for (int axis = dim - 1; axis >= 0; --axis) {
-    gap_of[axis] = gap_of_positions(grid.nodes[axis]);
+  for (int axis = 0; axis < dim; ++axis) {
+    const Indices gap_of = gap_of_positions(grid.nodes[axis]);
+    gap_at[axis].resize(n);
+    for (Index i = 0; i < n; ++i) {
+      team.poll(i);
+      gap_at[axis][i] =
+          static_cast<std::int32_t>(gap_of[static_cast<Index>(axes.position(axis, i))]);
+    }
     for (const GapWeights &gap : gaps[axis]) {
       result.width[axis] = std::max(result.width[axis], std::ssize(gap.rows[0]));
     }
     stride += result.width[axis];
-    const Index tile = axis == dim - 1 ? 1 : kTile;
-    sort_by(
-        order, grid.extent(axis), [&](Index target) { return gap_at(axis, target) / tile; }, team);
+  }
+  // By tiles, whose nodes stay in cache, and in each by gaps, so that neighbours share a window.
+  order = all_indices(n);
+  for (const Index tile : {Index{1}, kTile}) {
+    for (int axis = dim - 1; axis >= 0; --axis) {
+      sort_by(
+          order, grid.extent(axis), [&](Index target) { return gap_at[axis][target] / tile; },
+          team);
+    }
   }
 
   std::vector<double> barycentric(2 * margin, 1);
@@ -85,7 +93,7 @@ PointWeights scattered_weights(const TargetAxes &axes, const NodeGrid &grid,
     for (Index i = task * kTargetsPerTask; i < std::min(n, (task + 1) * kTargetsPerTask); ++i) {
       double *weights = &result.weights[i * stride];
       for (int axis = 0; axis < dim; weights += result.width[axis++]) {
-        const GapWeights &gap = gaps[axis][gap_at(axis, order[i])];
+        const GapWeights &gap = gaps[axis][gap_at[axis][order[i]]];
         const Index first =
             std::min<Index>(gap.rows[0][0].input, grid.extent(axis) - result.width[axis]);
         result.first[i * dim + axis] = static_cast<std::int32_t>(first);
