@@ -37,6 +37,8 @@ constexpr double kSampleShare = 0.1;
 constexpr double kHopeless = 30;
 // The scale of a sample of zeros: whatever else a probe finds is then too large to overlook.
 constexpr double kSmallestScale = 1e-300;
+// Panels that grow leave holes in the heap, and the final factors are a copy.
+constexpr double kPeakOverTerms = 1.5;
 constexpr double kHuge = std::numeric_limits<double>::max();
 
 // A line that a probe found wrong by `excess` times its limit, most of all at `partner`.
@@ -195,9 +197,10 @@ class Search {
   void add_crosses(const Pivots &pivots) {
     if (pivots.count() == 0) return;
     const Index terms = rank() + pivots.count();
-    require_memory(
-        static_cast<double>(terms * (points(0).size() + points(1).size())) * sizeof(Complex),
-        goal_.memory_limit, text("a separation into ", terms, " terms"));
+    require_memory(kPeakOverTerms *
+                       static_cast<double>(terms * (points(0).size() + points(1).size())) *
+                       sizeof(Complex),
+                   goal_.memory_limit, text("a separation into ", terms, " terms"));
     std::array<std::vector<Matrix>, 2> added;
     for (const int side : {0, 1}) {
       Indices partners;

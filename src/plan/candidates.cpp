@@ -21,7 +21,8 @@ constexpr Index kMostMultiscaleTerms = 512;
 constexpr double kSwapCaution = 1.2;
 constexpr double kConeCaution = 1.7;
 constexpr double kOuterTermsCost = 3;
-constexpr double kModestBytes = 4e9;
+constexpr double kModestBytes = 8e9;
+constexpr double kModestShare = 1.0 / 3;  // of the memory limit
 constexpr double kModestBytesPerPoint = 200;
 
 double swap_caution(const PointSet &sources) {
@@ -96,8 +97,9 @@ std::vector<Candidate> list_candidates(const Problem &problem, const Options &op
     list.push_back({"low rank + FFT", 0,
                     [&](const Request &r) { return make_lowrank_fft(problem, r, team); }, request});
     // Its memory grows with its rank, so it is only chosen while that stays modest.
-    const double modest = std::max(
-        kModestBytes, kModestBytesPerPoint * static_cast<double>(problem.targets().size()));
+    const double modest =
+        std::max(std::min(kModestBytes, kModestShare * request.memory_limit),
+                 kModestBytesPerPoint * static_cast<double>(problem.targets().size()));
     if (automatic) list.back().request.memory_limit = std::min(request.memory_limit, modest);
   }
   if (options.method == MBFIO_METHOD_ADAPTIVE || automatic) {
