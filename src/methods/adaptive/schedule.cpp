@@ -12,8 +12,9 @@ constexpr double kExchangeTime = 2e5;  // the same for ranks
 constexpr double kByteTime = 0.2;      // from one rank to another
 // A rank's target or source has a row in the tables, and a value in several vectors.
 constexpr double kBytesPerPoint = 160;
-// Ranks are there for their memory too: half of it is worth 41% more time.
-constexpr double kMemoryExponent = 0.5;
+
+// Many ranks are there for their memory. From 16 on, a job pays for memory times time.
+double memory_exponent(int ranks) { return std::min(1.0, std::log2(ranks) / 4); }
 
 Range points_of(Range rows, const NodeGrid &grid) {
   return {rows.first * grid.row_size(), rows.last * grid.row_size()};
@@ -137,7 +138,7 @@ double Schedule::price(int joint) const {
   const double bytes = workspace_bytes(joint, widest - widest % threads_) + tree.bytes() +
                        kBytesPerPoint * static_cast<double>(points);
   return (time(joint) + static_cast<double>(rounds(joint)) * exchange) *
-         std::pow(bytes, kMemoryExponent);
+         std::pow(bytes, memory_exponent(ranks_));
 }
 
 Portion Schedule::portion() const {
