@@ -23,12 +23,14 @@ Piece make_piece(const GridTransfer::Rows &rows, Range out, bool last_axis) {
   for (Index r = out.first; r < out.last; ++r) {
     auto row = rows[r];
     for (auto &entry : row) entry.input -= static_cast<std::int32_t>(piece.in.first);
-    const bool in_place = !last_axis && simd::BandMatrix::is_copy(row);
-    if (!last_axis) {
-      piece.origins.push_back(in_place ? row[0].input
-                                       : ~static_cast<std::int32_t>(piece.computed++));
+    if (last_axis) {
+      local.push_back(std::move(row));
+    } else if (simd::BandMatrix::is_copy(row)) {
+      piece.origins.push_back(row[0].input);
+    } else {
+      piece.origins.push_back(~static_cast<std::int32_t>(piece.computed++));
+      local.push_back(std::move(row));
     }
-    if (!in_place) local.push_back(std::move(row));
   }
   piece.forward = simd::BandMatrix(local);
   if (!last_axis) {

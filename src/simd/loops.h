@@ -163,8 +163,7 @@ struct Loops {
   T (*dot)(Index n, const T *a, const T *b);
   void (*scale)(Index n, T factor, T *x);
   void (*axpy)(Index n, T factor, const T *x, T *y);
-  // y[rows][n] += weights[rows][count] * x[count][n]. Workers call it, and they may not call BLAS
-  // at once.
+  // y[rows][n] += weights[rows][count] * x[count][n].
   void (*combine)(Index rows, Index n, Index count, const T *weights, const T *x, T *y);
   // The largest magnitude, or infinity if a value is not finite.
   T (*max_abs)(Index n, const T *values);

@@ -18,9 +18,8 @@ void expect_promise(const Plan &plan, double tolerance, const Indices &sources =
 inline void expect_batches(const Plan &plan, double tolerance) {
   constexpr Index kCount = 31;
   for (const int direction : {MBFIO_FORWARD, MBFIO_ADJOINT}) {
-    const bool forward = direction == MBFIO_FORWARD;
-    const Index n_in = (forward ? plan.op().sources : plan.op().targets).size();
-    const Index n_out = (forward ? plan.op().targets : plan.op().sources).size();
+    const Index n_in = plan.op().inputs(direction).size();
+    const Index n_out = plan.op().outputs(direction).size();
     const Vector in = white_noise(kCount * n_in);
     const Vector out = plan.apply<float>(in, direction);
     for (const Index v : {0, 13, 22, 27, 28, 30}) {
