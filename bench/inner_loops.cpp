@@ -98,13 +98,13 @@ double factored_rate(const simd::Loops<T> &loops) {
   simd::Factors<T> phase{};
   phase.stride = kPoints;
   if constexpr (std::is_same_v<T, float>) {
-    phase.narrow_table = table.values;
-    phase.narrow_factors = factors.values;
-    phase.narrow = kRank;
+    phase.f32_table = table.values;
+    phase.f32_factors = factors.values;
+    phase.f32 = kRank;
   } else {
-    phase.wide_table = table.values;
-    phase.wide_factors = factors.values;
-    phase.wide = kRank;
+    phase.f64_table = table.values;
+    phase.f64_factors = factors.values;
+    phase.f64 = kRank;
   }
   return rate(static_cast<double>(kPoints * loops.lanes * (kRank + kPhasorProducts)),
               [&] { loops.factored_phasors(kTerms, kPoints, phase, cosine.values, sine.values); });
@@ -130,7 +130,7 @@ int program(Arguments &arguments) {
                     {"Loop", "Float", "Of peak", "Double", "Of peak"});
   const auto row = [&](const char *label, auto in_float, auto in_double) {
     table.row(label, [&]() -> Cells {
-      const double a = in_float(isa.single), b = in_double(isa.twice);
+      const double a = in_float(isa.f32), b = in_double(isa.f64);
       return {figure(a / 1e9), figure(100 * a / single) + "%", figure(b / 1e9),
               figure(100 * b / twice) + "%"};
     });

@@ -2,7 +2,7 @@
 #include "barrier.h"
 #include "handles.h"
 #include "info.h"
-#include "operators/spectrum.h"
+#include "problem/spectrum.h"
 
 using namespace mbfio;
 using namespace mbfio::capi;

@@ -12,12 +12,12 @@ int apply(const char *function, const mbfio_mpi_plan *handle, Direction directio
   return guarded(function, [&] {
     const Plan &plan = required(handle, "plan")->value;
     require_running();
-    const Communicator ranks(handle->comm.get());
-    ranks.collectively([&] {
+    const Communicator processes(handle->comm.get());
+    processes.collectively([&] {
       require_arrays(count, input, plan.problem().own_inputs(direction).size(), output,
                      plan.problem().own_outputs(direction).size(), 2 * sizeof(U));
-      ranks.require_same(text(function, " ", count), "count, or in the function that they call",
-                         "make the same call on all ranks");
+      processes.require_same(text(function, " ", count), "count, or in the function that they call",
+                             "make the same call on all ranks");
       if (count > 0) plan.apply(direction, count, input, output);
     });
   });

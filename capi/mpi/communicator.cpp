@@ -12,7 +12,7 @@ namespace {
 
 constexpr Index kLongestMessage = Index{1} << 30;  // MPI counts in int
 
-// MPI returns errors only if the user's communicator says so. No other rank can be told.
+// MPI returns errors only if the user's communicator says so. No other process can be told.
 void check(int code) {
   if (code == MPI_SUCCESS) return;
   std::array<char, MPI_MAX_ERROR_STRING> reason{};
@@ -31,8 +31,8 @@ bool running() {
 
 // Calls post(peer, data, bytes) for the parts of each message.
 template <class Post>
-void in_parts(const Ranks::Messages &messages, const Post &post) {
-  for (const Ranks::Message &message : messages) {
+void in_parts(const Processes::Messages &messages, const Post &post) {
+  for (const Processes::Message &message : messages) {
     for (Index first = 0; first < message.bytes; first += kLongestMessage) {
       post(message.peer, static_cast<char *>(message.data) + first,
            static_cast<int>(std::min(kLongestMessage, message.bytes - first)));
@@ -43,12 +43,12 @@ void in_parts(const Ranks::Messages &messages, const Post &post) {
 }  // namespace
 
 Communicator::Communicator(MPI_Comm comm) : comm_(comm) {
-  check(MPI_Comm_rank(comm, &rank_));
+  check(MPI_Comm_rank(comm, &self_));
   check(MPI_Comm_size(comm, &size_));
 }
 
 void Communicator::roll_call(Index step, const Failure *own) const {
-  std::array<Index, 3> least{own != nullptr ? rank_ : size_, step, -step};
+  std::array<Index, 3> least{own != nullptr ? self_ : size_, step, -step};
   check(MPI_Allreduce(MPI_IN_PLACE, least.data(), least.size(), MPI_INT64_T, MPI_MIN, comm_));
   if (const auto failed = static_cast<int>(least[0]); failed < size_) {
     Failure failure = own != nullptr ? *own : Failure(MBFIO_OK, "");

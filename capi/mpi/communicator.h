@@ -3,26 +3,26 @@
 #include <mpi.h>
 
 #include "../barrier.h"
-#include "support/ranks.h"
+#include "support/distributed/processes.h"
 
 namespace mbfio::capi {
 
-// Ranks over a communicator that it does not own. Every collective starts with a roll call, in
-// which the ranks tell each other whether they have failed; nothing can throw between a roll call
-// and the traffic that follows it. A rank that fails anywhere else unwinds to collectively() and
-// answers the others' next roll call from there.
-class Communicator final : public Ranks {
+// Processes over a communicator that it does not own. Every collective starts with a roll call, in
+// which the processes tell each other whether they have failed; nothing can throw between a roll
+// call and the traffic that follows it. A process that fails anywhere else unwinds to
+// collectively() and answers the others' next roll call from there.
+class Communicator final : public Processes {
  public:
   explicit Communicator(MPI_Comm comm);
 
-  int rank() const override { return rank_; }
+  int self() const override { return self_; }
   int size() const override { return size_; }
   void exchange(const Messages &sends, const Messages &receives) const override;
 
-  // How many ranks share this one's memory.
+  // How many processes share this one's memory.
   int neighbours() const;
 
-  // Runs the body of a collective call. If it throws on any rank, this throws on all.
+  // Runs the body of a collective call. If it throws on any process, this throws on all.
   template <class Body>
   void collectively(const Body &body) const {
     try {
@@ -37,17 +37,17 @@ class Communicator final : public Ranks {
   }
 
  private:
-  // What the ranks are about to do; a gather gives its number of bytes.
+  // What the processes are about to do; a gather gives its number of bytes.
   static constexpr Index kFinish = -1;
   static constexpr Index kExchange = -2;
   static constexpr Index kSplit = -3;
 
   void gather(const void *own, Index bytes, void *all) const override;
-  // Throws the failure of the lowest rank that has one.
+  // Throws the failure of the lowest process that has one.
   void roll_call(Index step, const Failure *own = nullptr) const;
 
   MPI_Comm comm_;
-  int rank_ = 0;
+  int self_ = 0;
   int size_ = 1;
 };
 

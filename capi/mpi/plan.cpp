@@ -6,7 +6,7 @@
 #include "../handles.h"
 #include "../info.h"
 #include "handle.h"
-#include "support/machine.h"
+#include "support/platform/machine.h"
 
 using namespace mbfio;
 using namespace mbfio::capi;
@@ -20,27 +20,29 @@ void require_same_release() {
        mbfio_version(), "; install both from one build");
 }
 
-// The shape of a butterfly follows the width of a vector, so all ranks use the narrowest.
-const simd::InstructionSet &common_instruction_set(const Ranks &ranks) {
+// The shape of a butterfly follows the width of a vector, so all processes use the narrowest.
+const simd::InstructionSet &common_instruction_set(const Processes &processes) {
   const auto sets = simd::supported_instruction_sets();
   const auto own = std::ranges::find(sets, &simd::choose_instruction_set()) - sets.begin();
-  return *sets[ranks.least(own)];
+  return *sets[processes.least(own)];
 }
 
-// By default the ranks of a node split its CPUs and its memory.
-Options shared_options(const mbfio_options *given, const Communicator &ranks) {
+// By default the processes of a node split its CPUs and its memory.
+Options shared_options(const mbfio_options *given, const Communicator &processes) {
   Options options = given != nullptr ? given->value : Options{};
-  ranks.require_same(text(number_text(options.tolerance, 17), " ", options.method, " ",
-                          options.order, " ", static_cast<int>(options.layout)),
-                     "options", "set the same tolerance, method, order and layout on all ranks");
-  const int neighbours = ranks.neighbours();
+  processes.require_same(text(number_text(options.tolerance, 17), " ", options.method, " ",
+                              options.order, " ", static_cast<int>(options.layout)),
+                         "options",
+                         "set the same tolerance, method, order and layout on all ranks");
+  const int neighbours = processes.neighbours();
   const int cpus = static_cast<int>(std::thread::hardware_concurrency()) / neighbours;
   if (options.threads == 0) options.threads = std::clamp(cpus, 1, allowed_threads());
   if (options.memory_limit == 0) options.memory_limit = allowed_memory() / neighbours;
   return options;
 }
 
-Owners agreed_owners(const Ranks &ranks, const PointSet &points, Index own, const char *name) {
+Owners agreed_owners(const Processes &processes, const PointSet &points, Index own,
+                     const char *name) {
   const std::string argument = text("local_", name);
   require_between(argument.c_str(), own, 0, points.size());
   std::string bytes = points.describe();
@@ -51,9 +53,9 @@ Owners agreed_owners(const Ranks &ranks, const PointSet &points, Index own, cons
       bytes.append(reinterpret_cast<const char *>(&value), sizeof value);
     }
   }
-  ranks.require_same(bytes, name, "pass the whole point set on every rank");
-  Owners owners(ranks.each(own));
-  const Index total = owners.of(ranks.size() - 1).last;
+  processes.require_same(bytes, name, "pass the whole point set on every rank");
+  Owners owners(processes.each(own));
+  const Index total = owners.of(processes.size() - 1).last;
   if (total != points.size()) {
     fail(MBFIO_ERROR_ARGUMENT, argument, " adds up to ", total, " over the ranks, but there are ",
          points.size(), " ", name, "; give each one to exactly one rank");
@@ -70,19 +72,22 @@ void create(MPI_Comm comm, Side targets, Side sources, const mbfio_kernel *kerne
             const mbfio_options *options, mbfio_mpi_plan **plan) {
   // Declared first: a failure must reach every rank before the communicator is freed.
   Duplicate duplicate(comm);
-  const Communicator ranks(duplicate.get());
+  const Communicator processes(duplicate.get());
   std::unique_ptr<mbfio_mpi_plan> result;
-  ranks.collectively([&] {
+  processes.collectively([&] {
     required(plan, "plan");
     require_same_release();
-    const Options chosen = shared_options(options, ranks);
+    const Options chosen = shared_options(options, processes);
     const Problem problem{required(targets.points, "targets")->value.with_layout(chosen.layout),
                           required(sources.points, "sources")->value.with_layout(chosen.layout),
-                          required(kernel, "kernel")->value, common_instruction_set(ranks)};
-    ranks.require_same(text(problem.has_amplitude(), problem.indexed(), problem.thread_safe()),
-                       "kernel", "give all ranks the same kinds of callbacks and thread safety");
-    const Owners target_owners = agreed_owners(ranks, problem.targets(), targets.own, "targets");
-    const Owners source_owners = agreed_owners(ranks, problem.sources(), sources.own, "sources");
+                          required(kernel, "kernel")->value, common_instruction_set(processes)};
+    processes.require_same(text(problem.has_amplitude(), problem.indexed(), problem.thread_safe()),
+                           "kernel",
+                           "give all ranks the same kinds of callbacks and thread safety");
+    const Owners target_owners =
+        agreed_owners(processes, problem.targets(), targets.own, "targets");
+    const Owners source_owners =
+        agreed_owners(processes, problem.sources(), sources.own, "sources");
     Plan value(problem.shared_by(std::make_shared<const Communicator>(duplicate.get()),
                                  target_owners, source_owners),
                chosen);

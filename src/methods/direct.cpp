@@ -2,13 +2,13 @@
 
 #include <utility>
 
-#include "operators/direct_sum.h"
+#include "problem/direct_sum.h"
 #include "support/buffer.h"
 
 namespace mbfio {
 namespace {
 
-// Values of a vector that one rank sends to the others at a time.
+// Values of a vector that one process sends to the others at a time.
 constexpr Index kStreamedValues = Index{1} << 16;
 
 class Direct final : public MethodOf<Direct> {
@@ -19,7 +19,7 @@ class Direct final : public MethodOf<Direct> {
   template <class T>
   void run(Direction direction, Index count, const std::complex<T> *in, std::complex<T> *out,
            Team &team) const {
-    if (!problem_.ranks().alone()) return stream(direction, count, in, out, team);
+    if (!problem_.processes().alone()) return stream(direction, count, in, out, team);
     direct_sum<T>(problem_, problem_.targets(), problem_.sources(), direction, count, in, out, team,
                   error_);
   }
@@ -27,7 +27,7 @@ class Direct final : public MethodOf<Direct> {
   int id() const override { return MBFIO_METHOD_DIRECT; }
   Cost cost() const override {
     constexpr double kBlockBytes = 1 << 20;
-    const double streamed = problem_.ranks().alone() ? 0 : 2 * problem_.most_values();
+    const double streamed = problem_.processes().alone() ? 0 : 2 * problem_.most_values();
     return {direct_time(problem_, problem_.pairs()), problem_.pairs(), 0,
             std::min(kBlockBytes * threads_, 64 * problem_.pairs()) + streamed * sizeof(Complex)};
   }
@@ -38,7 +38,7 @@ class Direct final : public MethodOf<Direct> {
   std::string describe() const override { return "direct sum"; }
 
  private:
-  // Each rank sums for its own outputs, while the inputs pass by a block at a time.
+  // Each process sums for its own outputs, while the inputs pass by a block at a time.
   template <class T>
   void stream(Direction direction, Index count, const std::complex<T> *in, std::complex<T> *out,
               Team &team) const {
@@ -48,7 +48,7 @@ class Direct final : public MethodOf<Direct> {
         count * std::min(kStreamedValues, problem_.input_owners(direction).most()));
     Buffer<std::complex<T>> part(count * outputs.size());
     Buffer<Complex> sums(part.size(), 0);
-    for (int owner = 0; owner < problem_.ranks().size(); ++owner) {
+    for (int owner = 0; owner < problem_.processes().size(); ++owner) {
       const Range owned = problem_.input_owners(direction).of(owner);
       for (Index first = owned.first; first < owned.last; first += kStreamedValues) {
         const Range some{first, std::min(first + kStreamedValues, owned.last)};
@@ -65,16 +65,16 @@ class Direct final : public MethodOf<Direct> {
   template <class Value>
   void broadcast(int owner, Range owned, Range some, Index count, const Value *in,
                  Value *block) const {
-    const Ranks &ranks = problem_.ranks();
-    Ranks::Messages sends;
-    Ranks::Messages receives;
+    const Processes &processes = problem_.processes();
+    Processes::Messages sends;
+    Processes::Messages receives;
     for (Index v = 0; v < count; ++v) {
-      for (int peer = 0; owner == ranks.rank() && peer < ranks.size(); ++peer) {
+      for (int peer = 0; owner == processes.self() && peer < processes.size(); ++peer) {
         sends.emplace_back(peer, in + v * owned.size() + some.first - owned.first, some.size());
       }
       receives.emplace_back(owner, block + v * some.size(), some.size());
     }
-    ranks.exchange(sends, receives);
+    processes.exchange(sends, receives);
   }
 
   Problem problem_;

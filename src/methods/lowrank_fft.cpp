@@ -4,9 +4,9 @@
 #include <cmath>
 #include <utility>
 
-#include "methods/separated.h"
-#include "operators/separation.h"
-#include "operators/spectrum.h"
+#include "lowrank/separation.h"
+#include "methods/wrappers/separated.h"
+#include "problem/spectrum.h"
 #include "support/buffer.h"
 #include "support/error.h"
 #include "support/fft.h"

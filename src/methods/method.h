@@ -4,7 +4,7 @@
 #include <memory>
 #include <string>
 
-#include "operators/problem.h"
+#include "problem/problem.h"
 #include "support/indices.h"
 #include "support/team.h"
 
@@ -16,7 +16,8 @@ inline constexpr double kVectorOperationCost = 0.055;  // one multiply-add in on
 inline constexpr double kCallbackCost = 2.5;           // one real number from the user
 inline constexpr double kPhasorCost = 1.2;             // its exponential and product
 
-// The same on all ranks: the time and exponentials of all together, and the bytes of the fullest.
+// The same on all processes: the time and exponentials of all together, and the bytes of the
+// fullest.
 struct Cost {
   double time = 0;         // of one apply, in the model's units
   double evaluations = 0;  // complex exponentials in one apply
@@ -35,7 +36,7 @@ class Method {
   // Overwrites `count` output vectors. The arrays are ours and distinct, and the inputs are finite
   // and of order 1. The adjoint is the exact transpose. It reports about own_evaluations() units
   // of work to the team, and bounds its own workspace however large `count` is. It is collective,
-  // and a vector holds the values of this rank's own points.
+  // and a vector holds the values of this process's own points.
   virtual void apply(Direction direction, Index count, const std::complex<float> *in,
                      std::complex<float> *out, Team &team) const = 0;
   virtual void apply(Direction direction, Index count, const std::complex<double> *in,
@@ -43,7 +44,7 @@ class Method {
 
   virtual int id() const = 0;  // MBFIO_METHOD_*
   virtual Cost cost() const = 0;
-  virtual double own_evaluations() const { return cost().evaluations; }  // this rank's
+  virtual double own_evaluations() const { return cost().evaluations; }  // this process's
   virtual std::string describe() const = 0;                              // one line
 };
 

@@ -4,11 +4,11 @@
 #include <utility>
 
 #include "methods/adaptive/adaptive.h"
-#include "methods/gathered.h"
 #include "methods/lowrank_fft.h"
 #include "methods/multiscale/multiscale.h"
-#include "methods/separated.h"
-#include "methods/swapped.h"
+#include "methods/wrappers/root_only.h"
+#include "methods/wrappers/separated.h"
+#include "methods/wrappers/swapped.h"
 
 namespace mbfio {
 namespace {
@@ -71,7 +71,7 @@ Candidate multiscale(const Problem &problem, int order, Request request, Team &t
   const auto inner = [=, &team](const Problem &plain, const Request &r) {
     const int guess =
         std::min(kHighestOrder, std::max(multiscale_order(r.tolerance), first + r.attempt));
-    return Outcome{on_first_rank(plain, make_multiscale(plain, order > 0 ? order : guess, r, team)),
+    return Outcome{on_root_only(plain, make_multiscale(plain, order > 0 ? order : guess, r, team)),
                    ""};
   };
   // A given order sets the accuracy, and the amplitude's separation must not spoil it.

@@ -6,8 +6,8 @@
 #include <numeric>
 #include <optional>
 
-#include "geometry/sampling.h"
-#include "operators/direct_sum.h"
+#include "problem/direct_sum.h"
+#include "problem/sampling.h"
 #include "support/buffer.h"
 #include "support/error.h"
 #include "support/ranges.h"
@@ -25,12 +25,12 @@ constexpr double kAllowedColumn = 4;
 // One random combination shows a point's error times a factor that is rarely above 4.
 constexpr double kOdd = 12;
 
-// Squared sizes at each of this rank's outputs, for random combinations of some inputs.
+// Squared sizes at each of this process's outputs, for random combinations of some inputs.
 struct Probe {
   Direction direction;
   Buffer<double> errors;
   Buffer<double> norms;
-  double error = 0;  // their sums over all ranks
+  double error = 0;  // their sums over all processes
   double norm = 0;
 };
 
@@ -54,11 +54,11 @@ class Checker {
         settings_(settings),
         team_(team),
         random_(settings.seed) {
-    problem.ranks().require_same_plan(method.describe());
+    problem.processes().require_same_plan(method.describe());
   }
 
   // Sized so that the probe's sums estimate those over the whole matrix. Half of the draws follow
-  // `importance` of this rank's inputs, if given, so that a few large entries or errors count.
+  // `importance` of this process's inputs, if given, so that a few large entries or errors count.
   Draw draw(Direction direction, std::span<const double> importance) {
     const PointSet &points = problem_.inputs(direction);
     const auto n = static_cast<double>(points.size());
@@ -70,10 +70,10 @@ class Checker {
                           std::sqrt(n / static_cast<double>(result.points.size())));
       return result;
     }
-    // The shared stream must stay in step, so each rank draws its own points from another.
-    const Ranks &ranks = problem_.ranks();
+    // The shared stream must stay in step, so each process draws its own points from another.
+    const Processes &processes = problem_.processes();
     std::optional<Random> apart;
-    if (!ranks.alone()) apart.emplace(random_.next() + ranks.rank());
+    if (!processes.alone()) apart.emplace(random_.next() + processes.self());
     Random &random = apart ? *apart : random_;
     double due = random.uniform();
     for (Index i = 0; i < std::ssize(importance); ++i) {
@@ -84,7 +84,7 @@ class Checker {
       result.points.push_back(problem_.own_inputs(direction).first + i);
       result.sizes.push_back(1 / std::sqrt(chance));
     }
-    result = {ranks.joined(result.points), ranks.joined(result.sizes)};
+    result = {processes.joined(result.points), processes.joined(result.sizes)};
     return result.points.empty() ? draw(direction, {}) : result;
   }
 
@@ -143,13 +143,13 @@ class Checker {
       probe.errors[i] = root_ratio(probe.errors[i], norm);
       if (probe.errors[i] > kOdd * settings_.tolerance) found.odd.push_back(first + i);
     }
-    const Ranks &ranks = problem_.ranks();
-    found.odd = ranks.joined(std::move(found.odd));
+    const Processes &processes = problem_.processes();
+    found.odd = processes.joined(std::move(found.odd));
     Indices hard = largest(probe.errors, kHardPoints);
     std::vector<double> errors;
     for (Index &i : hard) errors.push_back(probe.errors[std::exchange(i, first + i)]);
-    hard = ranks.joined(hard);
-    errors = ranks.joined(errors);
+    hard = processes.joined(hard);
+    errors = processes.joined(errors);
     for (const Index i : largest(errors, kHardPoints)) found.hard.push_back(hard[i]);
     found.worst = std::ranges::max(errors);
     return found;
@@ -174,7 +174,7 @@ class Checker {
 
  private:
   double sum(std::span<const double> own) const {
-    return problem_.ranks().total(std::reduce(own.begin(), own.end()));
+    return problem_.processes().total(std::reduce(own.begin(), own.end()));
   }
 
   std::vector<Complex> combinations(const Draw &inputs, Index count) {

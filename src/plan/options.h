@@ -1,7 +1,7 @@
 #pragma once
 
-#include "geometry/points.h"
 #include "mbfio.h"
+#include "problem/points.h"
 #include "support/team.h"
 
 namespace mbfio {

@@ -7,12 +7,12 @@
 #include <vector>
 
 #include "methods/direct.h"
-#include "operators/direct_sum.h"
-#include "operators/spectrum.h"
 #include "plan/scaling.h"
+#include "problem/direct_sum.h"
+#include "problem/spectrum.h"
 #include "support/buffer.h"
 #include "support/error.h"
-#include "support/machine.h"
+#include "support/platform/machine.h"
 #include "support/random.h"
 #include "support/ranges.h"
 
@@ -22,12 +22,12 @@ namespace {
 // Vectors that go through a method together; more share little more, and cost memory.
 constexpr Index kLargestBatch = 8;
 
-// Ranks take the least of each, since planning must come out the same on all.
-Options resolved(Options options, const Ranks &ranks) {
+// Processes take the least of each, since planning must come out the same on all.
+Options resolved(Options options, const Processes &processes) {
   if (options.threads == 0) options.threads = allowed_threads();
   if (options.memory_limit == 0) options.memory_limit = allowed_memory();
-  options.threads = ranks.least(options.threads);
-  options.memory_limit = ranks.least(options.memory_limit);
+  options.threads = processes.least(options.threads);
+  options.memory_limit = processes.least(options.memory_limit);
   return options;
 }
 
@@ -48,7 +48,7 @@ void rescale(Team &team, const From *in, Index n, int exponent, To *out) {
 }  // namespace
 
 Plan::Plan(Problem problem, const Options &options)
-    : problem_(std::move(problem)), options_(resolved(options, problem_.ranks())) {
+    : problem_(std::move(problem)), options_(resolved(options, problem_.processes())) {
   const std::string sides =
       text(problem_.periodic() ? "periodic, " : "", "targets ", problem_.targets().describe(),
            ", sources ", problem_.sources().describe());
@@ -66,9 +66,9 @@ Plan::Plan(Problem problem, const Options &options)
                       " of the direct sum's modelled time\nmemory: ", bytes_text(bytes()),
                       " with one apply's workspace\nmachine: ", problem_.isa().name, ", ",
                       options_.threads, options_.threads == 1 ? " thread" : " threads");
-  const Ranks &ranks = problem_.ranks();
-  if (!ranks.alone()) description_ += text(" on each of ", ranks.size(), " ranks");
-  ranks.require_same_plan(choice_.method->describe());
+  const Processes &processes = problem_.processes();
+  if (!processes.alone()) description_ += text(" on each of ", processes.size(), " ranks");
+  processes.require_same_plan(choice_.method->describe());
   team.finish();
 }
 
@@ -94,7 +94,7 @@ void Plan::apply_in(Direction direction, Index count, const U *input, U *output)
   const Index n_out = problem_.own_outputs(direction).size();
   std::vector<int> exponents(count);
   for (Index v = 0; v < count; ++v) {
-    exponents[v] = exponent_of(problem_.ranks().most(
+    exponents[v] = exponent_of(problem_.processes().most(
         finite_size(problem_.isa(), input + 2 * v * n_in, n_in, "input", v * n_in)));
   }
   const Cost cost = choice_.method->cost();

@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "methods/direct.h"
-#include "methods/patched.h"
+#include "methods/wrappers/patched.h"
 #include "plan/candidates.h"
 #include "plan/check.h"
 #include "plan/survey.h"

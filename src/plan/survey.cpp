@@ -1,6 +1,6 @@
 #include "plan/survey.h"
 
-#include "geometry/sampling.h"
+#include "problem/sampling.h"
 #include "support/buffer.h"
 
 namespace mbfio {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "operators/problem.h"
+#include "problem/problem.h"
 #include "support/team.h"
 
 namespace mbfio {

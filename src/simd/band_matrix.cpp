@@ -20,7 +20,7 @@ BandMatrix::BandMatrix(const Rows &rows) {
     }
   }
   if (!members.empty()) add_block(rows, members);
-  single_.assign(twice_.begin(), twice_.end());
+  f32_.assign(f64_.begin(), f64_.end());
 }
 
 void BandMatrix::add_block(const Rows &rows, const std::vector<std::int32_t> &members) {
@@ -42,7 +42,7 @@ void BandMatrix::add_block(const Rows &rows, const std::vector<std::int32_t> &me
   blocks_.push_back(block);
   for (const auto &[input, weights] : columns) {
     inputs_.push_back(input);
-    twice_.insert(twice_.end(), weights.begin(), weights.end());
+    f64_.insert(f64_.end(), weights.begin(), weights.end());
   }
 }
 
@@ -68,7 +68,7 @@ BandMatrix::Rows BandMatrix::transposed(const Rows &rows, Index columns) {
 double BandMatrix::bytes() const {
   return static_cast<double>(blocks_.size() * sizeof(Block) + copies_.size() * sizeof(Copy) +
                              inputs_.size() * sizeof(std::int32_t) +
-                             twice_.size() * (sizeof(double) + sizeof(float)));
+                             f64_.size() * (sizeof(double) + sizeof(float)));
 }
 
 }  // namespace mbfio::simd

@@ -31,16 +31,16 @@ class BandMatrix {
   Band<T> band() const {
     const T *weights = nullptr;
     if constexpr (std::is_same_v<T, float>) {
-      weights = single_.data();
+      weights = f32_.data();
     } else {
-      weights = twice_.data();
+      weights = f64_.data();
     }
     return {blocks_.data(), std::ssize(blocks_), inputs_.data(),
             weights,        copies_.data(),      std::ssize(copies_)};
   }
 
   // Multiply-adds for one column.
-  Index products() const { return std::ssize(twice_); }
+  Index products() const { return std::ssize(f64_); }
   double bytes() const;
 
  private:
@@ -49,8 +49,8 @@ class BandMatrix {
   std::vector<Block> blocks_;
   std::vector<std::int32_t> inputs_;
   std::vector<Copy> copies_;
-  std::vector<double> twice_;
-  std::vector<float> single_;
+  std::vector<double> f64_;
+  std::vector<float> f32_;
 };
 
 }  // namespace mbfio::simd

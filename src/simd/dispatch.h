@@ -16,9 +16,9 @@ const InstructionSet &choose_instruction_set();
 template <class T>
 const Loops<T> &loops(const InstructionSet &isa) {
   if constexpr (std::is_same_v<T, float>) {
-    return isa.single;
+    return isa.f32;
   } else {
-    return isa.twice;
+    return isa.f64;
   }
 }
 

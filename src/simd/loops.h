@@ -43,16 +43,16 @@ struct Band {
 };
 
 // Phases as products of a table and factors. For each term the table has a row of points, and the
-// factors a vector with one box in each lane. The wide terms are summed and reduced in double; the
-// narrow ones are small enough for float.
+// factors a vector with one box in each lane. The f64 terms are summed and reduced in double; the
+// f32 ones are small enough for float.
 template <class T>
 struct Factors {
-  const double *wide_table;
-  const double *wide_factors;
-  int wide;
-  const float *narrow_table;
-  const T *narrow_factors;
-  int narrow;
+  const double *f64_table;
+  const double *f64_factors;
+  int f64;
+  const float *f32_table;
+  const T *f32_factors;
+  int f32;
   Index stride;  // between the tables' rows
   Index ahead;   // points from these to those of the next call
 };
@@ -171,8 +171,8 @@ struct Loops {
 
 struct InstructionSet {
   const char *name;
-  Loops<float> single;
-  Loops<double> twice;
+  Loops<float> f32;
+  Loops<double> f64;
 };
 
 extern const InstructionSet kBaseline;

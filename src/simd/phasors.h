@@ -124,10 +124,10 @@ MBFIO_INLINE void add_products(const T *table, Index stride, Index ahead, int te
 }
 
 template <class T>
-MBFIO_INLINE void wide_cycles(const Factors<T> &f, Index point, T *cycles) {
+MBFIO_INLINE void f64_cycles(const Factors<T> &f, Index point, T *cycles) {
   for (Index lane = 0; lane < kLanes<T>; lane += kLanes<double>) {
     Vector<double> sums[kPointsAtOnce] = {};
-    add_products<true>(f.wide_table + point, f.stride, f.ahead, f.wide, f.wide_factors + lane,
+    add_products<true>(f.f64_table + point, f.stride, f.ahead, f.f64, f.f64_factors + lane,
                        kLanes<T>, sums);
     MBFIO_UNROLL
     for (int p = 0; p < kPointsAtOnce; ++p) {
@@ -143,26 +143,25 @@ MBFIO_INLINE Vector<T> load_widened(const float *from) {
 }
 
 template <class T>
-MBFIO_INLINE void add_narrow_cycles(const Factors<T> &f, Index point, T *cycles) {
+MBFIO_INLINE void add_f32_cycles(const Factors<T> &f, Index point, T *cycles) {
   Vector<T> sums[kPointsAtOnce];
   MBFIO_UNROLL
   for (int p = 0; p < kPointsAtOnce; ++p) {
-    sums[p] = f.wide > 0 ? load(cycles + p * kLanes<T>) : Vector<T>{};
+    sums[p] = f.f64 > 0 ? load(cycles + p * kLanes<T>) : Vector<T>{};
   }
-  const float *table = f.narrow_table + point;
+  const float *table = f.f32_table + point;
   if constexpr (sizeof(T) == sizeof(float)) {
-    add_products<true>(table, f.stride, f.ahead, f.narrow, f.narrow_factors, kLanes<T>, sums);
+    add_products<true>(table, f.stride, f.ahead, f.f32, f.f32_factors, kLanes<T>, sums);
   } else {
     double widened[kMaxRank][kPointsAtOnce];
-    for (int k = 0; k < f.narrow; ++k, table += f.stride) {
+    for (int k = 0; k < f.f32; ++k, table += f.stride) {
       __builtin_prefetch(table + f.ahead, 0, 2);
       MBFIO_UNROLL
       for (int p = 0; p < kPointsAtOnce; p += kLanes<T>) {
         store(widened[k] + p, load_widened<T>(table + p));
       }
     }
-    add_products<false>(&widened[0][0], kPointsAtOnce, 0, f.narrow, f.narrow_factors, kLanes<T>,
-                        sums);
+    add_products<false>(&widened[0][0], kPointsAtOnce, 0, f.f32, f.f32_factors, kLanes<T>, sums);
   }
   MBFIO_UNROLL
   for (int p = 0; p < kPointsAtOnce; ++p) store(cycles + p * kLanes<T>, fraction<T>(sums[p]));
@@ -172,8 +171,8 @@ template <class T>
 void factored_phasors(int terms, Index points, const Factors<T> &factors, T *cosine, T *sine) {
   const Factors<T> f = factors;  // a copy, which the stores cannot alias
   for (Index point = 0; point < points; point += kPointsAtOnce) {
-    if (f.wide > 0) wide_cycles(f, point, sine + point * kLanes<T>);
-    if (f.narrow > 0 || f.wide == 0) add_narrow_cycles(f, point, sine + point * kLanes<T>);
+    if (f.f64 > 0) f64_cycles(f, point, sine + point * kLanes<T>);
+    if (f.f32 > 0 || f.f64 == 0) add_f32_cycles(f, point, sine + point * kLanes<T>);
   }
   sine_cosine_with(terms, points, cosine, sine);
 }
@@ -205,17 +204,17 @@ void box_phasors(int terms, Index points, const Factors<T> &factors, T *cosine, 
   Index point = 0;
   for (; point < points; point += kGroup) {
     Vector<T> sums[kChains] = {};
-    if (f.wide > 0) {
-      Vector<double> wide[kWideVectors] = {};
-      add_box_products(f, f.wide_table + point, f.wide, f.wide_factors, wide);
+    if (f.f64 > 0) {
+      Vector<double> f64[kWideVectors] = {};
+      add_box_products(f, f.f64_table + point, f.f64, f.f64_factors, f64);
       MBFIO_UNROLL
       for (int j = 0; j < kWideVectors; ++j) {
-        store_narrowed(sine + point + j * kLanes<double>, fraction<double>(wide[j]));
+        store_narrowed(sine + point + j * kLanes<double>, fraction<double>(f64[j]));
       }
       MBFIO_UNROLL
       for (int j = 0; j < kChains; ++j) sums[j] = load(sine + point + j * kLanes<T>);
     }
-    add_box_products(f, f.narrow_table + point, f.narrow, f.narrow_factors, sums);
+    add_box_products(f, f.f32_table + point, f.f32, f.f32_factors, sums);
     MBFIO_UNROLL
     for (int j = 0; j < kChains; ++j) store(sine + point + j * kLanes<T>, fraction<T>(sums[j]));
   }

@@ -5,12 +5,10 @@
 #include <new>
 #include <utility>
 
+#include "support/platform/huge_pages.h"
 #include "support/types.h"
 
 namespace mbfio {
-
-// Spares a large array most of its page faults and TLB misses, where the system offers it.
-void prefer_huge_pages(void *data, std::size_t bytes);
 
 // An uninitialised array on a cache line. Its tail is padded, because some OpenBLAS kernels read
 // past the end of their arguments.

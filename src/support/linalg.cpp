@@ -10,8 +10,8 @@
 #include <cblas.h>
 #include <lapacke.h>
 
-#include "support/blas_gate.h"
 #include "support/error.h"
+#include "support/platform/blas_gate.h"
 
 namespace mbfio::linalg {
 namespace {

@@ -2,10 +2,10 @@
 
 #include <gtest/gtest.h>
 
-#include "geometry/chebyshev.h"
+#include "methods/multiscale/chebyshev.h"
+#include "methods/multiscale/switch.h"
+#include "methods/multiscale/transfer.h"
 #include "methods/multiscale/trees.h"
-#include "operators/switch.h"
-#include "operators/transfer.h"
 #include "unit/multiscale_support.h"
 
 namespace test {

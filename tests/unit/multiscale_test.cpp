@@ -5,7 +5,7 @@
 #include <thread>
 
 #include "methods/multiscale/multiscale.h"
-#include "methods/separated.h"
+#include "methods/wrappers/separated.h"
 #include "support/error.h"
 #include "unit/multiscale_support.h"
 

@@ -1,6 +1,6 @@
 #include <gtest/gtest.h>
 
-#include "geometry/sampling.h"
+#include "problem/sampling.h"
 #include "support/sweep.h"
 #include "unit/problems.h"
 

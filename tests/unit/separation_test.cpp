@@ -1,4 +1,4 @@
-#include "operators/separation.h"
+#include "lowrank/separation.h"
 
 #include <gtest/gtest.h>
 
@@ -7,7 +7,7 @@
 
 #include "methods/direct.h"
 #include "methods/lowrank_fft.h"
-#include "methods/separated.h"
+#include "methods/wrappers/separated.h"
 #include "support/error.h"
 #include "unit/problems.h"
 

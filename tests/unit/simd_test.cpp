@@ -137,35 +137,35 @@ TYPED_TEST(Loops, FactoredPhasorsOfAllBoxesOrOfOne) {
   using T = TypeParam;
   this->for_each_set([&](const simd::Loops<T> &loops) {
     const Index lanes = loops.lanes;
-    for (const auto &[points, wide, narrow] :
+    for (const auto &[points, f64, f32] :
          {std::tuple{1, 0, 0}, {5, 3, 0}, {8, 0, 7}, {21, 2, 9}, {9, 1, 40}, {70, 2, 3}}) {
-      SCOPED_TRACE(testing::Message() << wide << " wide and " << narrow << " narrow terms");
+      SCOPED_TRACE(testing::Message() << f64 << " wide and " << f32 << " narrow terms");
       const Index stride = points + simd::kOverrun;
-      const auto wide_table = reals<double>(stride * wide, 1, 30);
-      const auto wide_factors = reals<double>(wide * lanes, 2, 30);
-      const auto narrow_table = reals<float>(stride * narrow, 3);
-      const auto narrow_factors = reals<T>(narrow * lanes, 4, 0.5);
+      const auto f64_table = reals<double>(stride * f64, 1, 30);
+      const auto f64_factors = reals<double>(f64 * lanes, 2, 30);
+      const auto f32_table = reals<float>(stride * f32, 3);
+      const auto f32_factors = reals<T>(f32 * lanes, 4, 0.5);
       std::vector<double> cycles(points * lanes);
       std::vector<double> first_lane;
       for (Index i = 0; i < points * lanes; ++i) {
-        for (Index k = 0; k < wide; ++k) {
-          cycles[i] += wide_table[k * stride + i / lanes] * wide_factors[k * lanes + i % lanes];
+        for (Index k = 0; k < f64; ++k) {
+          cycles[i] += f64_table[k * stride + i / lanes] * f64_factors[k * lanes + i % lanes];
         }
-        for (Index k = 0; k < narrow; ++k) {
+        for (Index k = 0; k < f32; ++k) {
           cycles[i] +=
-              double{narrow_table[k * stride + i / lanes]} * narrow_factors[k * lanes + i % lanes];
+              double{f32_table[k * stride + i / lanes]} * f32_factors[k * lanes + i % lanes];
         }
         if (i % lanes == 0) first_lane.push_back(cycles[i]);
       }
-      const simd::Factors<T> factors{wide_table.data(),
-                                     wide_factors.data(),
-                                     wide,
-                                     narrow_table.data(),
-                                     narrow_factors.data(),
-                                     narrow,
+      const simd::Factors<T> factors{f64_table.data(),
+                                     f64_factors.data(),
+                                     f64,
+                                     f32_table.data(),
+                                     f32_factors.data(),
+                                     f32,
                                      stride,
                                      0};
-      const double rounding = 12 * kRounding<T> + wide * 4e-12;
+      const double rounding = 12 * kRounding<T> + f64 * 4e-12;
       std::vector<T> cosine(stride * lanes, NAN);
       std::vector<T> sine(stride * lanes, NAN);
       loops.factored_phasors(simd::kMostTerms, points, factors, cosine.data(), sine.data());
@@ -563,7 +563,7 @@ TEST(Dispatch, TakesTheWidestSetOrTheOneNamed) {
   setenv("MBFIO_ISA", "abacus", 1);
   EXPECT_THROW(simd::choose_instruction_set(), mbfio::Error);
   setenv("MBFIO_ISA", saved.c_str(), 1);
-  EXPECT_EQ(simd::kEmulated.single.lanes, simd::kMaxLanes);
+  EXPECT_EQ(simd::kEmulated.f32.lanes, simd::kMaxLanes);
 }
 
 }  // namespace

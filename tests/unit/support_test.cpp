@@ -8,11 +8,11 @@
 #include <set>
 #include <thread>
 
-#include "operators/spectrum.h"
-#include "support/blas_gate.h"
+#include "problem/spectrum.h"
 #include "support/error.h"
 #include "support/fft.h"
 #include "support/linalg.h"
+#include "support/platform/blas_gate.h"
 #include "support/random.h"
 #include "support/team.h"
 #include "unit/problems.h"

@@ -4,14 +4,14 @@
 #include <bit>
 #include <utility>
 
-#include "geometry/sampling.h"
 #include "methods/adaptive/rounds.h"
 #include "methods/adaptive/route.h"
 #include "methods/adaptive/scattered_targets.h"
+#include "problem/sampling.h"
+#include "support/distributed/shuffle.h"
 #include "support/error.h"
-#include "support/machine.h"
+#include "support/platform/machine.h"
 #include "support/ranges.h"
-#include "support/shuffle.h"
 
 namespace mbfio {
 namespace adaptive {
@@ -26,16 +26,17 @@ constexpr int kFactoredAttempts = 3;
 
 int useful_threads(const Butterfly &butterfly, int threads) {
   if (butterfly.calls_user() && !butterfly.scaffold.problem.thread_safe()) return 1;
-  const double time = butterfly.total_cost().time / butterfly.scaffold.problem.ranks().size();
+  const double time = butterfly.total_cost().time / butterfly.scaffold.problem.processes().size();
   return static_cast<int>(std::clamp<double>(time / kLeastTimePerThread, 1, threads));
 }
 
-// Before a schedule exists, ranks are taken to share the memory evenly.
+// Before a schedule exists, processes are taken to share the memory evenly.
 void require_share_of_memory(const Problem &problem, double bytes, const Request &request) {
-  require_memory(bytes / problem.ranks().size(), request.memory_limit, "the adaptive butterfly");
+  require_memory(bytes / problem.processes().size(), request.memory_limit,
+                 "the adaptive butterfly");
 }
 
-// What the ranks' messages rest on: the tree, the grids and how work is cut and dealt.
+// What the processes' messages rest on: the tree, the grids and how work is cut and dealt.
 std::string outline(const Butterfly &butterfly, const Schedule &schedule) {
   const TreeShape &shape = butterfly.scaffold.tree.shape();
   std::string out;
@@ -61,16 +62,16 @@ class Adaptive final : public MethodOf<Adaptive> {
   Adaptive(std::unique_ptr<Butterfly> butterfly, const Request &request, Team &team)
       : butterfly_(std::move(butterfly)),
         schedule_(*butterfly_, useful_threads(*butterfly_, request.threads)) {
-    const Ranks &ranks = problem().ranks();
-    const Cost shared = ranks.alone() ? Cost{} : take_portion();
+    const Processes &processes = problem().processes();
+    const Cost shared = processes.alone() ? Cost{} : take_portion();
     const auto count_costs = [&] {
       cost_ = butterfly_->total_cost();
-      cost_.time = ranks.most(cost_.time);
-      cost_.plan_bytes = ranks.most(cost_.plan_bytes + shared.plan_bytes);
-      cost_.work_bytes = ranks.most(schedule_.workspace_bytes() + shared.work_bytes);
+      cost_.time = processes.most(cost_.time);
+      cost_.plan_bytes = processes.most(cost_.plan_bytes + shared.plan_bytes);
+      cost_.work_bytes = processes.most(schedule_.workspace_bytes() + shared.work_bytes);
     };
     count_costs();
-    own_evaluations_ = ranks.alone() ? cost_.evaluations : shared.evaluations;
+    own_evaluations_ = processes.alone() ? cost_.evaluations : shared.evaluations;
     const double needed = cost_.plan_bytes + cost_.work_bytes;
     require_memory(needed, request.memory_limit, "the adaptive butterfly");
     rank_ = butterfly_->phases->rank(butterfly_->height());
@@ -78,9 +79,9 @@ class Adaptive final : public MethodOf<Adaptive> {
     if (butterfly_->amplitude) butterfly_->amplitude->tabulate(team);
     butterfly_->count_costs();
     count_costs();
-    top_rank_ = ranks.most(butterfly_->phases->rank(butterfly_->height()));
-    // Only the values that ranks trade take more room in a batch.
-    if (!ranks.alone()) {
+    top_rank_ = processes.most(butterfly_->phases->rank(butterfly_->height()));
+    // Only the values that processes trade take more room in a batch.
+    if (!processes.alone()) {
       batch_ = static_cast<Index>(std::clamp<double>(
           (request.memory_limit - cost_.plan_bytes) / cost_.work_bytes / 2, 1, simd::kMaxLanes));
     }
@@ -97,7 +98,7 @@ class Adaptive final : public MethodOf<Adaptive> {
       some = static_cast<Index>(std::bit_floor<std::size_t>(std::min(most, count - first)));
       const Part<T> part{direction, some, in + first * n_in, out + first * n_out,
                          1 / static_cast<double>(count)};
-      if (problem().ranks().alone()) {
+      if (problem().processes().alone()) {
         run_portion(part, team);
       } else {
         run_shuffled(part, team);
@@ -125,7 +126,7 @@ class Adaptive final : public MethodOf<Adaptive> {
         out += text(axis == 0 ? " " : "x", stage.grid.extent(axis));
       }
     }
-    if (problem().ranks().alone()) return out;
+    if (problem().processes().alone()) return out;
     return out + text(", traded below level ", schedule_.joint(), " in ", schedule_.crews(),
                       schedule_.crews() == 1 ? " crew" : " crews", " of ranks");
   }
@@ -133,13 +134,13 @@ class Adaptive final : public MethodOf<Adaptive> {
  private:
   const Problem &problem() const { return butterfly_->scaffold.problem; }
 
-  // Returns this rank's exponentials, and the memory that sharing adds.
+  // Returns this process's exponentials, and the memory that sharing adds.
   Cost take_portion() {
-    const Ranks &ranks = problem().ranks();
-    ranks.require_same_plan(outline(*butterfly_, schedule_));
+    const Processes &processes = problem().processes();
+    processes.require_same_plan(outline(*butterfly_, schedule_));
     const Portion &portion = butterfly_->scaffold.portion = schedule_.portion();
-    sources_.emplace(ranks, problem().input_owners(Direction::forward), portion.sources());
-    targets_.emplace(ranks, problem().input_owners(Direction::adjoint), portion.targets());
+    sources_.emplace(processes, problem().input_owners(Direction::forward), portion.sources());
+    targets_.emplace(processes, problem().input_owners(Direction::adjoint), portion.targets());
     const Index values = std::ssize(portion.targets()) + std::ssize(portion.sources()) +
                          std::max(targets_->served(), sources_->served());
     return {0, schedule_.evaluations(),
@@ -168,7 +169,7 @@ class Adaptive final : public MethodOf<Adaptive> {
         team);
   }
 
-  // The same, from and to the points that this rank owns.
+  // The same, from and to the points that this process owns.
   template <class T>
   void run_shuffled(const Part<T> &part, Team &team) const {
     const auto &[direction, count, in, out, share] = part;

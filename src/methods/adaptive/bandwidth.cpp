@@ -5,8 +5,8 @@
 #include <limits>
 #include <numeric>
 
-#include "geometry/sampling.h"
-#include "geometry/source_tree.h"
+#include "methods/adaptive/source_tree.h"
+#include "problem/sampling.h"
 
 namespace mbfio::adaptive {
 namespace {

@@ -3,9 +3,9 @@
 #include <array>
 #include <vector>
 
-#include "geometry/target_axes.h"
+#include "methods/adaptive/target_axes.h"
 #include "methods/adaptive/tuning.h"
-#include "operators/problem.h"
+#include "problem/problem.h"
 
 namespace mbfio::adaptive {
 

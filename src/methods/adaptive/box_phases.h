@@ -3,11 +3,11 @@
 #include <memory>
 #include <vector>
 
-#include "geometry/source_tree.h"
-#include "geometry/target_axes.h"
+#include "lowrank/phase_factors.h"
 #include "methods/adaptive/portion.h"
+#include "methods/adaptive/source_tree.h"
+#include "methods/adaptive/target_axes.h"
 #include "methods/adaptive/tuning.h"
-#include "operators/phase_factors.h"
 #include "support/buffer.h"
 
 namespace mbfio::adaptive {
@@ -18,7 +18,7 @@ struct Merge {
   int level;
   int stage;
   Index item;
-  Index place;  // of the item, in this rank's portion
+  Index place;  // of the item, in this process's portion
   Index lane;
   Index trees;
   Index ahead;  // points from one chunk to the next, or 0 if that needs no prefetching
@@ -31,9 +31,9 @@ struct Merge {
 template <class T>
 struct MergePhasors {
   Buffer<T> spread_cosine, spread_sine, centre_cosine, centre_sine;
-  Buffer<double> wide;  // scratch
-  Buffer<T> narrow;     // scratch
-  Buffer<T> few;        // scratch
+  Buffer<double> f64;  // scratch
+  Buffer<T> f32;       // scratch
+  Buffer<T> few;       // scratch
 };
 
 // The reference phases of all boxes. Above the roots the reference is 0.

@@ -4,9 +4,9 @@
 #include <utility>
 
 #include "methods/adaptive/box_phases.h"
+#include "methods/adaptive/grid_transfer.h"
 #include "methods/adaptive/local_terms.h"
 #include "methods/adaptive/tree_means.h"
-#include "operators/grid_transfer.h"
 #include "support/ranges.h"
 
 namespace mbfio::adaptive {
@@ -102,8 +102,8 @@ class FactoredPhases final : public BoxPhases {
     double total = shared_bytes(grids);
     for (int level = 0; level < std::ssize(levels_); ++level) {
       const Level &own = levels_[level];
-      total += own.spreads.bytes(items(level) * tree_.lanes()) + own.grid.wide.bytes() +
-               own.grid.narrow.bytes() + static_cast<double>(own.family.size() * sizeof(Index));
+      total += own.spreads.bytes(items(level) * tree_.lanes()) + own.grid.f64.bytes() +
+               own.grid.f32.bytes() + static_cast<double>(own.family.size() * sizeof(Index));
     }
     return total;
   }
@@ -160,13 +160,13 @@ class FactoredPhases final : public BoxPhases {
   void choose_terms(const Magnitudes &magnitudes) {
     const Tuning &tuning = scaffold_.tuning;
     for (int level = 0; level < std::ssize(levels_); ++level) {
-      Index &wide = grids_[stage_of(level)].wide_terms;
-      wide = std::max(wide, terms_above(magnitudes[level], tuning.narrow_cycles()));
+      Index &f64 = grids_[stage_of(level)].f64_terms;
+      f64 = std::max(f64, terms_above(magnitudes[level], tuning.f32_cycles()));
     }
     for (int level = 0; level < std::ssize(levels_); ++level) {
       const Index terms = terms_above(magnitudes[level], tuning.truncation_cycles());
-      const Index wide = std::min(terms, grids_[stage_of(level)].wide_terms);
-      levels_[level].spreads = {wide, terms - wide};
+      const Index f64 = std::min(terms, grids_[stage_of(level)].f64_terms);
+      levels_[level].spreads = {f64, terms - f64};
       levels_[level].phase_terms = terms;
     }
     size_shared_tables();
@@ -177,8 +177,8 @@ class FactoredPhases final : public BoxPhases {
     for (int level = 0; level < std::ssize(levels_); ++level) {
       if (levels_[level].local()) continue;
       PhaseTable &grid = grids_[stage_of(level)];
-      grid.wide_terms = std::max(grid.wide_terms, levels_[level].spreads.wide_terms);
-      grid.narrow_terms = std::max(grid.narrow_terms, levels_[level].spreads.narrow_terms);
+      grid.f64_terms = std::max(grid.f64_terms, levels_[level].spreads.f64_terms);
+      grid.f32_terms = std::max(grid.f32_terms, levels_[level].spreads.f32_terms);
     }
   }
 
@@ -202,8 +202,8 @@ class FactoredPhases final : public BoxPhases {
   void localise_levels(const std::vector<const NodeGrid *> &grids, double spare_bytes, Team &team) {
     const Problem &problem = scaffold_.problem;
     const auto points = static_cast<double>(problem.targets().size() + problem.sources().size());
-    double budget = std::min(
-        spare_bytes, shared_bytes(grids) + kLocalBytesPerPoint * points / problem.ranks().size());
+    double budget = std::min(spare_bytes, shared_bytes(grids) + kLocalBytesPerPoint * points /
+                                                                    problem.processes().size());
     const std::vector<double> sizes = factors_.left_sizes();
     const auto count = static_cast<int>(levels_.size());
     for (int turn = 0; turn < count; ++turn) {
@@ -217,7 +217,7 @@ class FactoredPhases final : public BoxPhases {
       own.spreads = std::move(local->spreads);
       own.family = std::move(local->family);
       own.weights = std::move(local->weights);
-      own.grid = {own.spreads.wide_terms, own.spreads.narrow_terms};
+      own.grid = {own.spreads.f64_terms, own.spreads.f32_terms};
       own.grid.allocate(std::ssize(own.weights), stride, team);
       budget -= own.grid.bytes(std::ssize(own.weights) * stride);
     }
@@ -288,16 +288,15 @@ class FactoredPhases final : public BoxPhases {
     const PhaseTable &grid = level.local() ? level.grid : grids_[merge.stage];
     const Index block = level.local() ? level.family[merge.place] : 0;
     const Index first = points.first - first_points_[merge.stage];
-    simd::Factors<T> factors{grid.wide_block(block) + (grid.wide_terms > 0 ? first : 0),
-                             lanes_of(merge, spread.wide_block(merge.place), spread.wide_terms,
-                                      loops.lanes, scratch.wide),
-                             static_cast<int>(spread.wide_terms),
-                             grid.narrow_block(block) + (grid.narrow_terms > 0 ? first : 0),
-                             lanes_of(merge, spread.narrow_block(merge.place), spread.narrow_terms,
-                                      loops.lanes, scratch.narrow),
-                             static_cast<int>(spread.narrow_terms),
-                             grid.stride,
-                             level.local() && merge.ahead == 0 ? points.size() : merge.ahead};
+    simd::Factors<T> factors{
+        grid.f64_block(block) + (grid.f64_terms > 0 ? first : 0),
+        lanes_of(merge, spread.f64_block(merge.place), spread.f64_terms, loops.lanes, scratch.f64),
+        static_cast<int>(spread.f64_terms),
+        grid.f32_block(block) + (grid.f32_terms > 0 ? first : 0),
+        lanes_of(merge, spread.f32_block(merge.place), spread.f32_terms, loops.lanes, scratch.f32),
+        static_cast<int>(spread.f32_terms),
+        grid.stride,
+        level.local() && merge.ahead == 0 ? points.size() : merge.ahead};
     cosine.reserve(kChunk * loops.lanes);
     sine.reserve(kChunk * loops.lanes);
     if (merge.trees == loops.lanes) {
@@ -308,8 +307,8 @@ class FactoredPhases final : public BoxPhases {
     for (Index at = 0; at < merge.trees * kChunk; at += kChunk) {
       loops.box_phasors(terms_, points.size(), factors, few_cosines + at, few_sines + at);
       factors.ahead = 0;
-      if (factors.wide > 0) ++factors.wide_factors;
-      if (factors.narrow > 0) ++factors.narrow_factors;
+      if (factors.f64 > 0) ++factors.f64_factors;
+      if (factors.f32 > 0) ++factors.f32_factors;
     }
     loops.repeat(points.size(), merge.trees, few_cosines, kChunk, 1, cosine.data());
     loops.repeat(points.size(), merge.trees, few_sines, kChunk, 1, sine.data());
@@ -322,7 +321,7 @@ class FactoredPhases final : public BoxPhases {
   std::vector<std::map<Index, std::vector<double>>> means_;
   std::vector<Level> levels_;      // the last holds the roots' centres
   std::vector<PhaseTable> grids_;  // by stage
-  Indices first_points_;           // of this rank's part of each stage's grid
+  Indices first_points_;           // of this process's part of each stage's grid
 };
 
 }  // namespace

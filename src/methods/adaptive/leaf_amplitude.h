@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "methods/adaptive/box_phases.h"
-#include "operators/grid_transfer.h"
+#include "methods/adaptive/grid_transfer.h"
 
 namespace mbfio::adaptive {
 

@@ -81,7 +81,7 @@ class LivePhases final : public BoxPhases {
     const Index lanes = merge.trees;
     const Sites sources = tree_.points().sites(references(merge));
     const Index n = points.size() * lanes;
-    double *spread = out.wide.reserve(5 * n);
+    double *spread = out.f64.reserve(5 * n);
     double *centre = spread + n;
     double *phase = centre + n;
     scaffold_.problem.phase(scaffold_.axes.sites(*grids_[merge.stage], points), sources, phase);

@@ -118,8 +118,8 @@ std::optional<Bases> span(std::vector<Indices> families, const PhaseTable &sprea
 }
 
 PhaseTable empty_table(const Bases &bases, const Tuning &tuning) {
-  const Index wide = terms_above(bases.magnitudes, tuning.narrow_cycles());
-  return {wide, std::ssize(bases.magnitudes) - wide};
+  const Index f64 = terms_above(bases.magnitudes, tuning.f32_cycles());
+  return {f64, std::ssize(bases.magnitudes) - f64};
 }
 
 LocalTerms express(Bases bases, const PhaseTable &spreads, const std::vector<double> &sizes,

@@ -6,7 +6,7 @@
 #include <optional>
 #include <utility>
 
-#include "operators/least_squares.h"
+#include "methods/adaptive/least_squares.h"
 
 namespace mbfio::adaptive {
 namespace {

@@ -11,38 +11,36 @@ namespace mbfio::adaptive {
 // One side of a factored phase: the leading terms in double, and the rest in float. It is a list
 // of blocks, each with `stride` values for every term.
 struct PhaseTable {
-  Index wide_terms = 0;
-  Index narrow_terms = 0;
+  Index f64_terms = 0;
+  Index f32_terms = 0;
   Index stride = 0;
-  Buffer<double> wide{};
-  Buffer<float> narrow{};
+  Buffer<double> f64{};
+  Buffer<float> f32{};
 
-  Index terms() const { return wide_terms + narrow_terms; }
+  Index terms() const { return f64_terms + f32_terms; }
   double bytes(Index values) const {
-    return static_cast<double>(values * (8 * wide_terms + 4 * narrow_terms));
+    return static_cast<double>(values * (8 * f64_terms + 4 * f32_terms));
   }
   void allocate(Index blocks, Index values, Team &team) {
     stride = values;
-    wide = Buffer<double>(blocks * stride * wide_terms);
-    narrow = Buffer<float>(blocks * stride * narrow_terms);
-    clear_values(team, wide.data(), wide.size());
-    clear_values(team, narrow.data(), narrow.size());
+    f64 = Buffer<double>(blocks * stride * f64_terms);
+    f32 = Buffer<float>(blocks * stride * f32_terms);
+    clear_values(team, f64.data(), f64.size());
+    clear_values(team, f32.data(), f32.size());
   }
 
-  const double *wide_block(Index block) const { return wide.data() + block * wide_terms * stride; }
-  const float *narrow_block(Index block) const {
-    return narrow.data() + block * narrow_terms * stride;
-  }
+  const double *f64_block(Index block) const { return f64.data() + block * f64_terms * stride; }
+  const float *f32_block(Index block) const { return f32.data() + block * f32_terms * stride; }
   double at(Index block, Index term, Index i) const {
-    return term < wide_terms ? wide_block(block)[term * stride + i]
-                             : narrow_block(block)[(term - wide_terms) * stride + i];
+    return term < f64_terms ? f64_block(block)[term * stride + i]
+                            : f32_block(block)[(term - f64_terms) * stride + i];
   }
   // Sets n values of a term, from place `first` on.
   void set(Index block, Index term, Index first, Index n, const double *values) {
-    if (term < wide_terms) {
-      std::copy_n(values, n, &wide[(block * wide_terms + term) * stride + first]);
+    if (term < f64_terms) {
+      std::copy_n(values, n, &f64[(block * f64_terms + term) * stride + first]);
     } else {
-      std::copy_n(values, n, &narrow[(block * narrow_terms + term - wide_terms) * stride + first]);
+      std::copy_n(values, n, &f32[(block * f32_terms + term - f64_terms) * stride + first]);
     }
   }
 };

@@ -2,14 +2,14 @@
 
 #include <vector>
 
-#include "geometry/source_tree.h"
-#include "geometry/target_axes.h"
+#include "methods/adaptive/source_tree.h"
+#include "methods/adaptive/target_axes.h"
 
 namespace mbfio::adaptive {
 
-// The part of a butterfly that one rank works on: some subtrees of the sources, and a slab of each
-// grid above them. Its tables and vectors hold only that part, and a "place" is an index into them.
-// The default is the whole butterfly, where each thing's place is its own index.
+// The part of a butterfly that one process works on: some subtrees of the sources, and a slab of
+// each grid above them. Its tables and vectors hold only that part, and a "place" is an index into
+// them. The default is the whole butterfly, where each thing's place is its own index.
 class Portion {
  public:
   static constexpr Index kElsewhere = -1;
@@ -29,7 +29,7 @@ class Portion {
     return whole() ? Range{0, grid.size()} : points_[stage];
   }
 
-  // Unless whole: the points that the rank's vectors hold, ascending.
+  // Unless whole: the points that the process's vectors hold, ascending.
   const Indices &targets() const { return targets_; }
   const Indices &sources() const { return sources_; }
   Index target_count(const TargetAxes &axes) const {

@@ -9,7 +9,7 @@ namespace mbfio::adaptive {
 namespace {
 
 // The rounds of an apply. In each, every subtree trades a slab with every worker: threads read each
-// other's in place, and ranks send them. Node i of a round is the subtree of worker i.
+// other's in place, and processes send them. Node i of a round is the subtree of worker i.
 template <class T>
 class Rounds {
  public:
@@ -17,7 +17,7 @@ class Rounds {
          Team &team)
       : butterfly_(butterfly),
         schedule_(schedule),
-        ranks_(butterfly.scaffold.problem.ranks()),
+        processes_(butterfly.scaffold.problem.processes()),
         team_(team),
         first_(schedule.first_worker()),
         threads_(schedule.threads()),
@@ -37,7 +37,7 @@ class Rounds {
     team_.run(subtrees(nodes), [&](Index t, int /*thread*/) {
       filled[t] = walkers_[t].subtree(nodes.first + first_ + t) ? 1 : 0;
     });
-    filled = ranks_.gathered<char>(filled);
+    filled = processes_.gathered<char>(filled);
     const char *crew_filled = &filled[Index{schedule_.rank_of(0)} * threads_];
     const auto source = [&](Index i, int worker) {
       return here(i) ? walker(i).joint_pairs() + slab_of(worker).first : slab(nodes, i, worker);
@@ -88,7 +88,7 @@ class Rounds {
     return {points.first * walkers_[0].item(), points.last * walkers_[0].item()};
   }
 
-  // Room for a worker's slab of node i; one of the two is on this rank.
+  // Room for a worker's slab of node i; one of the two is on this process.
   T *slab(Range nodes, Index i, int worker) {
     const Index size = slab_of(worker).size();
     const Index count = here(worker) ? nodes.size() : subtrees(nodes);
@@ -97,12 +97,12 @@ class Rounds {
            (here(worker) ? i : i - first_) * size;
   }
 
-  // Moves the slabs whose node and worker are on different ranks.
+  // Moves the slabs whose node and worker are on different processes.
   template <class Address, class Wanted>
   void trade(Range nodes, Direction direction, const Address &address, const Wanted &wanted) {
-    if (ranks_.alone()) return;
-    Ranks::Messages at_nodes;
-    Ranks::Messages at_workers;
+    if (processes_.alone()) return;
+    Processes::Messages at_nodes;
+    Processes::Messages at_workers;
     for (int i = 0; i < nodes.size(); ++i) {
       const Range others =
           here(i) ? Range{0, schedule_.workers()} : Range{first_, first_ + threads_};
@@ -114,7 +114,7 @@ class Rounds {
       }
     }
     if (direction == Direction::adjoint) std::swap(at_nodes, at_workers);
-    ranks_.exchange(at_nodes, at_workers);
+    processes_.exchange(at_nodes, at_workers);
   }
 
   void add_slabs(Range nodes, int i, int wave) {
@@ -133,7 +133,7 @@ class Rounds {
 
   const Butterfly &butterfly_;
   const Schedule &schedule_;
-  const Ranks &ranks_;
+  const Processes &processes_;
   Team &team_;
   int first_;
   int threads_;

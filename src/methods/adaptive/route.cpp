@@ -4,7 +4,7 @@
 #include <cmath>
 #include <limits>
 
-#include "operators/grid_transfer.h"
+#include "methods/adaptive/grid_transfer.h"
 
 namespace mbfio::adaptive {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "geometry/source_tree.h"
 #include "methods/adaptive/bandwidth.h"
+#include "methods/adaptive/source_tree.h"
 
 namespace mbfio::adaptive {
 

@@ -3,8 +3,8 @@
 #include <array>
 #include <vector>
 
+#include "methods/adaptive/grid_transfer.h"
 #include "methods/adaptive/tuning.h"
-#include "operators/grid_transfer.h"
 
 // A scattered target's weights along an axis are a smooth function of its coordinate. They are
 // fitted at fine uniform positions, and a Lagrange polynomial carries them to the target.

@@ -8,13 +8,13 @@ namespace mbfio::adaptive {
 namespace {
 
 constexpr double kRoundTime = 5e4;     // waking the workers twice
-constexpr double kExchangeTime = 2e5;  // the same for ranks
-constexpr double kByteTime = 0.2;      // from one rank to another
-// A rank's target or source has a row in the tables, and a value in several vectors.
+constexpr double kExchangeTime = 2e5;  // the same for processes
+constexpr double kByteTime = 0.2;      // from one process to another
+// A process's target or source has a row in the tables, and a value in several vectors.
 constexpr double kBytesPerPoint = 160;
 
-// Many ranks are there for their memory. From 16 on, a job pays for memory times time.
-double memory_exponent(int ranks) { return std::min(1.0, std::log2(ranks) / 4); }
+// Many processes are there for their memory. From 16 on, a job pays for memory times time.
+double memory_exponent(int processes) { return std::min(1.0, std::log2(processes) / 4); }
 
 Range points_of(Range rows, const NodeGrid &grid) {
   return {rows.first * grid.row_size(), rows.last * grid.row_size()};
@@ -28,15 +28,15 @@ double point_bytes(const SourceTree &tree) {
 
 Schedule::Schedule(const Butterfly &butterfly, int threads)
     : butterfly_(butterfly),
-      rank_(butterfly.scaffold.problem.ranks().rank()),
-      ranks_(butterfly.scaffold.problem.ranks().size()),
+      rank_(butterfly.scaffold.problem.processes().self()),
+      processes_(butterfly.scaffold.problem.processes().size()),
       threads_(threads),
       joint_(butterfly.height()) {
   double best = std::numeric_limits<double>::infinity();
   int best_crews = 1;
-  // A crew of one rank would hold the whole output.
-  for (int crews = 1; crews <= std::max(1, ranks_ / 2); ++crews) {
-    if (ranks_ % crews != 0) continue;
+  // A crew of one process would hold the whole output.
+  for (int crews = 1; crews <= std::max(1, processes_ / 2); ++crews) {
+    if (processes_ % crews != 0) continue;
     form_crews(crews);
     for (int joint = butterfly.height(); joint >= 1; --joint) {
       const double offer = price(joint);
@@ -123,7 +123,7 @@ double Schedule::time(int joint) const {
 }
 
 double Schedule::price(int joint) const {
-  if (ranks_ == 1) return time(joint);
+  if (processes_ == 1) return time(joint);
   const SourceTree &tree = butterfly_.scaffold.tree;
   Index sent = 0;
   int widest = 0;
@@ -134,15 +134,15 @@ double Schedule::price(int joint) const {
   }
   const double exchange = kExchangeTime + kByteTime * static_cast<double>(sent) * point_bytes(tree);
   const Index points =
-      writes(widest, butterfly_.height()).size() * threads_ + tree.points().size() / ranks_;
+      writes(widest, butterfly_.height()).size() * threads_ + tree.points().size() / processes_;
   const double bytes = workspace_bytes(joint, widest - widest % threads_) + tree.bytes() +
                        kBytesPerPoint * static_cast<double>(points);
   return (time(joint) + static_cast<double>(rounds(joint)) * exchange) *
-         std::pow(bytes, memory_exponent(ranks_));
+         std::pow(bytes, memory_exponent(processes_));
 }
 
 Portion Schedule::portion() const {
-  if (ranks_ == 1) return {};
+  if (processes_ == 1) return {};
   const Scaffold &scaffold = butterfly_.scaffold;
   std::vector<Range> points(butterfly_.stages.size());
   for (int level = 0; level <= butterfly_.height(); ++level) {

@@ -11,8 +11,8 @@ namespace mbfio::adaptive {
 // From that level up each takes a slab of the targets, and the rows of the coarser grids that
 // its slab depends on. Rounds alternate between the two, so memory stays linear.
 //
-// A worker is a thread of a rank. Where there are more ranks than slabs can keep busy, they form
-// crews. Each crew works as above on its own share of the roots, and their outputs add up.
+// A worker is a thread of a rank. Where there are more processes than slabs can keep busy, they
+// form crews. Each crew works as above on its own share of the roots, and their outputs add up.
 class Schedule {
  public:
   // With the joint and the crews that the cost model favours.
@@ -23,11 +23,12 @@ class Schedule {
   int workers() const { return static_cast<int>(pieces_.size()); }  // of one crew
   int joint() const { return joint_; }
 
-  // This rank's threads are the workers of its crew from this one on.
+  // This process's threads are the workers of its crew from this one on.
   int first_worker() const { return rank_ % crew_ranks() * threads_; }
   int rank_of(int worker) const { return rank_ - rank_ % crew_ranks() + worker / threads_; }
 
-  // In a round, worker i of this rank's crew takes the i-th of these joint nodes, if there is one.
+  // In a round, worker i of this process's crew takes the i-th of these joint nodes, if there is
+  // one.
   Index rounds() const { return rounds(joint_); }
   Range nodes(Index round) const;
 
@@ -43,13 +44,13 @@ class Schedule {
   Range reads(int worker, int level) const;
   Range writes(int worker, int level) const;
 
-  // These three are this rank's. The workspace is the same for any batch and precision.
+  // These three are this process's. The workspace is the same for any batch and precision.
   Portion portion() const;
   double evaluations() const;
   double workspace_bytes() const { return workspace_bytes(joint_, first_worker()); }
 
  private:
-  int crew_ranks() const { return ranks_ / crews_; }
+  int crew_ranks() const { return processes_ / crews_; }
   void form_crews(int crews);
   Range crew_nodes(int level) const;
   Indices own_nodes() const;
@@ -60,7 +61,7 @@ class Schedule {
 
   const Butterfly &butterfly_;
   int rank_;
-  int ranks_;
+  int processes_;
   int threads_;
   int crews_ = 1;
   std::vector<std::vector<Range>> pieces_;

@@ -2,8 +2,8 @@
 
 #include <vector>
 
+#include "methods/adaptive/grid_transfer.h"
 #include "methods/adaptive/training.h"
-#include "operators/grid_transfer.h"
 
 namespace mbfio::adaptive {
 

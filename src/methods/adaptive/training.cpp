@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "geometry/sampling.h"
+#include "problem/sampling.h"
 
 namespace mbfio::adaptive {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <functional>
 
-#include "geometry/source_tree.h"
-#include "operators/phase_factors.h"
+#include "lowrank/phase_factors.h"
+#include "methods/adaptive/source_tree.h"
 
 namespace mbfio::adaptive {
 

@@ -18,7 +18,7 @@ class Tuning {
   // Bounds on the worst source's error, so the typical one is several times less.
   double factor_cycles() const { return 0.4 * tolerance_ / kTwoPi; }
   double truncation_cycles() const { return 0.15 * tolerance_ / kTwoPi; }
-  double narrow_cycles() const { return 0.1 * tolerance_ / kTwoPi * 0x1p24; }
+  double f32_cycles() const { return 0.1 * tolerance_ / kTwoPi * 0x1p24; }
   double amplitude_error() const { return 0.3 * tolerance_; }
   int phasor_terms() const { return simd::phasor_terms(0.06 * tolerance_); }
 

@@ -3,8 +3,8 @@
 #include <complex>
 #include <span>
 
-#include "operators/switch.h"
-#include "operators/transfer.h"
+#include "methods/multiscale/switch.h"
+#include "methods/multiscale/transfer.h"
 
 namespace mbfio {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "operators/interpolation.h"
+#include "methods/multiscale/interpolation.h"
 
 namespace mbfio {
 namespace {

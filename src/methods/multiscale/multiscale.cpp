@@ -7,9 +7,9 @@
 #include "methods/direct.h"
 #include "methods/multiscale/budget.h"
 #include "methods/multiscale/cartesian.h"
-#include "operators/direct_sum.h"
+#include "problem/direct_sum.h"
 #include "support/error.h"
-#include "support/machine.h"
+#include "support/platform/machine.h"
 
 namespace mbfio {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "geometry/coronas.h"
+#include "methods/multiscale/coronas.h"
 
 namespace mbfio {
 

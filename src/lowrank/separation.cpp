@@ -1,0 +1,221 @@
+#include "lowrank/separation.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "support/ranges.h"
+
+namespace mbfio {
+namespace {
+
+using linalg::Form;
+using linalg::Matrix;
+
+constexpr double kFinestInFloat = 1e-6;  // of the tolerances
+constexpr double kHeavy = 16;            // times the mean squared norm
+constexpr Index kMostHeavy = 8;
+
+// The L for which a side's terms are L times orthonormal rows. Terms that depend on each other to
+// rounding error would make their Gram matrix indefinite without the small ridge.
+Matrix root_of_gram(Panels &panels) {
+  for (Index t = 0; t < panels.rank(); ++t) panels.gram(t, t) *= 1 + 1e-11;
+  return linalg::cholesky(panels.gram);
+}
+
+// Turns the terms on both sides into singular vectors times their singular values, and returns
+// those values.
+std::vector<double> rotate(Crosses &crosses, Team &team) {
+  const Matrix left = root_of_gram(crosses.sides[0]);
+  const Matrix right = root_of_gram(crosses.sides[1]);
+  const linalg::Svd core = linalg::svd(linalg::product({left, Form::transposed}, right));
+  const std::array<Matrix, 2> rotations{
+      linalg::transposed(linalg::product(right, {core.v_adjoint, Form::adjoint})),
+      linalg::product({core.u, Form::adjoint}, {left, Form::transposed})};
+  for (const int side : {0, 1}) {
+    std::vector<Matrix> &panels = crosses.sides[side].matrices;
+    team.run(std::ssize(panels), [&](Index panel, int /*worker*/) {
+      panels[panel] = linalg::product(rotations[side], panels[panel]);
+    });
+  }
+  return core.values;
+}
+
+// The fewest leading terms that leave out at most `allowed` of the squares' sum.
+Index terms_needed(const std::vector<double> &squares, double allowed) {
+  Index terms = std::ssize(squares);
+  for (; terms > 0 && squares[terms - 1] <= allowed; --terms) allowed -= squares[terms - 1];
+  return terms;
+}
+
+struct LineSummary {
+  Index terms = 0;
+  Indices heavy;
+};
+
+// The terms that keep each line of a side within `tolerance`, and its heaviest lines. `total` is
+// the squared norm of the matrix.
+LineSummary survey_lines(const Panels &panels, double total, double tolerance, Team &team) {
+  const double mean = total / static_cast<double>(panels.points());
+  Indices terms(panels.count());
+  Indices heaviest(panels.count());
+  std::vector<double> weights(panels.count());
+  team.run(panels.count(), [&](Index panel, int /*worker*/) {
+    const Matrix &values = panels.matrices[panel];
+    std::vector<double> squares(values.rows());
+    for (Index i = 0; i < values.columns(); ++i) {
+      for (Index t = 0; t < values.rows(); ++t) squares[t] = linalg::square(values(t, i));
+      const double norm = std::accumulate(squares.begin(), squares.end(), 0.0);
+      const Index needed = terms_needed(squares, tolerance * tolerance * std::max(norm, mean));
+      if (needed > terms[panel]) terms[panel] = needed;
+      if (norm <= weights[panel]) continue;
+      weights[panel] = norm;
+      heaviest[panel] = panels.range(panel).first + i;
+    }
+  });
+  LineSummary summary{std::ranges::max(terms), {}};
+  for (const Index panel : largest(weights, kMostHeavy)) {
+    if (weights[panel] > kHeavy * mean) summary.heavy.push_back(heaviest[panel]);
+  }
+  return summary;
+}
+
+// The leading terms at a root mean square of 1. The panels are freed on the way.
+template <class S>
+Buffer<std::complex<S>> normalised(Panels &panels, const std::vector<double> &norms, Team &team) {
+  const Index n = panels.points();
+  if (norms.empty()) return {n, {}};
+  Buffer<std::complex<S>> factors(std::ssize(norms) * n);
+  team.run(panels.count(), [&](Index panel, int /*worker*/) {
+    const Range range = panels.range(panel);
+    const Matrix values = std::move(panels.matrices[panel]);
+    for (Index t = 0; t < std::ssize(norms); ++t) {
+      const double factor = std::sqrt(static_cast<double>(n)) / norms[t];
+      std::transform(&values(t, 0), &values(t, 0) + range.size(), &factors[t * n + range.first],
+                     [factor](Complex z) { return std::complex<S>(z * factor); });
+    }
+  });
+  return factors;
+}
+
+// out = or += in * weight * factor, with the factor's imaginary part times `sign`. Plain scalars
+// vectorise where std::complex does not.
+template <bool Add, class S, class T>
+void multiply_values(Index n, const S *__restrict factor, T weight, T sign, const T *__restrict in,
+                     T *__restrict out) {
+  for (Index i = 0; i < 2 * n; i += 2) {
+    const T re = static_cast<T>(factor[i]) * weight;
+    const T im = static_cast<T>(factor[i + 1]) * (weight * sign);
+    const T real = re * in[i] - im * in[i + 1];
+    const T imag = re * in[i + 1] + im * in[i];
+    out[i] = Add ? out[i] + real : real;
+    out[i + 1] = Add ? out[i + 1] + imag : imag;
+  }
+}
+
+}  // namespace
+
+std::optional<Separation> Separation::find(const Problem &problem, const BlockFunction &block,
+                                           const SeparationGoal &goal, Team &team) {
+  if (goal.max_rank < 1) return std::nullopt;
+  std::optional<Crosses> crosses = find_crosses(problem, block, goal, team);
+  if (!crosses) return std::nullopt;
+
+  std::vector<double> norms = rotate(*crosses, team);
+  std::vector<double> squares(norms.size());
+  std::ranges::transform(norms, squares.begin(), [](double norm) { return norm * norm; });
+  const double total = std::accumulate(squares.begin(), squares.end(), 0.0);
+  const double spent = crosses->error * crosses->error;
+  Index rank = terms_needed(squares, (goal.tolerance * goal.tolerance - spent) * total);
+  Separation result;
+  for (const int side : {0, 1}) {
+    const double share = std::sqrt(kLineFactor * kLineFactor - kCrossLineShare * kCrossLineShare);
+    LineSummary lines = survey_lines(crosses->sides[side], total, share * goal.tolerance, team);
+    rank = std::max(rank, lines.terms);
+    result.sides_[side].heavy = std::move(lines.heavy);
+  }
+  if (rank > goal.max_rank) return std::nullopt;
+
+  const double dropped = std::accumulate(squares.begin() + rank, squares.end(), 0.0);
+  result.error_ = rank == 0 ? 0 : std::sqrt(spent + dropped / total);
+  norms.resize(rank);
+  result.weights_.resize(std::max<Index>(rank, 1));
+  for (Index t = 0; t < rank; ++t) {
+    result.weights_[t] = norms[t] / std::sqrt(problem.pairs()) * crosses->scale;
+  }
+  for (const int side : {0, 1}) {
+    Panels &panels = crosses->sides[side];
+    result.sides_[side].size = panels.points();
+    if (goal.tolerance >= kFinestInFloat) {
+      result.sides_[side].factors = normalised<float>(panels, norms, team);
+    } else {
+      result.sides_[side].factors = normalised<double>(panels, norms, team);
+    }
+  }
+  return result;
+}
+
+double Separation::bytes() const {
+  const auto bytes = [](const auto &factors) { return factors.bytes(); };
+  return std::visit(bytes, sides_[0].factors) + std::visit(bytes, sides_[1].factors);
+}
+
+void Separation::keep(Range targets, Range sources) {
+  for (int k = 0; k < 2; ++k) {
+    Side &side = sides_[k];
+    const Range range = k == 0 ? targets : sources;
+    if (range.size() == side.size) continue;
+    const auto cut = [&]<class Value>(Buffer<Value> &factors) {
+      Buffer<Value> kept(rank() * range.size());
+      for (Index term = 0; term < rank(); ++term) {
+        std::copy_n(&factors[term * side.size + range.first], range.size(),
+                    &kept[term * range.size()]);
+      }
+      factors = std::move(kept);
+    };
+    std::visit(cut, side.factors);
+    side.size = range.size();
+  }
+}
+
+template <bool Add, class T>
+void Separation::multiply(int side, Direction direction, Index term, double weight,
+                          const std::complex<T> *in, std::complex<T> *out, Team &team) const {
+  const Index n = sides_[side].size;
+  const T sign = direction == Direction::forward ? 1 : -1;
+  const auto apply = [&]<class S>(const Buffer<std::complex<S>> &factors) {
+    run_ranges(team, n, kGrain, [&](Range range) {
+      multiply_values<Add>(
+          range.size(), reinterpret_cast<const S *>(&factors[term * n + range.first]),
+          static_cast<T>(weight), sign, reinterpret_cast<const T *>(in + range.first),
+          reinterpret_cast<T *>(out + range.first));
+    });
+  };
+  std::visit(apply, sides_[side].factors);
+}
+
+template <class T>
+void Separation::spread(Direction direction, Index term, const std::complex<T> *in,
+                        std::complex<T> *out, Team &team) const {
+  multiply<false>(direction == Direction::forward ? 1 : 0, direction, term, 1, in, out, team);
+}
+
+template <class T>
+void Separation::collect(Direction direction, Index term, const std::complex<T> *in,
+                         std::complex<T> *out, Team &team) const {
+  const int side = direction == Direction::forward ? 0 : 1;
+  if (term == 0) {
+    multiply<false>(side, direction, term, weights_[term], in, out, team);
+  } else {
+    multiply<true>(side, direction, term, weights_[term], in, out, team);
+  }
+}
+
+template void Separation::spread(Direction, Index, const std::complex<float> *,
+                                 std::complex<float> *, Team &) const;
+template void Separation::spread(Direction, Index, const Complex *, Complex *, Team &) const;
+template void Separation::collect(Direction, Index, const std::complex<float> *,
+                                  std::complex<float> *, Team &) const;
+template void Separation::collect(Direction, Index, const Complex *, Complex *, Team &) const;
+
+}  // namespace mbfio

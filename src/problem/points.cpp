@@ -1,0 +1,154 @@
+#include "problem/points.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "support/error.h"
+
+namespace mbfio {
+
+Sites Sites::slice(Range range) const {
+  Sites part(dim, range.size());
+  for (int k = 0; k < dim; ++k) {
+    std::copy_n(coordinates.begin() + k * count + range.first, part.count,
+                part.coordinates.begin() + k * part.count);
+  }
+  if (!indices.empty()) {
+    part.indices.assign(indices.begin() + range.first, indices.begin() + range.last);
+  }
+  return part;
+}
+
+Sites Sites::pick(std::span<const Index> which) const {
+  Sites part(dim, std::ssize(which));
+  for (Index i = 0; i < part.count; ++i) {
+    for (int k = 0; k < dim; ++k) part.at(k, i) = at(k, which[i]);
+    if (!indices.empty()) part.indices.push_back(indices[which[i]]);
+  }
+  return part;
+}
+
+Sites Sites::followed_by(const Sites &more) const {
+  Sites all(dim, count + more.count);
+  for (int k = 0; k < dim; ++k) {
+    for (Index i = 0; i < all.count; ++i)
+      all.at(k, i) = i < count ? at(k, i) : more.at(k, i - count);
+  }
+  if (std::ssize(indices) + std::ssize(more.indices) == all.count) {
+    all.indices = indices;
+    all.indices.insert(all.indices.end(), more.indices.begin(), more.indices.end());
+  }
+  return all;
+}
+
+PointSet::PointSet(Kind kind, std::span<const Index> shape)
+    : kind_(kind), dim_(static_cast<int>(shape.size())) {
+  std::copy(shape.begin(), shape.end(), shape_.begin());
+  if (!is_tensor()) {
+    size_ = shape_[0];
+    return;
+  }
+  for (int k = dim_ - 1; k >= 0; --k) {
+    stride_[k] = size_;
+    size_ *= shape_[k];
+  }
+}
+
+void PointSet::adopt(const double *coordinates) {
+  Index total = 0;
+  for (int k = 0; k < dim_; ++k) {
+    offset_[k] = total;
+    total += shape_[k];
+    const auto [low, high] = std::minmax_element(coordinates + offset_[k], coordinates + total);
+    lower_[k] = *low;
+    upper_[k] = *high;
+  }
+  coordinates_ = std::make_shared<const std::vector<double>>(coordinates, coordinates + total);
+}
+
+PointSet PointSet::grid(std::span<const Index> shape, const double *origin, const double *step) {
+  PointSet points(Kind::grid, shape);
+  for (int k = 0; k < points.dim_; ++k) {
+    points.origin_[k] = origin[k];
+    points.step_[k] = step[k];
+    const double end = points.axis_coordinate(k, shape[k] - 1);
+    points.lower_[k] = std::min(origin[k], end);
+    points.upper_[k] = std::max(origin[k], end);
+  }
+  return points;
+}
+
+PointSet PointSet::axes(std::span<const Index> shape, const double *coordinates) {
+  PointSet points(Kind::axes, shape);
+  points.adopt(coordinates);
+  return points;
+}
+
+PointSet PointSet::scattered(int dim, Index count, const double *coordinates) {
+  const MultiIndex shape{count, count, count};
+  PointSet points(Kind::scattered, std::span(shape).first(dim));
+  points.adopt(coordinates);
+  return points;
+}
+
+PointSet PointSet::with_layout(Layout layout) const {
+  PointSet points = *this;
+  Index stride = 1;
+  for (int i = 0; is_tensor() && i < dim_; ++i) {
+    const int k = layout == Layout::fortran ? i : dim_ - 1 - i;
+    points.stride_[k] = stride;
+    stride *= shape_[k];
+  }
+  return points;
+}
+
+double PointSet::axis_coordinate(int k, Index i) const {
+  return kind_ == Kind::grid ? std::fma(static_cast<double>(i), step_[k], origin_[k])
+                             : (*coordinates_)[offset_[k] + i];
+}
+
+Indices PointSet::sorted_axis(int k) const {
+  Indices order = all_indices(shape_[k]);
+  std::sort(order.begin(), order.end(), [&](Index a, Index b) {
+    return std::pair(axis_coordinate(k, a), a) < std::pair(axis_coordinate(k, b), b);
+  });
+  return order;
+}
+
+Sites PointSet::sites(std::span<const Index> flat) const {
+  Sites sites(dim_, std::ssize(flat));
+  sites.indices.assign(flat.begin(), flat.end());
+  for (int k = 0; k < dim_; ++k) {
+    for (Index i = 0; i < sites.count; ++i) sites.at(k, i) = coordinate(k, flat[i]);
+  }
+  return sites;
+}
+
+Sites PointSet::sites(Range flat) const {
+  Sites sites(dim_, flat.size());
+  sites.indices.resize(flat.size());
+  std::iota(sites.indices.begin(), sites.indices.end(), flat.first);
+  for (int k = 0; k < dim_; ++k) {
+    // Runs of equal coordinates save a division for every point.
+    Index along = axis_index(k, flat.first);
+    Index run = stride_[k] - flat.first % stride_[k];
+    for (Index i = 0; i < sites.count; i += run, run = stride_[k]) {
+      std::fill_n(&sites.at(k, i), std::min(run, sites.count - i), axis_coordinate(k, along));
+      if (++along == shape_[k]) along = 0;
+    }
+  }
+  return sites;
+}
+
+std::string PointSet::describe() const {
+  if (!is_tensor()) return text(size_, " scattered points in ", dim_, "D");
+  std::string shape = text(shape_[0]);
+  for (int k = 1; k < dim_; ++k) shape += text(" x ", shape_[k]);
+  return shape + (kind_ == Kind::grid ? " grid" : " axes");
+}
+
+double PointSet::bytes() const {
+  return coordinates_ ? static_cast<double>(coordinates_->size() * sizeof(double)) : 0;
+}
+
+}  // namespace mbfio

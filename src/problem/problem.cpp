@@ -1,0 +1,156 @@
+#include "problem/problem.h"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <utility>
+
+#include "support/buffer.h"
+#include "support/error.h"
+
+namespace mbfio {
+
+struct Problem::Function {
+  const Callback &callback;
+  const char *name;
+  Index width;  // doubles per pair
+};
+
+namespace {
+
+constexpr Index kMostPairs = Index{1} << 20;
+// A NaN that no arithmetic makes, so that a result left unwritten can be told apart.
+constexpr std::uint64_t kUnwritten = 0x7ff8'6d62'6669'6f00;
+// A double this large holds no fraction of a cycle.
+constexpr double kLargestPhase = 0x1p51;
+
+std::string site_text(const Sites &sites, Index i) {
+  std::string out = "(";
+  for (int k = 0; k < sites.dim; ++k) out += text(k > 0 ? ", " : "", sites.at(k, i));
+  return out + (sites.indices.empty() ? ")" : text(") (index ", sites.indices[i], ")"));
+}
+
+[[noreturn]] void refuse_result(const char *name, Index width, const Sites &x, const Sites &xi,
+                                const double *out) {
+  const double *bad = std::find_if_not(out, out + x.count * xi.count * width,
+                                       [](double value) { return std::isfinite(value); });
+  const Index pair = (bad - out) / width;
+  const std::string where =
+      text(" at x = ", site_text(x, pair / xi.count), ", xi = ", site_text(xi, pair % xi.count));
+  if (std::bit_cast<std::uint64_t>(*bad) == kUnwritten) {
+    fail(MBFIO_ERROR_NOT_FINITE, "the ", name, " callback left its result unwritten", where,
+         "; it must fill all nx * nxi pairs");
+  }
+  fail(MBFIO_ERROR_NOT_FINITE, "the ", name, " is ", std::isnan(*bad) ? "NaN" : "Inf", where,
+       "; return a finite value there (at a singular point such as xi = 0: its limit, or 0)");
+}
+
+}  // namespace
+
+Problem::Problem(PointSet targets, PointSet sources, const Kernel &kernel,
+                 const simd::InstructionSet &isa, bool periodic)
+    : targets_(std::move(targets)),
+      sources_(std::move(sources)),
+      kernel_(kernel),
+      isa_(&isa),
+      periodic_(periodic) {}
+
+Problem Problem::swapped() const {
+  Problem other = *this;
+  std::swap(other.targets_, other.sources_);
+  std::swap(other.target_owners_, other.source_owners_);
+  other.swapped_ = !swapped_;
+  other.periodic_ = false;
+  return other;
+}
+
+Problem Problem::without_amplitude() const {
+  Problem other = *this;
+  other.kernel_.amplitude = {};
+  return other;
+}
+
+Problem Problem::shared_by(std::shared_ptr<const Processes> processes, Owners targets,
+                           Owners sources) const {
+  Problem other = *this;
+  other.processes_ = std::move(processes);
+  other.target_owners_ = std::move(targets);
+  other.source_owners_ = std::move(sources);
+  return other;
+}
+
+double Problem::pairs() const {
+  return static_cast<double>(targets_.size()) * static_cast<double>(sources_.size());
+}
+
+bool Problem::indexed() const {
+  return kernel_.phase.by_indices != nullptr || kernel_.amplitude.by_indices != nullptr;
+}
+
+double Problem::phase(const Sites &x, const Sites &xi, double *out) const {
+  const double top = evaluate({kernel_.phase, "phase", 1}, x, xi, out);
+  if (top >= kLargestPhase) {
+    fail(MBFIO_ERROR_ACCURACY, "the phase reaches ", top, " cycles, so its rounding floor is ",
+         kTwoPi * top * 0x1p-52, " and no tolerance can be met; subtract its constant part");
+  }
+  return top;
+}
+
+double Problem::amplitude(const Sites &x, const Sites &xi, Complex *out) const {
+  return evaluate({kernel_.amplitude, "amplitude", 2}, x, xi, reinterpret_cast<double *>(out));
+}
+
+double Problem::evaluate(const Function &f, const Sites &x, const Sites &xi, double *out) const {
+  if (x.count == 0 || xi.count == 0) return 0;
+  if (!swapped_) return call_in_parts(f, x, xi, out);
+  Buffer<double> block(x.count * xi.count * f.width);
+  const double top = call_in_parts(f, xi, x, block.data());
+  for (Index i = 0; i < x.count; ++i) {
+    for (Index j = 0; j < xi.count; ++j, out += f.width) {
+      // The conjugate negates the last part: the phase itself, or the imaginary part.
+      const double *value = &block[(j * x.count + i) * f.width];
+      out[0] = value[0];
+      out[f.width - 1] = -value[f.width - 1];
+    }
+  }
+  return top;
+}
+
+double Problem::call_in_parts(const Function &f, const Sites &x, const Sites &xi,
+                              double *out) const {
+  if (x.count * xi.count <= kMostPairs) return call(f, x, xi, out);
+  const Index rows = std::max<Index>(1, kMostPairs / xi.count);
+  double top = 0;
+  for (Index i = 0; i < x.count; i += rows) {
+    const Sites some = x.slice({i, std::min(i + rows, x.count)});
+    for (Index j = 0; j < xi.count; j += kMostPairs) {
+      top = std::max(top, call(f, some, xi.slice({j, std::min(j + kMostPairs, xi.count)}),
+                               out + (i * xi.count + j) * f.width));
+    }
+  }
+  return top;
+}
+
+double Problem::call(const Function &f, const Sites &x, const Sites &xi, double *out) const {
+  const Callback &c = f.callback;
+  if (c.by_indices != nullptr && (x.indices.empty() || xi.indices.empty())) {
+    fail(MBFIO_ERROR_INTERNAL, "a method asked for an indexed ", f.name, " between its points");
+  }
+  const Index n = x.count * xi.count * f.width;
+  std::fill_n(out, n, std::bit_cast<double>(kUnwritten));
+  const int status =
+      c.by_indices != nullptr
+          ? c.by_indices(c.user, x.count, x.indices.data(), xi.count, xi.indices.data(), out)
+          : c.by_coordinates(c.user, x.count, x.coordinates.data(), xi.count, xi.coordinates.data(),
+                             out);
+  if (status != 0) {
+    fail(MBFIO_ERROR_CALLBACK, "the ", f.name, " callback returned ", status, " for a block of ",
+         x.count, " x ", xi.count, " pairs that starts at x = ", site_text(x, 0),
+         ", xi = ", site_text(xi, 0), "; it must return 0 to go on");
+  }
+  const double top = loops<double>().max_abs(n, out);
+  if (!std::isfinite(top)) refuse_result(f.name, f.width, x, xi, out);
+  return top;
+}
+
+}  // namespace mbfio

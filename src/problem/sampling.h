@@ -1,0 +1,28 @@
+#pragma once
+
+#include "problem/points.h"
+#include "support/random.h"
+
+namespace mbfio {
+
+// Finds the user's point nearest to a position, in units of the bounding box. Among many
+// scattered points it searches a fixed subset.
+class Locator {
+ public:
+  explicit Locator(const PointSet &points);
+  Index nearest(const Point &position) const;
+
+ private:
+  const PointSet &points_;
+  std::array<Indices, kMaxDim> sorted_;
+  Sites subset_;
+};
+
+// The corners, the point nearest the origin and its neighbours: where kernels are hardest.
+Indices landmarks(const PointSet &points);
+
+// About `count` different points, ascending: the landmarks, points that crowd geometrically
+// towards the origin and the edges, and uniformly random ones. All of them if there are few.
+Indices sample_points(const PointSet &points, Index count, Random &random);
+
+}  // namespace mbfio
