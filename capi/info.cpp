@@ -22,6 +22,12 @@ double info(const Plan &plan, int what) {
       return plan.threads();
     case MBFIO_INFO_FALLBACK:
       return plan.choice().fallback ? 1 : 0;
+    case MBFIO_INFO_FULLY_CHECKED:
+      return plan.choice().fully_checked ? 1 : 0;
+    case MBFIO_INFO_CALLS_KERNEL:
+      return plan.choice().method->cost().calls_kernel ? 1 : 0;
+    case MBFIO_INFO_DIRECT_SHARE:
+      return plan.choice().method->cost().direct_pairs / plan.problem().pairs();
     default:
       fail(MBFIO_ERROR_ARGUMENT, "what is ", what, "; use one of the MBFIO_INFO_* constants");
   }

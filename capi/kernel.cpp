@@ -41,4 +41,14 @@ int mbfio_kernel_set_thread_safe(mbfio_kernel *kernel, int thread_safe) {
   });
 }
 
+int mbfio_kernel_set_cost(mbfio_kernel *kernel, double cost) {
+  return guarded(__func__, [&] {
+    if (!(cost >= 1e-3 && cost <= 1e9)) {
+      fail(MBFIO_ERROR_ARGUMENT, "cost is ", cost,
+           "; use a value from 1e-3 to 1e9, where 1 is a compiled formula");
+    }
+    required(kernel, "kernel")->value.cost = cost;
+  });
+}
+
 void mbfio_kernel_destroy(mbfio_kernel *kernel) { delete kernel; }

@@ -34,7 +34,7 @@ int mbfio_options_set_tolerance(mbfio_options *options, double tolerance) {
 
 int mbfio_options_set_method(mbfio_options *options, int method) {
   return guarded(__func__, [&] {
-    require_between("method", method, MBFIO_METHOD_AUTO, MBFIO_METHOD_LOWRANK_FFT,
+    require_between("method", method, MBFIO_METHOD_AUTO, MBFIO_METHOD_STACK,
                     "one of the MBFIO_METHOD_* constants");
     value_of(options).method = method;
     if (method != MBFIO_METHOD_MULTISCALE) value_of(options).order = 0;
@@ -74,6 +74,21 @@ int mbfio_options_set_memory_limit(mbfio_options *options, int64_t bytes) {
 
 int mbfio_options_set_progress(mbfio_options *options, mbfio_progress_fn progress, void *user) {
   return guarded(__func__, [&] { value_of(options).progress = {progress, user}; });
+}
+
+int mbfio_options_set_expected_applies(mbfio_options *options, int64_t applies) {
+  return guarded(__func__, [&] {
+    require_between("applies", applies, 1, std::numeric_limits<Index>::max(), "1 or more");
+    value_of(options).applies = static_cast<double>(applies);
+  });
+}
+
+int mbfio_options_set_check(mbfio_options *options, int check) {
+  return guarded(__func__, [&] {
+    require_between("check", check, MBFIO_CHECK_AUTO, MBFIO_CHECK_FULL,
+                    "MBFIO_CHECK_AUTO or MBFIO_CHECK_FULL");
+    value_of(options).check = check;
+  });
 }
 
 void mbfio_options_destroy(mbfio_options *options) { delete options; }

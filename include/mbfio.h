@@ -14,7 +14,7 @@
 #include <stdint.h>
 
 #define MBFIO_VERSION_MAJOR 1
-#define MBFIO_VERSION_MINOR 0
+#define MBFIO_VERSION_MINOR 1
 #define MBFIO_VERSION_PATCH 0
 
 #if defined(__GNUC__)
@@ -45,12 +45,17 @@ enum {
 };
 
 enum {
-  MBFIO_METHOD_AUTO = 0,       /* the cheapest method that keeps the tolerance */
-  MBFIO_METHOD_DIRECT = 1,     /* every pair, exactly */
-  MBFIO_METHOD_MULTISCALE = 2, /* the butterfly of Li, Yang and Ying; uniform grids only */
-  MBFIO_METHOD_ADAPTIVE = 3,   /* a butterfly whose nodes and weights are fitted to the kernel */
-  MBFIO_METHOD_LOWRANK_FFT = 4 /* a few FFTs; periodic plans with a phase close to x.xi */
+  MBFIO_METHOD_AUTO = 0,        /* the cheapest method that keeps the tolerance */
+  MBFIO_METHOD_DIRECT = 1,      /* every pair, exactly */
+  MBFIO_METHOD_MULTISCALE = 2,  /* the butterfly of Li, Yang and Ying; uniform grids only */
+  MBFIO_METHOD_ADAPTIVE = 3,    /* a butterfly whose nodes and weights are fitted to the kernel */
+  MBFIO_METHOD_LOWRANK_FFT = 4, /* a few FFTs; periodic plans with a phase close to x.xi */
+  MBFIO_METHOD_STACK = 5        /* frequency x delay, summed in the time domain */
 };
+
+/* How much of the matrix planning compares with exact sums: all of it where that is cheap and
+ * else a sample, or all of it at the price of a direct sum. */
+enum { MBFIO_CHECK_AUTO = 0, MBFIO_CHECK_FULL = 1 };
 
 /* The order of a grid's values and flat indices: last axis fastest, or first axis fastest. */
 enum { MBFIO_LAYOUT_C = 0, MBFIO_LAYOUT_FORTRAN = 1 };
@@ -58,14 +63,17 @@ enum { MBFIO_LAYOUT_C = 0, MBFIO_LAYOUT_FORTRAN = 1 };
 enum { MBFIO_FORWARD = 0, MBFIO_ADJOINT = 1 };
 
 enum {
-  MBFIO_INFO_INPUT_SIZE = 0,  /* complex values in one forward input */
-  MBFIO_INFO_OUTPUT_SIZE = 1, /* complex values in one forward output */
-  MBFIO_INFO_METHOD = 2,      /* the MBFIO_METHOD_* that was chosen */
-  MBFIO_INFO_ERROR = 3,       /* the relative error that planning measured */
-  MBFIO_INFO_EVALUATIONS = 4, /* complex exponentials in one apply */
-  MBFIO_INFO_BYTES = 5,       /* the plan and one double-precision apply's workspace */
-  MBFIO_INFO_THREADS = 6,     /* the most threads that one apply uses */
-  MBFIO_INFO_FALLBACK = 7     /* 1 if the direct sum stands in because no fast method fits */
+  MBFIO_INFO_INPUT_SIZE = 0,    /* complex values in one forward input */
+  MBFIO_INFO_OUTPUT_SIZE = 1,   /* complex values in one forward output */
+  MBFIO_INFO_METHOD = 2,        /* the MBFIO_METHOD_* that was chosen */
+  MBFIO_INFO_ERROR = 3,         /* the relative error that planning measured */
+  MBFIO_INFO_EVALUATIONS = 4,   /* complex exponentials in one apply */
+  MBFIO_INFO_BYTES = 5,         /* the plan and one double-precision apply's workspace */
+  MBFIO_INFO_THREADS = 6,       /* the most threads that one apply uses */
+  MBFIO_INFO_FALLBACK = 7,      /* 1 if the direct sum stands in because no fast method fits */
+  MBFIO_INFO_FULLY_CHECKED = 8, /* 1 if every entry of the matrix entered the check */
+  MBFIO_INFO_CALLS_KERNEL = 9,  /* 1 if an apply calls the phase or the amplitude */
+  MBFIO_INFO_DIRECT_SHARE = 10  /* the fraction of the pairs that an apply sums directly */
 };
 
 /* Callbacks fill the block of all nx * nxi pairs, at most 2^20 of them, and return 0.
@@ -110,6 +118,9 @@ MBFIO_API int mbfio_kernel_set_indexed_amplitude(mbfio_kernel *kernel, mbfio_ind
                                                  void *user);
 /* 0, the default, keeps callbacks on the calling thread; 1 lets several threads run them. */
 MBFIO_API int mbfio_kernel_set_thread_safe(mbfio_kernel *kernel, int thread_safe);
+/* What a callback costs for one pair, relative to a compiled formula; the default is 1.  It only
+ * steers the planner. */
+MBFIO_API int mbfio_kernel_set_cost(mbfio_kernel *kernel, double cost);
 MBFIO_API void mbfio_kernel_destroy(mbfio_kernel *kernel);
 
 MBFIO_API int mbfio_options_create(mbfio_options **options);
@@ -126,6 +137,10 @@ MBFIO_API int mbfio_options_set_layout(mbfio_options *options, int layout);
 MBFIO_API int mbfio_options_set_memory_limit(mbfio_options *options, int64_t bytes);
 MBFIO_API int mbfio_options_set_progress(mbfio_options *options, mbfio_progress_fn progress,
                                          void *user);
+/* Vectors that the plan will be applied to, from 1; the default is 20.  It steers the choice of
+ * method and the effort spent on it, and limits nothing. */
+MBFIO_API int mbfio_options_set_expected_applies(mbfio_options *options, int64_t applies);
+MBFIO_API int mbfio_options_set_check(mbfio_options *options, int check);
 MBFIO_API void mbfio_options_destroy(mbfio_options *options);
 
 /* A plan keeps copies of its points, kernel and options; options may be NULL.  It never changes,

@@ -30,10 +30,11 @@ const simd::InstructionSet &common_instruction_set(const Processes &processes) {
 // By default the processes of a node split its CPUs and its memory.
 Options shared_options(const mbfio_options *given, const Communicator &processes) {
   Options options = given != nullptr ? given->value : Options{};
-  processes.require_same(text(number_text(options.tolerance, 17), " ", options.method, " ",
-                              options.order, " ", static_cast<int>(options.layout)),
-                         "options",
-                         "set the same tolerance, method, order and layout on all ranks");
+  processes.require_same(
+      text(number_text(options.tolerance, 17), " ", options.method, " ", options.order, " ",
+           static_cast<int>(options.layout), " ", options.applies, " ", options.check),
+      "options",
+      "set the same tolerance, method, order, layout, expected applies and check on all ranks");
   const int neighbours = processes.neighbours();
   const int cpus = static_cast<int>(std::thread::hardware_concurrency()) / neighbours;
   if (options.threads == 0) options.threads = std::clamp(cpus, 1, allowed_threads());
@@ -81,9 +82,10 @@ void create(MPI_Comm comm, Side targets, Side sources, const mbfio_kernel *kerne
     const Problem problem{required(targets.points, "targets")->value.with_layout(chosen.layout),
                           required(sources.points, "sources")->value.with_layout(chosen.layout),
                           required(kernel, "kernel")->value, common_instruction_set(processes)};
-    processes.require_same(text(problem.has_amplitude(), problem.indexed(), problem.thread_safe()),
+    processes.require_same(text(problem.has_amplitude(), problem.indexed(), problem.thread_safe(),
+                                problem.callback_cost()),
                            "kernel",
-                           "give all ranks the same kinds of callbacks and thread safety");
+                           "give all ranks the same kinds of callbacks, thread safety and cost");
     const Owners target_owners =
         agreed_owners(processes, problem.targets(), targets.own, "targets");
     const Owners source_owners =

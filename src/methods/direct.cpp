@@ -28,8 +28,12 @@ class Direct final : public MethodOf<Direct> {
   Cost cost() const override {
     constexpr double kBlockBytes = 1 << 20;
     const double streamed = problem_.processes().alone() ? 0 : 2 * problem_.most_values();
-    return {direct_time(problem_, problem_.pairs()), problem_.pairs(), 0,
-            std::min(kBlockBytes * threads_, 64 * problem_.pairs()) + streamed * sizeof(Complex)};
+    return {direct_time(problem_, problem_.pairs()),
+            problem_.pairs(),
+            0,
+            std::min(kBlockBytes * threads_, 64 * problem_.pairs()) + streamed * sizeof(Complex),
+            problem_.pairs(),
+            true};
   }
   double own_evaluations() const override {
     return static_cast<double>(problem_.own_outputs(Direction::forward).size()) *
@@ -85,7 +89,8 @@ class Direct final : public MethodOf<Direct> {
 }  // namespace
 
 double direct_time(const Problem &problem, double pairs) {
-  return pairs * (kPhasorCost + kCallbackCost * (problem.has_amplitude() ? 3 : 1));
+  return pairs * (kPhasorCost +
+                  kCallbackCost * problem.callback_cost() * (problem.has_amplitude() ? 3 : 1));
 }
 
 MethodPtr make_direct(const Problem &problem, const Request &request) {

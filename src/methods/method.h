@@ -2,6 +2,7 @@
 
 #include <complex>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "problem/problem.h"
@@ -22,7 +23,9 @@ struct Cost {
   double time = 0;         // of one apply, in the model's units
   double evaluations = 0;  // complex exponentials in one apply
   double plan_bytes = 0;
-  double work_bytes = 0;  // for one vector in double, with the planned number of threads
+  double work_bytes = 0;      // for one vector in double, with the planned number of threads
+  double direct_pairs = 0;    // entries that an apply sums directly
+  bool calls_kernel = false;  // whether an apply calls the phase or the amplitude
 };
 
 // An approximation of a problem's matrix. It never changes, so threads may share it.
@@ -73,16 +76,27 @@ struct Request {
   double time_limit = 1e300;
   double memory_limit = 1e300;  // for require_memory(), before large allocations
   int threads = 1;              // sizes the workspace; must not change the approximation
+  double applies = 20;          // expected; says how much planning a faster apply is worth
   int attempt = 0;              // counts retries, and seeds the samples
   // Where earlier attempts were worst; samples should include these.
   Indices hard_targets;
   Indices hard_sources;
 };
 
+// A method's times in the model's units, predicted before it is built.
+struct Forecast {
+  double planning = 0;
+  double apply = 0;
+};
+
 // A method, or else the reason why it does not fit, as a clause for the plan's description.
 struct Outcome {
   MethodPtr method;
   std::string refusal;
+  // Set by a method that has compared itself with exact values, more cheaply than the planner's
+  // sampled check could: its relative Frobenius error, and a clause that says on what.
+  std::optional<double> error{};
+  std::string evidence{};
 };
 
 }  // namespace mbfio

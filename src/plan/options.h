@@ -13,6 +13,8 @@ struct Options {
   int threads = 0;  // 0: all allowed
   Layout layout = Layout::c;
   double memory_limit = 0;  // 0: all allowed
+  double applies = 20;      // expected
+  int check = MBFIO_CHECK_AUTO;
   Progress progress;
 };
 

@@ -207,6 +207,7 @@ Choice choose_method(const Problem &problem, const Options &options, Team &team)
   request.tolerance = options.tolerance;
   request.memory_limit = options.memory_limit;
   request.threads = options.threads;
+  request.applies = options.applies;
   // Float also needs the amplitude well inside its range.
   const bool single =
       options.tolerance >= kSmallestSingleTolerance && std::abs(std::log10(survey.amplitude)) < 15;

@@ -14,6 +14,7 @@ struct Choice {
   double error = 0;            // relative, in the Frobenius norm
   bool fallback = false;       // the direct sum stands in for a fast method that did not fit
   bool single_enough = false;  // float arithmetic keeps the tolerance
+  bool fully_checked = false;  // every entry of the matrix entered the check
 };
 
 // The cheapest method that passes the check, among those that the options allow. The options'

@@ -20,6 +20,7 @@ struct Kernel {
   Callback phase;
   Callback amplitude;
   bool thread_safe = false;
+  double cost = 1;  // of a callback, relative to a compiled formula
 };
 
 // The matrix a * exp(2 pi i Phi) of one plan: its points, and the only way to its callbacks.
@@ -60,6 +61,7 @@ class Problem {
   // A table can only be read at the user's own points.
   bool indexed() const;
   bool thread_safe() const { return kernel_.thread_safe; }
+  double callback_cost() const { return kernel_.cost; }
   bool periodic() const { return periodic_; }
 
   const simd::InstructionSet &isa() const { return *isa_; }

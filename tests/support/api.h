@@ -74,6 +74,8 @@ struct Options {
   Index memory_limit = 0;
   mbfio_progress_fn progress = nullptr;
   void *progress_user = nullptr;
+  Index applies = 1000;  // many, so that small problems still get the fast methods
+  int check = MBFIO_CHECK_AUTO;
 };
 
 inline Handle<mbfio_options> make_handle(const Options &options, int layout = MBFIO_LAYOUT_C) {
@@ -85,6 +87,8 @@ inline Handle<mbfio_options> make_handle(const Options &options, int layout = MB
   check(mbfio_options_set_layout(handle.get(), layout));
   check(mbfio_options_set_memory_limit(handle.get(), options.memory_limit));
   check(mbfio_options_set_progress(handle.get(), options.progress, options.progress_user));
+  check(mbfio_options_set_expected_applies(handle.get(), options.applies));
+  check(mbfio_options_set_check(handle.get(), options.check));
   return handle;
 }
 

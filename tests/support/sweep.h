@@ -10,7 +10,7 @@
 namespace test {
 
 inline const char *method_name(int method) {
-  return std::array{"auto", "direct", "multiscale", "adaptive", "lowrank_fft"}.at(method);
+  return std::array{"auto", "direct", "multiscale", "adaptive", "lowrank_fft", "stack"}.at(method);
 }
 
 // A smooth periodic function with values in [-1, 1].

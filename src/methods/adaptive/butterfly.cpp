@@ -36,6 +36,7 @@ void Butterfly::count_costs() {
 
 Cost Butterfly::total_cost() const {
   Cost total;
+  total.calls_kernel = calls_user();
   for (const Cost &level : level_costs) {
     total.time += level.time;
     total.evaluations += level.evaluations;

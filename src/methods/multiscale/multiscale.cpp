@@ -136,6 +136,8 @@ Multiscale::Multiscale(Problem problem, int order, const Request &request, Team 
   }
   cost_.time += direct_time(problem_, n_targets * n_direct);
   cost_.evaluations += n_targets * n_direct;
+  cost_.direct_pairs = n_targets * n_direct;
+  cost_.calls_kernel = true;
   cost_.plan_bytes += n_direct * sizeof(Index);
   cost_.work_bytes *= problem_.thread_safe() ? request.threads : 1;
   cost_.work_bytes += n_direct * sizeof(Complex);

@@ -70,6 +70,8 @@ class Patched final : public MethodOf<Patched> {
     Cost cost = inner_->cost();
     cost.time += patch_time(problem_, targets_, sources_);
     cost.evaluations += patch_pairs(problem_, targets_, sources_);
+    cost.direct_pairs += patch_pairs(problem_, targets_, sources_);
+    cost.calls_kernel = true;
     cost.work_bytes += problem_.most_values() * sizeof(Complex);
     return cost;
   }

@@ -68,9 +68,12 @@ class Separated final : public MethodOf<Separated> {
 
   Cost cost() const override {
     const Cost inner = inner_->cost();
-    return {inner.time * batch_cost(amplitude_.rank()) + own_.time, inner.evaluations,
+    return {inner.time * batch_cost(amplitude_.rank()) + own_.time,
+            inner.evaluations,
             inner.plan_bytes + own_.plan_bytes,
-            inner.work_bytes * static_cast<double>(amplitude_.rank()) + own_.work_bytes};
+            inner.work_bytes * static_cast<double>(amplitude_.rank()) + own_.work_bytes,
+            inner.direct_pairs,
+            inner.calls_kernel};
   }
 
   double own_evaluations() const override { return inner_->own_evaluations(); }
