@@ -5,17 +5,12 @@
 #include <optional>
 #include <string>
 
+#include "methods/cost_model.h"
 #include "problem/problem.h"
 #include "support/indices.h"
 #include "support/team.h"
 
 namespace mbfio {
-
-// The cost model counts nanoseconds of one 3 GHz AVX2 core in double, whatever the machine, so
-// that a plan does not depend on where it was made.
-inline constexpr double kVectorOperationCost = 0.055;  // one multiply-add in one lane
-inline constexpr double kCallbackCost = 2.5;           // one real number from the user
-inline constexpr double kPhasorCost = 1.2;             // its exponential and product
 
 // The same on all processes: the time and exponentials of all together, and the bytes of the
 // fullest.
