@@ -4,17 +4,20 @@ module mbfio_c
   use, intrinsic :: iso_c_binding
   implicit none
 
-  integer, parameter :: MBFIO_VERSION_MAJOR = 1, MBFIO_VERSION_MINOR = 0, MBFIO_VERSION_PATCH = 0
+  integer, parameter :: MBFIO_VERSION_MAJOR = 1, MBFIO_VERSION_MINOR = 1, MBFIO_VERSION_PATCH = 0
   integer, parameter :: MBFIO_OK = 0, MBFIO_ERROR_ARGUMENT = 1, MBFIO_ERROR_MEMORY = 2, &
     MBFIO_ERROR_CALLBACK = 3, MBFIO_ERROR_NOT_FINITE = 4, MBFIO_ERROR_ACCURACY = 5, &
     MBFIO_ERROR_CANCELLED = 6, MBFIO_ERROR_UNSUPPORTED = 7, MBFIO_ERROR_INTERNAL = 8
   integer, parameter :: MBFIO_METHOD_AUTO = 0, MBFIO_METHOD_DIRECT = 1, &
-    MBFIO_METHOD_MULTISCALE = 2, MBFIO_METHOD_ADAPTIVE = 3, MBFIO_METHOD_LOWRANK_FFT = 4
+    MBFIO_METHOD_MULTISCALE = 2, MBFIO_METHOD_ADAPTIVE = 3, MBFIO_METHOD_LOWRANK_FFT = 4, &
+    MBFIO_METHOD_STACK = 5
+  integer, parameter :: MBFIO_CHECK_AUTO = 0, MBFIO_CHECK_FULL = 1
   integer, parameter :: MBFIO_LAYOUT_C = 0, MBFIO_LAYOUT_FORTRAN = 1
   integer, parameter :: MBFIO_FORWARD = 0, MBFIO_ADJOINT = 1
   integer, parameter :: MBFIO_INFO_INPUT_SIZE = 0, MBFIO_INFO_OUTPUT_SIZE = 1, &
     MBFIO_INFO_METHOD = 2, MBFIO_INFO_ERROR = 3, MBFIO_INFO_EVALUATIONS = 4, &
-    MBFIO_INFO_BYTES = 5, MBFIO_INFO_THREADS = 6, MBFIO_INFO_FALLBACK = 7
+    MBFIO_INFO_BYTES = 5, MBFIO_INFO_THREADS = 6, MBFIO_INFO_FALLBACK = 7, &
+    MBFIO_INFO_FULLY_CHECKED = 8, MBFIO_INFO_CALLS_KERNEL = 9, MBFIO_INFO_DIRECT_SHARE = 10
 
   interface
     type(c_ptr) function c_version() bind(c, name='mbfio_version')
@@ -98,6 +101,12 @@ module mbfio_c
       integer(c_int), value :: thread_safe
     end function
 
+    integer(c_int) function c_kernel_set_cost(kernel, cost) bind(c, name='mbfio_kernel_set_cost')
+      import
+      type(c_ptr), value :: kernel
+      real(c_double), value :: cost
+    end function
+
     subroutine c_kernel_destroy(kernel) bind(c, name='mbfio_kernel_destroy')
       import
       type(c_ptr), value :: kernel
@@ -155,6 +164,20 @@ module mbfio_c
       import
       type(c_ptr), value :: options, user
       type(c_funptr), value :: progress
+    end function
+
+    integer(c_int) function c_options_set_expected_applies(options, applies) &
+        bind(c, name='mbfio_options_set_expected_applies')
+      import
+      type(c_ptr), value :: options
+      integer(c_int64_t), value :: applies
+    end function
+
+    integer(c_int) function c_options_set_check(options, check) &
+        bind(c, name='mbfio_options_set_check')
+      import
+      type(c_ptr), value :: options
+      integer(c_int), value :: check
     end function
 
     subroutine c_options_destroy(options) bind(c, name='mbfio_options_destroy')

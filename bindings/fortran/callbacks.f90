@@ -2,14 +2,15 @@
 
   ! Takes one phase and at most one amplitude. user, which needs the target attribute, and the
   ! procedures must outlive every plan that is made from the kernel.
-  function new_kernel(phase, amplitude, indexed_phase, indexed_amplitude, user, thread_safe) &
-      result(kernel)
+  function new_kernel(phase, amplitude, indexed_phase, indexed_amplitude, user, thread_safe, &
+                      cost) result(kernel)
     procedure(mbfio_phase_fn), optional :: phase
     procedure(mbfio_amplitude_fn), optional :: amplitude
     procedure(mbfio_indexed_phase_fn), optional :: indexed_phase
     procedure(mbfio_indexed_amplitude_fn), optional :: indexed_amplitude
     class(*), target, optional :: user
     logical, intent(in), optional :: thread_safe
+    real(c_double), intent(in), optional :: cost
     type(mbfio_kernel) :: kernel
     if (present(phase)) kernel%phase => phase
     if (present(amplitude)) kernel%amplitude => amplitude
@@ -17,6 +18,7 @@
     if (present(indexed_amplitude)) kernel%indexed_amplitude => indexed_amplitude
     if (present(user)) kernel%user => user
     if (present(thread_safe)) kernel%thread_safe = thread_safe
+    if (present(cost)) kernel%cost = cost
   end function
 
   recursive subroutine create_kernel(kernel, state, handle, stat, errmsg)
@@ -45,6 +47,7 @@
       status = c_kernel_set_indexed_amplitude(handle, c_funloc(call_indexed_amplitude), state)
     if (status == MBFIO_OK .and. kernel%thread_safe) &
       status = c_kernel_set_thread_safe(handle, 1_c_int)
+    if (status == MBFIO_OK) status = c_kernel_set_cost(handle, kernel%cost)
     call report(status, stat, errmsg)
   end subroutine
 

@@ -93,6 +93,9 @@
     if (status == MBFIO_OK) status = c_options_set_method(handle, int(options%method, c_int))
     if (status == MBFIO_OK) status = c_options_set_threads(handle, int(options%threads, c_int))
     if (status == MBFIO_OK) status = c_options_set_memory_limit(handle, options%memory_limit)
+    if (status == MBFIO_OK) status = c_options_set_check(handle, int(options%check, c_int))
+    if (status == MBFIO_OK) &
+      status = c_options_set_expected_applies(handle, options%expected_applies)
     if (status == MBFIO_OK .and. options%order /= 0) &
       status = c_options_set_order(handle, int(options%order, c_int))
     if (status == MBFIO_OK .and. associated(options%progress)) &

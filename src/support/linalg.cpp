@@ -21,6 +21,10 @@ void require(bool condition, const char *routine, const char *problem) {
   if (!condition) fail(MBFIO_ERROR_INTERNAL, routine, ": ", problem);
 }
 
+void require_sound(bool condition, const char *routine, const char *problem) {
+  if (!condition) throw Breakdown(text(routine, ": ", problem));
+}
+
 int narrow(Index size) {
   require(size <= std::numeric_limits<int>::max(), "BLAS", "a size does not fit 32 bits");
   return static_cast<int>(size);
@@ -41,7 +45,8 @@ class Workspace {
   Workspace(const Matrix &a, const char *routine) : Workspace(a.rows()) {
     const auto finite = [](Complex z) { return std::isfinite(square(z)); };
     require(a.rows() == a.columns(), routine, "the matrix is not square");
-    require(std::all_of(a.data(), a.data() + a.size(), finite), routine, "an entry is not finite");
+    require_sound(std::all_of(a.data(), a.data() + a.size(), finite), routine,
+                  "an entry is not finite");
     std::copy_n(a.data(), a.size(), data());
   }
 
@@ -110,8 +115,8 @@ Matrix cholesky(const Matrix &a) {
   const int n = narrow(a.rows());
   if (n == 0) return {};
   const auto inside = enter_blas();
-  require(LAPACKE_zpotrf_work(LAPACK_COL_MAJOR, 'U', n, factor.data(), n) == 0, "zpotrf",
-          "the matrix is not positive definite");
+  require_sound(LAPACKE_zpotrf_work(LAPACK_COL_MAJOR, 'U', n, factor.data(), n) == 0, "zpotrf",
+                "the matrix is not positive definite");
   Matrix lower = factor.matrix();
   for (Index i = 0; i + 1 < n; ++i) std::fill_n(&lower(i, i + 1), n - i - 1, Complex{});
   return lower;
@@ -132,7 +137,7 @@ Svd svd(const Matrix &a) {
   const int info = LAPACKE_zgesvd_work(LAPACK_COL_MAJOR, 'A', 'A', n, n, input.data(), n,
                                        values.data(), v_adjoint.data(), n, u.data(), n, work.data(),
                                        narrow(work_size), real_work.data());
-  require(info == 0, "zgesvd", "the iteration did not converge");
+  require_sound(info == 0, "zgesvd", "the iteration did not converge");
   return {u.matrix(), {values.begin(), values.end()}, v_adjoint.matrix()};
 }
 

@@ -6,9 +6,17 @@
 #include <vector>
 
 #include "support/buffer.h"
+#include "support/error.h"
 #include "support/types.h"
 
 namespace mbfio::linalg {
+
+// The numbers defeated a factorisation: an entry is not finite, the matrix is not positive
+// definite, or the iteration did not converge. Another method may well succeed.
+class Breakdown : public Error {
+ public:
+  explicit Breakdown(const std::string &message) : Error(MBFIO_ERROR_INTERNAL, message) {}
+};
 
 // Row-major, and zero at first.
 class Matrix {

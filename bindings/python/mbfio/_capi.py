@@ -23,6 +23,10 @@ METHOD_DIRECT = 1
 METHOD_MULTISCALE = 2
 METHOD_ADAPTIVE = 3
 METHOD_LOWRANK_FFT = 4
+METHOD_STACK = 5
+
+CHECK_AUTO = 0
+CHECK_FULL = 1
 
 LAYOUT_C = 0
 LAYOUT_FORTRAN = 1
@@ -38,6 +42,9 @@ INFO_EVALUATIONS = 4
 INFO_BYTES = 5
 INFO_THREADS = 6
 INFO_FALLBACK = 7
+INFO_FULLY_CHECKED = 8
+INFO_CALLS_KERNEL = 9
+INFO_DIRECT_SHARE = 10
 
 # Phases, amplitudes and their indexed forms differ only in what their pointers point to.
 KernelFunction = ctypes.CFUNCTYPE(c_int, pointer, c_int64, pointer, c_int64, pointer, pointer)
@@ -57,6 +64,7 @@ _prototypes: dict[str, tuple[Any, ...]] = {
     "kernel_create_indexed": (c_int, pointer, pointer, pointer),
     "kernel_set_indexed_amplitude": (c_int, pointer, pointer, pointer),
     "kernel_set_thread_safe": (c_int, pointer, c_int),
+    "kernel_set_cost": (c_int, pointer, c_double),
     "kernel_destroy": (None, pointer),
     "options_create": (c_int, pointer),
     "options_set_tolerance": (c_int, pointer, c_double),
@@ -66,6 +74,8 @@ _prototypes: dict[str, tuple[Any, ...]] = {
     "options_set_layout": (c_int, pointer, c_int),
     "options_set_memory_limit": (c_int, pointer, c_int64),
     "options_set_progress": (c_int, pointer, pointer, pointer),
+    "options_set_expected_applies": (c_int, pointer, c_int64),
+    "options_set_check": (c_int, pointer, c_int),
     "options_destroy": (None, pointer),
     "plan_create": (c_int, pointer, pointer, pointer, pointer, pointer),
     "plan_create_periodic": (c_int, c_int, pointer, pointer, pointer, pointer),

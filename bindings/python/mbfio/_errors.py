@@ -28,8 +28,10 @@ _EXCEPTIONS: dict[int, type[Exception]] = {
 def in_python_terms(message: str) -> str:
     """Respells the C names in one of the library's messages as keywords."""
     message = re.sub(r"^mbfio_\w+: ", "", message)
-    message = re.sub(r"mbfio_options_set_(\w+)", r"\1=", message).replace("tolerance=", "tol=")
-    return re.sub(r"MBFIO_METHOD_(\w+)", lambda name: f'method="{name[1].lower()}"', message)
+    message = re.sub(r"mbfio_options_set_(\w+)", r"\1=", message)
+    message = message.replace("tolerance=", "tol=").replace("expected_applies=", "applies=")
+    return re.sub(r"MBFIO_(METHOD|CHECK)_(\w+)", lambda name: f'{name[1]}="{name[2]}"'.lower(),
+                  message)
 
 
 def check(status: int) -> None:

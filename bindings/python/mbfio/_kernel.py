@@ -23,6 +23,9 @@ Function = Any
 # ctypes builds a class for each array length, so one length serves for all.
 _Memory = ctypes.c_char * (sys.maxsize // 2)
 
+# What a NumPy formula costs for one pair, relative to the same formula compiled.
+_NUMPY_COST = 4.0
+
 
 class Side(NamedTuple):
     dim: int
@@ -74,14 +77,17 @@ def create_kernel(phase: Function, amplitude: Function | None, indexed: bool, th
                   targets: Side, sources: Side) -> Handle:
     """The library's kernel. Its handle keeps the callbacks alive."""
     alive = []
+    cost = 1.0
 
     def callback(name: str, function: Function) -> tuple[Any, int | None]:
+        nonlocal cost
         pair = compiled(name, function, indexed)
         if pair is None:
             if thread_safe:
                 raise ValueError(f"thread_safe=True needs compiled callbacks, but {name} is a "
                                  "Python function; leave it out, or pass a numba cfunc")
             pair = _wrap(name, function, indexed, targets, sources), None
+            cost = _NUMPY_COST
         alive.append((function, pair))
         return pair
 
@@ -93,4 +99,5 @@ def create_kernel(phase: Function, amplitude: Function | None, indexed: bool, th
                   else library.mbfio_kernel_set_amplitude)
         check(attach(kernel, *callback("amplitude", amplitude)))
     check(library.mbfio_kernel_set_thread_safe(kernel, thread_safe))
+    check(library.mbfio_kernel_set_cost(kernel, cost))
     return kernel

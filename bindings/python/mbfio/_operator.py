@@ -46,26 +46,31 @@ class Operator:
         amplitude: Like `phase`, and may be complex. None means 1.
         tol: The bound on the relative error, from 1e-12 to 1e-1.
         indexed: The callbacks get integer indices per axis in place of coordinates.
-        method: "auto", "direct", "multiscale", "adaptive" or "lowrank_fft".
+        method: "auto", "direct", "multiscale", "adaptive", "lowrank_fft" or "stack".
         order: Chebyshev points per axis. It selects "multiscale", and `tol` is not enforced.
         threads: None takes every CPU that the process may use.
         thread_safe: Compiled callbacks may run on several threads at once.
         memory_limit: In bytes. None takes the machine's or the cgroup's memory.
         progress: True for a tqdm bar, or a function of the fraction that is done.
+        applies: How many vectors the operator will be applied to. It steers the choice of method
+            and the effort spent on planning, and limits nothing.
+        check: "auto" compares the whole matrix with exact sums where that is cheap, and else a
+            sample. "full" always compares all of it, at the price of a direct sum.
     """
 
     def __init__(self, phase: Function, targets: PointSet, sources: PointSet, *,
                  amplitude: Function | None = None, tol: float = 1e-4, indexed: bool = False,
                  method: str = "auto", order: int | None = None, threads: int | None = None,
-                 thread_safe: bool = False, memory_limit: int | None = None,
-                 progress: Progress = False) -> None:
+                 thread_safe: bool = False, memory_limit: float | None = None,
+                 progress: Progress = False, applies: float = 20, check: str = "auto") -> None:
         uniform = method == "multiscale" or order is not None
         where = (create_points("targets", targets, uniform),
                  create_points("sources", sources, uniform))
         sides = Side(targets.dim, targets.shape), Side(sources.dim, sources.shape)
         self._make_plan(library.mbfio_plan_create, where, sides,
                         create_kernel(phase, amplitude, bool(indexed), bool(thread_safe), *sides),
-                        create_options(tol, method, order, threads, memory_limit), progress)
+                        create_options(tol, method, order, threads, memory_limit, applies, check),
+                        progress)
 
     def _make_plan(self, create: Callable[..., int], where: tuple[object, object],
                    sides: tuple[Side, Side], kernel: Handle, options: Handle,
@@ -148,6 +153,21 @@ class Operator:
         return self._info(_capi.INFO_ERROR)
 
     @property
+    def fully_checked(self) -> bool:
+        """Whether every entry of the matrix entered planning's check."""
+        return bool(self._info(_capi.INFO_FULLY_CHECKED))
+
+    @property
+    def calls_kernel(self) -> bool:
+        """Whether an apply calls the phase or the amplitude."""
+        return bool(self._info(_capi.INFO_CALLS_KERNEL))
+
+    @property
+    def direct_share(self) -> float:
+        """The fraction of the pairs that an apply sums directly."""
+        return self._info(_capi.INFO_DIRECT_SHARE)
+
+    @property
     def nbytes(self) -> int:
         """The memory of the plan and of one double-precision apply's workspace."""
         return int(self._info(_capi.INFO_BYTES))
@@ -196,7 +216,8 @@ class Operator:
 def periodic(phase: Function, shape: int | Sequence[int], *, amplitude: Function | None = None,
              tol: float = 1e-4, indexed: bool = False, method: str = "auto",
              order: int | None = None, threads: int | None = None, thread_safe: bool = False,
-             memory_limit: int | None = None, progress: Progress = False) -> Operator:
+             memory_limit: float | None = None, progress: Progress = False,
+             applies: float = 20, check: str = "auto") -> Operator:
     """The operator on functions sampled at x = n/shape, with integer frequencies xi.
 
     It sums over g = fftn(f)/f.size, so the phase x.xi gives the identity. The keywords are those
@@ -211,5 +232,5 @@ def periodic(phase: Function, shape: int | Sequence[int], *, amplitude: Function
     operator._make_plan(
         library.mbfio_plan_create_periodic, (side.dim, np.array(extents, np.int64).ctypes),
         (side, side), create_kernel(phase, amplitude, bool(indexed), bool(thread_safe), side, side),
-        create_options(tol, method, order, threads, memory_limit), progress)
+        create_options(tol, method, order, threads, memory_limit, applies, check), progress)
     return operator

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import numbers
+from typing import cast
 
 from . import _capi
 from ._call import on_progress
@@ -16,19 +18,36 @@ METHODS = {
     "multiscale": _capi.METHOD_MULTISCALE,
     "adaptive": _capi.METHOD_ADAPTIVE,
     "lowrank_fft": _capi.METHOD_LOWRANK_FFT,
+    "stack": _capi.METHOD_STACK,
 }
+_CHECKS = {"auto": _capi.CHECK_AUTO, "full": _capi.CHECK_FULL}
+
+
+def _choice(name: str, value: str, choices: dict[str, int]) -> int:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} is {value!r}; use one of {', '.join(map(repr, choices))}")
+    return choices[value]
+
+
+def _count(name: str, value: float, lowest: int) -> int:
+    """A large count, which people write as 4e9 or work out as a share of something."""
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        if not math.isfinite(value):
+            raise ValueError(f"{name} is {value}; use a finite number")
+        return integer(name, math.ceil(value) if value > 0 else math.floor(value), lowest, 63)
+    return integer(name, cast(int, value), lowest, 63)
 
 
 def create_options(tol: float, method: str, order: int | None, threads: int | None,
-                   memory_limit: int | None) -> Handle:
+                   memory_limit: float | None, applies: float, check_mode: str) -> Handle:
     if not isinstance(tol, numbers.Real):
         raise TypeError(f"tol is {tol!r}; use a number from 1e-12 to 1e-1")
-    if method not in METHODS:
-        raise ValueError(f"method is {method!r}; use one of {', '.join(map(repr, METHODS))}")
     options = Handle("options")
     check(library.mbfio_options_create(options.result))
     check(library.mbfio_options_set_tolerance(options, float(tol)))
-    check(library.mbfio_options_set_method(options, METHODS[method]))
+    check(library.mbfio_options_set_method(options, _choice("method", method, METHODS)))
+    check(library.mbfio_options_set_expected_applies(options, _count("applies", applies, 1)))
+    check(library.mbfio_options_set_check(options, _choice("check", check_mode, _CHECKS)))
     if order is not None:
         if method not in ("auto", "multiscale"):
             raise ValueError(f"order belongs to the multiscale method, but method is {method!r}; "
@@ -37,7 +56,7 @@ def create_options(tol: float, method: str, order: int | None, threads: int | No
     if threads is not None:
         check(library.mbfio_options_set_threads(options, integer("threads", threads, 0, 31)))
     if memory_limit is not None:
-        limit = integer("memory_limit", memory_limit, 0, 63)
+        limit = _count("memory_limit", memory_limit, 0)
         check(library.mbfio_options_set_memory_limit(options, limit))
     check(library.mbfio_options_set_progress(options, on_progress, None))
     return options
