@@ -47,18 +47,13 @@ std::string site_text(const Sites &sites, Index i) {
 
 }  // namespace
 
-Problem::Problem(PointSet targets, PointSet sources, const Kernel &kernel,
+Problem::Problem(const PointSet &targets, const PointSet &sources, const Kernel &kernel,
                  const simd::InstructionSet &isa, bool periodic)
-    : targets_(std::move(targets)),
-      sources_(std::move(sources)),
-      kernel_(kernel),
-      isa_(&isa),
-      periodic_(periodic) {}
+    : targets_(targets), sources_(sources), kernel_(kernel), isa_(&isa), periodic_(periodic) {}
 
 Problem Problem::swapped() const {
   Problem other = *this;
   std::swap(other.targets_, other.sources_);
-  std::swap(other.target_owners_, other.source_owners_);
   other.swapped_ = !swapped_;
   other.periodic_ = false;
   return other;
@@ -70,21 +65,71 @@ Problem Problem::without_amplitude() const {
   return other;
 }
 
+Problem::Side Problem::Side::restricted(const Subset &part, int processes) const {
+  Side side = *this;
+  side.subset = part.within(subset);
+  Indices counts(processes);
+  for (int p = 0; p < processes; ++p) {
+    counts[p] = part.count_under(owners.of(p).last) - part.count_under(owners.of(p).first);
+  }
+  side.owners = Owners(counts);
+  return side;
+}
+
+std::optional<Sites> Problem::Side::for_user(const Sites &sites) const {
+  if (!relabelled && (subset.whole() || sites.indices.empty())) return std::nullopt;
+  Sites known = sites;
+  for (Index &i : known.indices) i = subset.index(i);
+  return relabelled ? users.sites(known.indices) : known;
+}
+
+Problem Problem::restricted(const Subset &targets, const Subset &sources) const {
+  Problem other = *this;
+  other.targets_ = targets_.restricted(targets, processes().size());
+  other.sources_ = sources_.restricted(sources, processes().size());
+  other.periodic_ = periodic_ && targets.whole() && sources.whole();
+  return other;
+}
+
+Problem Problem::with_target_labels(PointSet points) const {
+  return swapped().with_source_labels(std::move(points)).swapped();
+}
+
+Problem Problem::with_source_labels(PointSet points) const {
+  Problem other = *this;
+  other.sources_.subset = sources_.subset.relabelled(std::move(points));
+  other.sources_.relabelled = true;
+  other.periodic_ = false;
+  return other;
+}
+
+Problem Problem::metered_by(std::shared_ptr<WorkMeter> meter) const {
+  Problem other = *this;
+  other.meter_ = std::move(meter);
+  return other;
+}
+
+Problem Problem::unshared() const {
+  return shared_by(std::make_shared<const Processes>(), Owners({targets().size()}),
+                   Owners({sources().size()}));
+}
+
 Problem Problem::shared_by(std::shared_ptr<const Processes> processes, Owners targets,
                            Owners sources) const {
   Problem other = *this;
   other.processes_ = std::move(processes);
-  other.target_owners_ = std::move(targets);
-  other.source_owners_ = std::move(sources);
+  other.targets_.owners = std::move(targets);
+  other.sources_.owners = std::move(sources);
   return other;
 }
 
 double Problem::pairs() const {
-  return static_cast<double>(targets_.size()) * static_cast<double>(sources_.size());
+  return static_cast<double>(targets().size()) * static_cast<double>(sources().size());
 }
 
 bool Problem::indexed() const {
-  return kernel_.phase.by_indices != nullptr || kernel_.amplitude.by_indices != nullptr;
+  return kernel_.phase.by_indices != nullptr || kernel_.amplitude.by_indices != nullptr ||
+         targets_.relabelled;
 }
 
 double Problem::phase(const Sites &x, const Sites &xi, double *out) const {
@@ -100,8 +145,14 @@ double Problem::amplitude(const Sites &x, const Sites &xi, Complex *out) const {
   return evaluate({kernel_.amplitude, "amplitude", 2}, x, xi, reinterpret_cast<double *>(out));
 }
 
-double Problem::evaluate(const Function &f, const Sites &x, const Sites &xi, double *out) const {
-  if (x.count == 0 || xi.count == 0) return 0;
+double Problem::evaluate(const Function &f, const Sites &targets, const Sites &sources,
+                         double *out) const {
+  if (targets.count == 0 || sources.count == 0) return 0;
+  if (meter_) meter_->add_callbacks(static_cast<double>(targets.count * sources.count * f.width));
+  const std::optional<Sites> users_x = targets_.for_user(targets);
+  const std::optional<Sites> users_xi = sources_.for_user(sources);
+  const Sites &x = users_x ? *users_x : targets;
+  const Sites &xi = users_xi ? *users_xi : sources;
   if (!swapped_) return call_in_parts(f, x, xi, out);
   Buffer<double> block(x.count * xi.count * f.width);
   const double top = call_in_parts(f, xi, x, block.data());

@@ -1,9 +1,13 @@
 #pragma once
 
+#include <memory>
+#include <optional>
+
 #include "mbfio.h"
-#include "problem/points.h"
+#include "problem/subset.h"
 #include "simd/dispatch.h"
 #include "support/distributed/processes.h"
+#include "support/work_meter.h"
 
 namespace mbfio {
 
@@ -28,37 +32,47 @@ struct Kernel {
 class Problem {
  public:
   // `periodic` says that the points are those of a periodic plan, with ascending frequencies.
-  Problem(PointSet targets, PointSet sources, const Kernel &kernel, const simd::InstructionSet &isa,
-          bool periodic = false);
+  Problem(const PointSet &targets, const PointSet &sources, const Kernel &kernel,
+          const simd::InstructionSet &isa, bool periodic = false);
 
   // The conjugate transpose, as a problem of its own.
   Problem swapped() const;
   Problem without_amplitude() const;
+  // A block of the matrix. Each process owns the points that it owned before.
+  Problem restricted(const Subset &targets, const Subset &sources) const;
+  // The same matrix, with other coordinates for the points of one side. Callbacks still get the
+  // user's, so such a side has no values between its points.
+  Problem with_target_labels(PointSet points) const;
+  Problem with_source_labels(PointSet points) const;
+  // The same matrix, whose callbacks count as work on `meter`.
+  Problem metered_by(std::shared_ptr<WorkMeter> meter) const;
+  // The same matrix, for this process alone.
+  Problem unshared() const;
   // The same matrix, for processes that each hold the values of some consecutive points.
   Problem shared_by(std::shared_ptr<const Processes> processes, Owners targets,
                     Owners sources) const;
 
-  const PointSet &targets() const { return targets_; }
-  const PointSet &sources() const { return sources_; }
+  const PointSet &targets() const { return targets_.subset.points(); }
+  const PointSet &sources() const { return sources_.subset.points(); }
   const PointSet &inputs(Direction d) const {
-    return d == Direction::forward ? sources_ : targets_;
+    return d == Direction::forward ? sources() : targets();
   }
   const PointSet &outputs(Direction d) const { return inputs(reversed(d)); }
   double pairs() const;
 
   const Processes &processes() const { return *processes_; }
   const Owners &input_owners(Direction d) const {
-    return d == Direction::forward ? source_owners_ : target_owners_;
+    return d == Direction::forward ? sources_.owners : targets_.owners;
   }
   Range own_inputs(Direction d) const { return input_owners(d).of(processes_->self()); }
   Range own_outputs(Direction d) const { return own_inputs(reversed(d)); }
   // No process holds more values than this of an input and an output together.
   double most_values() const {
-    return static_cast<double>(target_owners_.most() + source_owners_.most());
+    return static_cast<double>(targets_.owners.most() + sources_.owners.most());
   }
 
   bool has_amplitude() const { return kernel_.amplitude.given(); }
-  // A table can only be read at the user's own points.
+  // Whether the kernel has values only at the targets themselves, as a table does.
   bool indexed() const;
   bool thread_safe() const { return kernel_.thread_safe; }
   double callback_cost() const { return kernel_.cost; }
@@ -77,19 +91,31 @@ class Problem {
 
  private:
   struct Function;
-  double evaluate(const Function &f, const Sites &x, const Sites &xi, double *out) const;
+
+  struct Side {
+    explicit Side(const PointSet &points) : users(points), subset(points) {}
+    Side restricted(const Subset &part, int processes) const;
+    // The same sites as the user knows them, or nothing if they are that already.
+    std::optional<Sites> for_user(const Sites &sites) const;
+
+    PointSet users;
+    Subset subset;  // of the user's points
+    bool relabelled = false;
+    Owners owners{Indices{users.size()}};
+  };
+
+  double evaluate(const Function &f, const Sites &targets, const Sites &sources, double *out) const;
   double call_in_parts(const Function &f, const Sites &x, const Sites &xi, double *out) const;
   double call(const Function &f, const Sites &x, const Sites &xi, double *out) const;
 
-  PointSet targets_;
-  PointSet sources_;
+  Side targets_;
+  Side sources_;
   Kernel kernel_;
   const simd::InstructionSet *isa_;
   bool periodic_;
   bool swapped_ = false;
   std::shared_ptr<const Processes> processes_ = std::make_shared<const Processes>();
-  Owners target_owners_{Indices{targets_.size()}};
-  Owners source_owners_{Indices{sources_.size()}};
+  std::shared_ptr<WorkMeter> meter_;
 };
 
 }  // namespace mbfio

@@ -1,0 +1,45 @@
+#pragma once
+
+// Planning counts its work in the cost model's units and reads no clock, so a search that stops on
+// cost stops at the same step on every machine.
+
+#include <atomic>
+#include <cstdint>
+#include <exception>
+#include <limits>
+
+namespace mbfio {
+
+class WorkMeter {
+ public:
+  static constexpr double kUnlimited = std::numeric_limits<double>::infinity();
+
+  // Unwinds a step that has passed the limit.
+  struct Exhausted : std::exception {};
+
+  // `callback_time` is that of one real number from the user.
+  explicit WorkMeter(double callback_time = 0) : callback_time_(callback_time) {}
+
+  // Any thread may add. The sum is an integer, so it does not depend on their order.
+  void add(double time) {
+    const auto whole = static_cast<std::int64_t>(time);
+    if (static_cast<double>(spent_.fetch_add(whole, std::memory_order_relaxed) + whole) > limit_) {
+      throw Exhausted();
+    }
+  }
+  void add_callbacks(double values) { add(values * callback_time_); }
+
+  double spent() const { return static_cast<double>(spent_.load(std::memory_order_relaxed)); }
+
+  // These two are for the calling thread, between steps.
+  void set_spent(double time) { spent_ = static_cast<std::int64_t>(time); }
+  void set_limit(double time) { limit_ = time; }
+  double limit() const { return limit_; }
+
+ private:
+  double callback_time_;
+  double limit_ = kUnlimited;
+  std::atomic<std::int64_t> spent_ = 0;
+};
+
+}  // namespace mbfio
