@@ -29,6 +29,15 @@ target_compile_features(mbfio_settings INTERFACE cxx_std_20)
 target_compile_options(mbfio_settings INTERFACE
   $<$<COMPILE_LANGUAGE:C,CXX>:-Wall -Wextra $<$<BOOL:${MBFIO_WERROR}>:-Werror>>)
 
+# Fast-math flags may come from CXXFLAGS or from a parent project. They would optimise away the
+# rounding that reduces a phase, and every test for NaN. These come later on the command line.
+add_compile_options(
+  $<$<COMPILE_LANGUAGE:C,CXX>:-fno-fast-math>
+  "$<$<COMPILE_LANG_AND_ID:CXX,GNU>:-fno-cx-limited-range;-fno-allow-store-data-races>")
+# In a link they add code that turns on flush-to-zero for the whole process, and only a later -O
+# cancels -Ofast. These are given as libraries, since some generators put LDFLAGS after options.
+target_link_libraries(mbfio_settings INTERFACE -O3 -fno-fast-math -fno-unsafe-math-optimizations)
+
 add_subdirectory(src)
 add_subdirectory(capi)
 add_subdirectory(bindings/fortran)

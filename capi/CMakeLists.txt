@@ -14,7 +14,8 @@ set_target_properties(mbfio PROPERTIES
   VERSION ${PROJECT_VERSION} SOVERSION 1
   LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}
   LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/mbfio.map)
-# FFTW keeps pointers to the planner lock that we load, so a dlclose must not unload it.
+# A shared FFTW keeps pointers to the planner lock that we load, and a private one keeps its
+# planner on the heap, so a dlclose must not unload the library.
 target_link_options(mbfio PRIVATE LINKER:-z,nodelete)
 
 if(MBFIO_BUILD_MPI AND MPI_C_FOUND)

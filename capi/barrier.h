@@ -5,6 +5,7 @@
 #include <exception>
 
 #include "mbfio.h"
+#include "support/platform/threads.h"
 
 #define MBFIO_QUOTE_VERSION(major, minor, patch) #major "." #minor "." #patch
 #define MBFIO_JOIN_VERSION(major, minor, patch) MBFIO_QUOTE_VERSION(major, minor, patch)
@@ -46,14 +47,17 @@ Failure current_failure() noexcept;
 // Stores the current exception's message for mbfio_last_error(), and returns its status.
 int record_failure(const char *function) noexcept;
 
-// The exception barrier: every entry point that can fail runs its body through this.
+// The exception barrier: every entry point that can fail runs its body through this. Only the
+// unwinding of a thread that a callback has ended passes it.
 template <class Body>
-int guarded(const char *function, const Body &body) noexcept {
+int guarded(const char *function, const Body &body) {
+  const DeferredCancellation cancellation;
   const DefaultEnvironment environment;
   try {
     body();
     return MBFIO_OK;
   } catch (...) {
+    rethrow_thread_exit();
     return record_failure(function);
   }
 }

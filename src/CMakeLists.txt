@@ -1,16 +1,4 @@
-find_package(Threads REQUIRED)
-find_path(MBFIO_FFTW_INCLUDE_DIR fftw3.h REQUIRED)
-find_path(MBFIO_LAPACKE_INCLUDE_DIR lapacke.h PATH_SUFFIXES openblas REQUIRED)
-find_path(MBFIO_CBLAS_INCLUDE_DIR cblas.h PATH_SUFFIXES openblas REQUIRED)
-
-add_library(mbfio_dependencies INTERFACE)
-foreach(name fftw3_threads fftw3f_threads fftw3 fftw3f lapacke openblas)
-  find_library(MBFIO_${name}_LIBRARY ${name} REQUIRED)
-  target_link_libraries(mbfio_dependencies INTERFACE ${MBFIO_${name}_LIBRARY})
-endforeach()
-target_link_libraries(mbfio_dependencies INTERFACE Threads::Threads)
-target_include_directories(mbfio_dependencies SYSTEM INTERFACE
-  ${MBFIO_FFTW_INCLUDE_DIR} ${MBFIO_LAPACKE_INCLUDE_DIR} ${MBFIO_CBLAS_INCLUDE_DIR})
+include(dependencies.cmake)
 
 # Gives a target the settings of code that goes into the shared library.
 function(mbfio_internal target)
@@ -35,7 +23,10 @@ list(FILTER sources EXCLUDE REGEX "simd/loops\\.cpp$")
 add_library(mbfio_core STATIC ${sources})
 mbfio_internal(mbfio_core)
 target_include_directories(mbfio_core INTERFACE . ${PROJECT_SOURCE_DIR}/include)
-target_link_libraries(mbfio_core PUBLIC mbfio_dependencies)
+target_link_libraries(mbfio_core PUBLIC mbfio_core_dependencies)
+if(NOT MBFIO_PRIVATE_FFTW)
+  set_source_files_properties(support/fftw_plan.cpp PROPERTIES COMPILE_DEFINITIONS MBFIO_SHARED_FFTW)
+endif()
 
 mbfio_add_loops(baseline kBaseline 16)
 target_sources(mbfio_core PRIVATE $<TARGET_OBJECTS:mbfio_loops_baseline>)

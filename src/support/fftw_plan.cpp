@@ -1,11 +1,11 @@
 #include "support/fftw_plan.h"
 
 #include <fftw3.h>
-#include <pthread.h>
 
 #include <mutex>
 
 #include "support/error.h"
+#include "support/platform/threads.h"
 
 namespace mbfio {
 namespace {
@@ -36,20 +36,19 @@ auto *values(std::complex<T> *array) {
   return reinterpret_cast<typename Fftw<T>::Value *>(array);
 }
 
-// Estimating times nothing, so it is repeatable and gives the host's measured plans no wisdom.
-// FFTW reuses wisdom only if it was made under the second flag too, so whatever the host measures
-// between two of our calls does not change their bits.
+// Estimating times nothing, so it is repeatable. FFTW reuses wisdom only if it was made under the
+// second flag too, so what a host measures with a shared FFTW does not change our results' bits.
 constexpr unsigned kFlags = FFTW_ESTIMATE | FFTW_CONSERVE_MEMORY;
 
 constinit std::mutex planner_mutex;
 
-// This runs at load, since FFTW cannot start to lock its planner while the host is inside it. A
-// fork waits for our lock, so that a child never inherits it, or FFTW's, from a thread it lacks.
 [[gnu::constructor]] void guard_planners() {
+#ifdef MBFIO_SHARED_FFTW
+  // This runs at load, since FFTW cannot start to lock its planner while the host is inside it.
   fftw_make_planner_thread_safe();
   fftwf_make_planner_thread_safe();
-  const auto unlock = [] { planner_mutex.unlock(); };
-  pthread_atfork([] { planner_mutex.lock(); }, unlock, unlock);
+#endif
+  hold_across_fork([] { planner_mutex.lock(); }, [] { planner_mutex.unlock(); });
 }
 
 }  // namespace

@@ -7,8 +7,8 @@
 namespace mbfio {
 
 // The library's only contact with FFTW: `count` transforms of length n that lie `pitch` values
-// apart, from one Buffer to another. It must not outlive the C call that made it, because the host
-// may call fftw_cleanup between calls.
+// apart, from one Buffer to another. It must not outlive the C call that made it, because a host
+// that shares our FFTW may call fftw_cleanup between calls.
 template <class T>
 class FftwPlan {
  public:

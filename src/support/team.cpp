@@ -4,6 +4,8 @@
 #include <utility>
 
 #include "support/error.h"
+#include "support/platform/affinity.h"
+#include "support/platform/threads.h"
 
 namespace mbfio {
 namespace {
@@ -27,14 +29,15 @@ Team::~Team() {
 }
 
 void Team::start_threads(int count) {
+  const std::size_t before = threads_.size();
   try {
     while (std::ssize(threads_) < count) {
       threads_.emplace_back(&Team::serve, this, static_cast<int>(threads_.size()) + 1, round_);
     }
   } catch (const std::system_error &) {
     // The threads that did start, or the caller alone, give the same result.
-    return;
   }
+  unpin(std::span(threads_).subspan(before));
 }
 
 void Team::run(Index count, const Task &task, bool parallel) {
@@ -52,12 +55,31 @@ void Team::run(Index count, const Task &task, bool parallel) {
   task_ = &task;
   count_ = count;
   next_ = 0;
-  busy_ = static_cast<int>(threads_.size());
+  const int ended_before = ended_;
+  busy_ = static_cast<int>(threads_.size()) - ended_;
   ++round_;
   lock.unlock();
   wake_.notify_all();
-  take_tasks(0);
-  lock.lock();
+  try {
+    take_tasks(0);
+    await_workers();
+  } catch (...) {
+    // A callback has ended this thread, and the workers' tasks still use its stack.
+    failed_ = true;
+    lock.lock();
+    idle_.wait(lock, [this] { return busy_ == 0; });
+    throw;
+  }
+  failed_ = false;
+  const std::exception_ptr failure = std::exchange(failure_, nullptr);
+  if (ended_ > ended_before) {
+    fail(MBFIO_ERROR_CALLBACK, "a callback ended its thread; return nonzero from it instead");
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+void Team::await_workers() {
+  std::unique_lock lock(mutex_);
   while (!idle_.wait_for(lock, kReportInterval / 4, [this] { return busy_ == 0; })) {
     lock.unlock();
     try {
@@ -67,8 +89,6 @@ void Team::run(Index count, const Task &task, bool parallel) {
     }
     lock.lock();
   }
-  failed_ = false;
-  if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
 }
 
 void Team::serve(int worker, Index seen) {
@@ -78,7 +98,16 @@ void Team::serve(int worker, Index seen) {
     if (closing_) return;
     seen = round_;
     lock.unlock();
-    if (worker < count_) take_tasks(worker);
+    try {
+      if (worker < count_) take_tasks(worker);
+    } catch (...) {
+      // A callback has ended this thread, in the middle of a task.
+      failed_ = true;
+      lock.lock();
+      ++ended_;
+      if (--busy_ == 0) idle_.notify_one();
+      throw;
+    }
     lock.lock();
     if (--busy_ == 0) idle_.notify_one();
   }
@@ -96,6 +125,7 @@ void Team::take_tasks(int worker) {
 }
 
 void Team::record_failure() {
+  rethrow_thread_exit();
   const std::lock_guard lock(mutex_);
   if (!failure_) failure_ = std::current_exception();
   failed_ = true;

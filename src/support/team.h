@@ -58,6 +58,7 @@ class Team {
   void start_threads(int count);
   void serve(int worker, Index seen);
   void take_tasks(int worker);
+  void await_workers();
   void record_failure();
   double fraction() const;
   void report();
@@ -79,6 +80,7 @@ class Team {
   Index count_ = 0;
   Index round_ = 0;
   int busy_ = 0;
+  int ended_ = 0;  // workers whose threads a callback has ended
   bool closing_ = false;
   std::exception_ptr failure_;
   std::atomic<Index> next_ = 0;

@@ -1,10 +1,12 @@
+// How much of the machine a call may use by default.
+
 #pragma once
 
 #include <string>
 
 namespace mbfio {
 
-// The CPUs that this thread may run on, capped by the cgroup's quota.
+// The number of allowed_cpus(), capped by the cgroup's quota.
 int allowed_threads();
 
 // The machine's memory in bytes, capped by the cgroup's limit.
