@@ -31,6 +31,11 @@ foreach(i input_axes IN ZIP_LISTS ranks axes)
     endforeach()
     mbfio_instantiate(estimate_error estimate_error estimate_error_${i}${o})
   endforeach()
+  string(REPLACE ":" 1 first_element "${input_axes}")
+  foreach(real double float)
+    mbfio_instantiate(contiguous make_contiguous make_contiguous_${i}_${real})
+    mbfio_instantiate(copy_back copy_back copy_back_${i}_${real})
+  endforeach()
   foreach(integer int32 int64)
     mbfio_instantiate(apply_direct apply_direct apply_direct_${i}_${integer})
   endforeach()
@@ -38,6 +43,12 @@ endforeach()
 foreach(generic apply apply_adjoint apply_direct estimate_error)
   string(APPEND generics "  interface mbfio_${generic}\n${members_of_${generic}}  end interface\n\n")
 endforeach()
+string(APPEND generics
+  "  ! Points view at the array, or at a copy if it is strided. The compiler's own copy could be on\n"
+  "  ! the stack, and could not report a lack of memory.\n"
+  "  interface make_contiguous\n${members_of_make_contiguous}  end interface\n\n"
+  "  ! Undoes that. Its arguments are no targets, so the compiler needs no temporary between them.\n"
+  "  interface copy_back\n${members_of_copy_back}  end interface\n\n")
 configure_file(mbfio.f90.in mbfio.f90 @ONLY)
 
 if(MBFIO_BUILD_FORTRAN AND CMAKE_Fortran_COMPILER_LOADED)

@@ -60,15 +60,19 @@
   end subroutine
 
   ! From C's flat indices, which start at 0, to an index per axis.
-  pure recursive function per_axis(flat, extents) result(indices)
-    integer(c_int64_t), intent(in) :: flat(:), extents(:)
-    integer(c_int64_t), allocatable :: indices(:, :)
-    integer :: k
-    allocate (indices(size(flat), size(extents)))
-    do k = 1, size(extents)
-      indices(:, k) = mod(flat/product(extents(:k - 1)), extents(k)) + 1
+  pure recursive subroutine per_axis(flat, points, indices, stat)
+    integer(c_int64_t), intent(in) :: flat(:)
+    type(side), intent(in) :: points
+    integer(c_int64_t), allocatable, intent(out) :: indices(:, :)
+    integer, intent(inout) :: stat
+    integer :: k, failed
+    allocate (indices(size(flat), points%rank), stat=failed)
+    if (failed /= 0) stat = MBFIO_ERROR_MEMORY
+    if (failed /= 0) return
+    do k = 1, points%rank
+      indices(:, k) = mod(flat/product(points%extents(:k - 1)), points%extents(k)) + 1
     end do
-  end function
+  end subroutine
 
   recursive integer(c_int) function call_phase(user, nx, x, nxi, xi, phi) bind(c, name='')
     type(c_ptr), value :: user
@@ -101,9 +105,11 @@
     real(c_double), intent(out) :: phi(nxi, nx)
     type(plan_state), pointer :: state
     type(mbfio_context) :: context
+    integer(c_int64_t), allocatable :: i(:, :), j(:, :)
     call enter(user, state, context)
-    call state%kernel%indexed_phase(per_axis(x, state%targets%extents), &
-                                    per_axis(xi, state%sources%extents), phi, context)
+    call per_axis(x, state%targets, i, context%stat)
+    call per_axis(xi, state%sources, j, context%stat)
+    if (context%stat == 0) call state%kernel%indexed_phase(i, j, phi, context)
     call_indexed_phase = context%stat
   end function
 
@@ -115,9 +121,11 @@
     complex(c_double_complex), intent(out) :: a(nxi, nx)
     type(plan_state), pointer :: state
     type(mbfio_context) :: context
+    integer(c_int64_t), allocatable :: i(:, :), j(:, :)
     call enter(user, state, context)
-    call state%kernel%indexed_amplitude(per_axis(x, state%targets%extents), &
-                                        per_axis(xi, state%sources%extents), a, context)
+    call per_axis(x, state%targets, i, context%stat)
+    call per_axis(xi, state%sources, j, context%stat)
+    if (context%stat == 0) call state%kernel%indexed_amplitude(i, j, a, context)
     call_indexed_amplitude = context%stat
   end function
 

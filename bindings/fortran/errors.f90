@@ -11,9 +11,8 @@
     call from_c(c_status_name(int(stat, c_int)), text)
   end function
 
-  recursive subroutine from_c(string, text)
+  recursive function letters_of(string) result(letters)
     type(c_ptr), intent(in) :: string
-    character(:), allocatable, intent(out) :: text
     character(kind=c_char), pointer :: letters(:)
     integer :: length
     call c_f_pointer(string, letters, [huge(length)])
@@ -21,8 +20,29 @@
     do while (letters(length + 1) /= c_null_char)
       length = length + 1
     end do
-    allocate (character(length) :: text)
-    text = transfer(letters(:length), text)
+    letters => letters(:length)
+  end function
+
+  ! Cuts the string off, or pads it with blanks, as an assignment does.
+  recursive subroutine copy_letters(letters, text)
+    character(kind=c_char), pointer, intent(in) :: letters(:)
+    character(*), intent(out) :: text
+    integer :: i
+    text = ''
+    do i = 1, min(size(letters), len(text))
+      text(i:i) = letters(i)
+    end do
+  end subroutine
+
+  recursive subroutine from_c(string, text)
+    type(c_ptr), intent(in) :: string
+    character(:), allocatable, intent(out) :: text
+    character(kind=c_char), pointer :: letters(:)
+    integer :: failed
+    letters => letters_of(string)
+    allocate (character(size(letters)) :: text, stat=failed)
+    if (failed /= 0) text = ''
+    call copy_letters(letters, text)
   end subroutine
 
   ! Passes on the outcome of a C function.
@@ -30,11 +50,20 @@
     integer(c_int), intent(in) :: status
     integer, intent(out) :: stat
     character(*), intent(inout), optional :: errmsg
-    character(:), allocatable :: message
     stat = status
-    if (stat == MBFIO_OK .or. .not. present(errmsg)) return
-    call from_c(c_last_error(), message)
-    errmsg = message
+    if (stat /= MBFIO_OK .and. present(errmsg)) &
+      call copy_letters(letters_of(c_last_error()), errmsg)
+  end subroutine
+
+  ! Turns the stat of an allocate into a status.
+  recursive subroutine report_allocation(what, stat, errmsg)
+    character(*), intent(in) :: what
+    integer, intent(inout) :: stat
+    character(*), intent(inout), optional :: errmsg
+    character(*), parameter :: remedy = '; free some memory, or use fewer points or vectors'
+    if (stat == 0) return
+    stat = MBFIO_ERROR_MEMORY
+    if (present(errmsg)) errmsg = 'there is no memory for '//what//remedy
   end subroutine
 
   ! Reports a bad argument that the C library could not have seen.

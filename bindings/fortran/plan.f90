@@ -26,8 +26,7 @@
     character(*), intent(inout), optional :: errmsg
     type(mbfio_options), intent(in), optional :: options
     type(side) :: both
-    both%dim = size(shape)
-    allocate (both%extents, source=shape)
+    both = side_of(size(shape), shape)
     call create_plan(plan, both, both, kernel, stat, errmsg, options)
   end subroutine
 
@@ -52,7 +51,9 @@
     type(mbfio_options), intent(in), optional :: options
     type(c_ptr), intent(in), optional :: c_targets, c_sources
     type(c_ptr) :: c_kernel, c_options
-    allocate (plan%state)
+    allocate (plan%state, stat=stat)
+    call report_allocation('the plan', stat, errmsg)
+    if (stat /= MBFIO_OK) return
     plan%state%targets = targets
     plan%state%sources = sources
     plan%state%kernel = kernel

@@ -10,6 +10,7 @@
     integer(c_int64_t), intent(out) :: count
     integer, intent(out) :: stat
     character(*), intent(inout), optional :: errmsg
+    type(side), pointer :: points
     integer(c_int64_t), pointer :: extents(:)
     stat = MBFIO_OK
     count = -1
@@ -21,8 +22,9 @@
                   '; use MBFIO_FORWARD or MBFIO_ADJOINT', stat, errmsg)
       return
     end if
-    extents => plan%state%targets%extents
-    if ((direction == MBFIO_FORWARD) .eqv. (name == 'input')) extents => plan%state%sources%extents
+    points => plan%state%targets
+    if ((direction == MBFIO_FORWARD) .eqv. (name == 'input')) points => plan%state%sources
+    extents => points%extents(:points%rank)
     count = max(copies(found, extents), copies(found, [product(extents)]))
     if (count < 0) call refuse(name//' has shape ('//trim(listed(found))//'); it must be ('// &
                                trim(listed(extents))//'), with one more axis for a batch', &

@@ -4,3 +4,15 @@ target_compile_options(fortran_tests PRIVATE
   $<$<Fortran_COMPILER_ID:GNU>:-std=f2008 -O0 -fcheck=bounds,pointer>)
 add_test(NAME fortran.module COMMAND fortran_tests)
 set_tests_properties(fortran.module PROPERTIES LABELS fortran)
+
+# The module as a user may compile its installed source, with every temporary on the stack.
+if(CMAKE_Fortran_COMPILER_ID STREQUAL GNU)
+  add_executable(fortran_large_tests
+    ${PROJECT_BINARY_DIR}/bindings/fortran/mbfio.f90 large_test.f90)
+  set_target_properties(fortran_large_tests PROPERTIES Fortran_MODULE_DIRECTORY large_modules)
+  target_link_libraries(fortran_large_tests PRIVATE mbfio)
+  target_compile_options(fortran_large_tests PRIVATE -O1 -fstack-arrays)
+  add_test(NAME fortran.large
+    COMMAND sh -c "ulimit -s 1024 && exec \"$0\"" $<TARGET_FILE:fortran_large_tests>)
+  set_tests_properties(fortran.large PROPERTIES LABELS fortran)
+endif()
