@@ -3,6 +3,7 @@
 #include <array>
 #include <cstdio>
 #include <limits>
+#include <string_view>
 #include <utility>
 
 #include "support/error.h"
@@ -65,6 +66,16 @@ void Communicator::roll_call(Index step, const Failure *own) const {
   }
 }
 
+void Communicator::announce_thread_exit() const noexcept {
+  const Failure own(MBFIO_ERROR_CALLBACK,
+                    "a callback ended its thread; return nonzero from it instead");
+  try {
+    if (running()) roll_call(kFinish, &own);
+  } catch (const Failure &) {
+    // The roll call throws the failure that it has spread, and this thread has nobody to tell.
+  }
+}
+
 void Communicator::gather(const void *own, Index bytes, void *all) const {
   if (bytes > std::numeric_limits<int>::max()) throw std::bad_alloc();
   roll_call(bytes);
@@ -89,14 +100,13 @@ void Communicator::exchange(const Messages &sends, const Messages &receives) con
   check(MPI_Waitall(static_cast<int>(parts), requests.data(), MPI_STATUSES_IGNORE));
 }
 
-int Communicator::neighbours() const {
+void Communicator::add_up_on_node(std::span<int> counts) const {
   roll_call(kSplit);
   MPI_Comm node = MPI_COMM_NULL;
-  int count = 1;
   check(MPI_Comm_split_type(comm_, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
-  check(MPI_Comm_size(node, &count));
+  check(MPI_Allreduce(MPI_IN_PLACE, counts.data(), static_cast<int>(counts.size()), MPI_INT,
+                      MPI_SUM, node));
   check(MPI_Comm_free(&node));
-  return count;
 }
 
 Duplicate::Duplicate(MPI_Comm comm) {
@@ -115,6 +125,30 @@ Duplicate::Duplicate(Duplicate &&other) noexcept
 
 Duplicate::~Duplicate() {
   if (comm_ != MPI_COMM_NULL && running()) MPI_Comm_free(&comm_);
+}
+
+void require_same_mpi() {
+  // There are two families of handles, and these words mark the one that did not build us.
+#if defined(OPEN_MPI)
+  constexpr const char *kBuiltWith = "Open MPI";
+  constexpr std::array kOthers{"MPICH", "MVAPICH", "Intel(R) MPI"};
+#elif defined(MPICH_VERSION)
+  constexpr const char *kBuiltWith = "MPICH";
+  constexpr std::array kOthers{"Open MPI"};
+#else
+  constexpr const char *kBuiltWith = "another MPI";
+  constexpr std::array<const char *, 0> kOthers{};
+#endif
+  // The other family's longest text may be longer than ours; MPICH's has 8,192 characters.
+  std::array<char, 8192 + MPI_MAX_LIBRARY_VERSION_STRING> version{};
+  int length = 0;
+  MPI_Get_library_version(version.data(), &length);
+  for (const char *other : kOthers) {
+    if (std::string_view(version.data()).find(other) == std::string_view::npos) continue;
+    fail(MBFIO_ERROR_UNSUPPORTED, "libmbfio_mpi was built with ", kBuiltWith,
+         ", but this program runs with ", other,
+         "; build mbfio with the program's MPI, as with -DMPI_C_COMPILER=mpicc");
+  }
 }
 
 void require_running() {

@@ -19,8 +19,8 @@ class Communicator final : public Processes {
   int size() const override { return size_; }
   void exchange(const Messages &sends, const Messages &receives) const override;
 
-  // How many processes share this one's memory.
-  int neighbours() const;
+  // Adds up equally long counts over the processes that share this one's memory.
+  void add_up_on_node(std::span<int> counts) const;
 
   // Runs the body of a collective call. If it throws on any process, this throws on all.
   template <class Body>
@@ -31,6 +31,10 @@ class Communicator final : public Processes {
     } catch (const Failure &) {
       throw;
     } catch (...) {
+      if (handling_thread_exit()) {
+        announce_thread_exit();
+        throw;
+      }
       const Failure own = current_failure();
       roll_call(kFinish, &own);
     }
@@ -45,6 +49,8 @@ class Communicator final : public Processes {
   void gather(const void *own, Index bytes, void *all) const override;
   // Throws the failure of the lowest process that has one.
   void roll_call(Index step, const Failure *own = nullptr) const;
+  // Answers the others' next roll call for a thread that a callback has ended.
+  void announce_thread_exit() const noexcept;
 
   MPI_Comm comm_;
   int self_ = 0;
@@ -64,6 +70,10 @@ class Duplicate {
  private:
   MPI_Comm comm_ = MPI_COMM_NULL;
 };
+
+// Fails if the program runs with an MPI whose handles differ from those of the one that built this
+// library. Call it before any function that takes a handle, which would abort.
+void require_same_mpi();
 
 // Fails unless MPI is initialised and not yet finalised.
 void require_running();

@@ -1,11 +1,13 @@
 #include <algorithm>
 #include <cstring>
-#include <thread>
+#include <vector>
 
 #include "../arguments.h"
 #include "../handles.h"
 #include "../info.h"
 #include "handle.h"
+#include "support/platform/affinity.h"
+#include "support/platform/cgroup.h"
 #include "support/platform/machine.h"
 
 using namespace mbfio;
@@ -27,7 +29,26 @@ const simd::InstructionSet &common_instruction_set(const Processes &processes) {
   return *sets[processes.least(own)];
 }
 
-// By default the processes of a node split its CPUs and its memory.
+struct NodeShare {
+  int threads;
+  double bytes;
+};
+
+// Each CPU is split among the processes that may run on it, whether a launcher has bound them or
+// not. The cgroup's quota and the memory are split among all of the node's processes.
+NodeShare node_share(const Communicator &processes) {
+  const std::vector<int> cpus = allowed_cpus();
+  // The count after the last CPU's is that of the processes.
+  std::vector<int> users(processes.most(cpus.back()) + 2);
+  for (const int cpu : cpus) users[cpu] = 1;
+  users.back() = 1;
+  processes.add_up_on_node(users);
+  double share = 1e-6;  // so that rounding does not lose a CPU
+  for (const int cpu : cpus) share += 1.0 / users[cpu];
+  share = std::min(share, cgroup_limits().cpus / users.back());
+  return {std::max(1, static_cast<int>(share)), allowed_memory() / users.back()};
+}
+
 Options shared_options(const mbfio_options *given, const Communicator &processes) {
   Options options = given != nullptr ? given->value : Options{};
   processes.require_same(
@@ -35,10 +56,9 @@ Options shared_options(const mbfio_options *given, const Communicator &processes
            static_cast<int>(options.layout), " ", options.applies, " ", options.check),
       "options",
       "set the same tolerance, method, order, layout, expected applies and check on all ranks");
-  const int neighbours = processes.neighbours();
-  const int cpus = static_cast<int>(std::thread::hardware_concurrency()) / neighbours;
-  if (options.threads == 0) options.threads = std::clamp(cpus, 1, allowed_threads());
-  if (options.memory_limit == 0) options.memory_limit = allowed_memory() / neighbours;
+  const NodeShare share = node_share(processes);
+  if (options.threads == 0) options.threads = share.threads;
+  if (options.memory_limit == 0) options.memory_limit = share.bytes;
   return options;
 }
 
@@ -107,6 +127,7 @@ int mbfio_mpi_plan_create(MPI_Comm comm, const mbfio_points *targets, int64_t lo
                           mbfio_mpi_plan **plan) {
   if (plan != nullptr) *plan = nullptr;
   return guarded(__func__, [&] {
+    require_same_mpi();
     create(comm, {targets, local_targets}, {sources, local_sources}, kernel, options, plan);
   });
 }
@@ -117,6 +138,7 @@ int mbfio_mpi_plan_create_fortran(MPI_Fint comm, const mbfio_points *targets, in
                                   mbfio_mpi_plan **plan) {
   if (plan != nullptr) *plan = nullptr;
   return guarded(__func__, [&] {
+    require_same_mpi();
     require_running();
     create(MPI_Comm_f2c(comm), {targets, local_targets}, {sources, local_sources}, kernel, options,
            plan);

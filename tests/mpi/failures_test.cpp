@@ -1,10 +1,12 @@
 // A failure on one rank must come back on all. A deadlock shows as the test's timeout.
 
 #include <gtest/gtest.h>
+#include <pthread.h>
 
 #include <atomic>
 #include <cstdlib>
 #include <new>
+#include <thread>
 
 #include "mpi/shared_plan.h"
 #include "support/reference.h"
@@ -161,6 +163,29 @@ TEST(Failures, OfOneRanksMemoryLimitOrProgressCallback) {
                  from_last("cancelled"));
 }
 
+TEST(Failures, OfACallbackThatEndsItsThread) {
+  bool ending = false;
+  Options options = kAdaptive;
+  options.progress_user = &ending;
+  options.progress = [](void *user, double) {
+    if (*static_cast<bool *>(user)) pthread_exit(nullptr);
+    return 0;
+  };
+  const SharedPlan plan(small(), options);
+  ending = last();
+  bool returned = false;
+  std::thread([&] {
+    const std::vector<double> in(1200, 1);
+    std::vector<double> out(1200);
+    expect_failure(plan.apply(MBFIO_FORWARD, 1, in.data(), out.data()), MBFIO_ERROR_CALLBACK,
+                   from_last("a callback ended its thread"));
+    returned = true;
+  }).join();
+  EXPECT_EQ(returned, !last());
+  ending = false;
+  expect_working(plan);
+}
+
 TEST(Failures, OfOneRanksArrays) {
   const SharedPlan plan(small(), kAdaptive);
   Vector input = white_noise(400);
@@ -225,7 +250,7 @@ int main(int argc, char **argv) {
   const int early =
       mbfio_mpi_plan_create(MPI_COMM_WORLD, nullptr, 0, nullptr, 0, nullptr, nullptr, &plan);
   int provided = 0;
-  MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
+  MPI_Init_thread(&argc, &argv, MPI_THREAD_SERIALIZED, &provided);
   if (test::rank() > 0) GTEST_FLAG_SET(brief, true);
   testing::InitGoogleTest(&argc, argv);
   test::expect_failure(early, MBFIO_ERROR_ARGUMENT, "MPI is not running");
