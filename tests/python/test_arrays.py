@@ -5,6 +5,14 @@ from reference import error, matrix, noise, skew, small_operator
 import mbfio
 
 WHOLE = np.arange(24).reshape(4, 6) % 7
+MASKED = np.ma.masked_equal(WHOLE, 3)
+
+
+class FileVariable:
+    """Gives a masked array when it is read, as a netCDF variable does."""
+
+    def __array__(self, dtype=None, copy=None):
+        return MASKED
 
 
 @pytest.fixture(scope="module")
@@ -40,6 +48,13 @@ def test_odd_arrays_give_the_clean_result(op, dtype, result, disguise):
 
 def test_lists(op):
     assert np.array_equal(op(WHOLE.tolist()), op(WHOLE))
+
+
+def test_masks_that_hide_nothing(op):
+    whole = np.ma.masked_equal(WHOLE, -1)
+    assert np.array_equal(op([whole, whole]), op([WHOLE, WHOLE]))
+    out = np.ma.masked_all((5, 3), complex)
+    assert op(whole, out=out).count() == 15 and np.array_equal(out, op(WHOLE))
 
 
 def test_the_adjoint_keeps_single_precision(op):
@@ -85,6 +100,13 @@ def test_out_may_overlap_the_input(offset):
     (lambda op: op(None), TypeError, "f is None"),
     (lambda op: op(WHOLE.astype(str)), TypeError, "must hold real or complex"),
     (lambda op: op(np.ma.masked_equal(WHOLE, 3)), ValueError, "masked"),
+    (lambda op: op([MASKED, MASKED]), ValueError, "f has masked"),
+    (lambda op: op(([WHOLE], [list(MASKED)])), ValueError, "f has masked"),
+    (lambda op: op([list(row) for row in MASKED]), ValueError, "f has masked"),
+    (lambda op: op(FileVariable()), ValueError, "f has masked"),
+    (lambda op: op([FileVariable()]), ValueError, "f has masked"),
+    (lambda op: op.direct(WHOLE, MASKED[0]), ValueError, "indices has masked"),
+    (lambda op: mbfio.points(list(MASKED.T[:, :2])), ValueError, "coordinates has masked"),
     (lambda op: op(np.where(WHOLE == 5, np.nan, 1)), ValueError, r"\[5\].*NaN"),
     (lambda op: op(WHOLE, out=noise(3, 5)), ValueError, r"\(3, 5\); it must be \(5, 3\)"),
     (lambda op: op(WHOLE, out=np.empty((5, 3))), TypeError, "complex"),

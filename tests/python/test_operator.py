@@ -140,12 +140,26 @@ def test_only_a_large_fallback_warns():
     ({"threads": 2**32 + 1}, ValueError, "threads is 4294967297"),
     ({"memory_limit": 10}, MemoryError, "limit"),
     ({"thread_safe": True}, ValueError, "needs compiled callbacks"),
+    ({"applies": 0}, ValueError, "applies is 0; use at least 1"),
+    ({"check": True}, ValueError, "check is True; use one of 'auto', 'full'"),
+    ({"memory_limit": 1e2}, MemoryError, "limit is 100 B"),
+    ({"memory_limit": 0.5}, MemoryError, "limit is 1 B"),
+    ({"memory_limit": float("nan")}, ValueError, "memory_limit is nan"),
+    ({"memory_limit": "4 GB"}, TypeError, "memory_limit is '4 GB'"),
     ({"amplitude": 2.0}, TypeError, "amplitude is a float"),
     ({"method": "lowrank_fft"}, NotImplementedError, None),
 ])
 def test_bad_keywords(keywords, kind, words):
     with pytest.raises(kind, match=words):
         small_operator(**keywords)
+
+
+def test_counts_may_be_floats_and_the_plan_tells_how_it_works():
+    op = small_operator(method="direct", memory_limit=4e9, applies=1e3, check="full")
+    assert op.calls_kernel is True and op.direct_share == 1
+    fast = mbfio.periodic(lambda x, xi: (x[0] + 0.05 * np.sin(2 * np.pi * x[0])) * xi[0], 1024,
+                          method="adaptive", check="full")
+    assert fast.fully_checked is True and fast.direct_share < 0.5
 
 
 @pytest.mark.parametrize("make, kind, words", [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,39 @@ Array = NDArray[Any]
 REAL = "biuf"
 COMPLEX = "biufc"
 
+_SCALARS = (int, float, complex, np.generic, str, bytes)
+
+
+def _has_mask(values: Any) -> bool:
+    mask = getattr(values, "_mask", None)
+    return mask is not None and bool(np.any(mask))
+
+
+def _hides_masked_values(values: Any) -> bool:
+    """Whether there are any in `values`, in its nested lists, or behind its __array__."""
+    if isinstance(values, _SCALARS):
+        return False
+    if isinstance(values, Sequence) and not isinstance(values, memoryview):
+        # One pass in C settles a long list of numbers.
+        return (not all(issubclass(kind, _SCALARS) for kind in set(map(type, values)))
+                and any(map(_hides_masked_values, values)))
+    return _has_mask(values) or _has_mask(np.asanyarray(values))
+
+
+def unmasked(name: str, values: ArrayLike) -> Array:
+    """`values` as a plain array. NumPy alone would drop a mask, and show what lies under it."""
+    if type(values) is np.ndarray:
+        return values
+    if not isinstance(values, Sequence) and not _has_mask(values):
+        values = np.asanyarray(values)  # so that a file's variable is read only once
+    if _hides_masked_values(values):
+        raise ValueError(f"{name} has masked values; replace them first, as with filled(0)")
+    return np.asarray(values)
+
 
 def numbers(name: str, values: ArrayLike, kinds: str) -> Array:
     """`values` as an array whose dtype is of one of the `kinds`."""
-    if getattr(values, "_mask", None) is not None and np.any(getattr(values, "_mask")):
-        raise ValueError(f"{name} has masked values; replace them first, as with filled(0)")
-    array = np.asarray(values)
+    array = unmasked(name, values)
     if array.dtype.kind not in kinds:
         found = "is None" if values is None else f"has dtype {array.dtype}"
         wanted = "real or complex numbers" if "c" in kinds else "real numbers"
@@ -60,4 +88,5 @@ def check_out(out: Array, shape: tuple[int, ...]) -> None:
 
 def can_receive(out: Array, source: Array) -> bool:
     """Whether the library can write its result for `source` straight into `out`."""
-    return out.dtype == source.dtype and out.flags.carray and not np.may_share_memory(out, source)
+    return (out.dtype == source.dtype and out.flags.carray and not _has_mask(out)
+            and not np.may_share_memory(out, source))

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import contextlib
-import signal
 import threading
 from types import FrameType
-from typing import Any, Callable, Iterator, Optional, Union
+from typing import Callable, Iterator, Union
 
 from . import _capi
 from ._errors import check
+from ._shutdown import stopped_at_exit
+from ._signals import Handler, handlers_wrapped
 
 Progress = Union[bool, Callable[[float], object], None]
-Handler = Callable[[int, Optional[FrameType]], Any]
-
-_SIGNALS = tuple(signal.Signals)
 
 
 class Call:
@@ -41,6 +39,9 @@ class Call:
             self._protected = False
             self.error = error
         return int(self.error is not None)
+
+    def end_thread(self) -> None:
+        self.error = SystemExit()
 
     def deferring(self, handler: Handler) -> Handler:
         def handle(number: int, frame: FrameType | None) -> None:
@@ -75,23 +76,6 @@ on_progress = _capi.ProgressFunction(_on_progress)
 
 
 @contextlib.contextmanager
-def _signals_deferred(call: Call) -> Iterator[None]:
-    replaced = []
-    try:
-        if threading.current_thread() is threading.main_thread():
-            for number in _SIGNALS:
-                if callable(handler := signal.getsignal(number)):
-                    ours = call.deferring(handler)
-                    replaced.append((number, handler, ours))
-                    signal.signal(number, ours)
-        yield
-    finally:
-        for number, handler, ours in replaced:
-            if signal.getsignal(number) is ours:
-                signal.signal(number, handler)
-
-
-@contextlib.contextmanager
 def _reporter(progress: Progress, label: str) -> Iterator[Callable[[float], object]]:
     if callable(progress):
         yield progress
@@ -112,7 +96,7 @@ def run(label: str, progress: Progress, function: Callable[..., int], *arguments
     """Calls a library function that may call back, and raises whatever went wrong."""
     with _reporter(progress, label) as report:
         call = Call(report)
-        with _signals_deferred(call):
+        with stopped_at_exit(call.end_thread), handlers_wrapped(call.deferring):
             running.calls.append(call)
             try:
                 status = function(*arguments)

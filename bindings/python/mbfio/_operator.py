@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _capi
-from ._arrays import COMPLEX, Array, can_receive, check_out, clean, numbers, one_vector, vectors
+from ._arrays import (COMPLEX, Array, can_receive, check_out, clean, numbers, one_vector, unmasked,
+                      vectors)
 from ._call import Progress, run
 from ._capi import library
 from ._errors import DirectSumWarning, check, in_python_terms, integer
@@ -46,7 +47,7 @@ class Operator:
         amplitude: Like `phase`, and may be complex. None means 1.
         tol: The bound on the relative error, from 1e-12 to 1e-1.
         indexed: The callbacks get integer indices per axis in place of coordinates.
-        method: "auto", "direct", "multiscale", "adaptive", "lowrank_fft" or "stack".
+        method: "auto", "direct", "multiscale", "adaptive", "lowrank_fft", "stack" or "blocks".
         order: Chebyshev points per axis. It selects "multiscale", and `tol` is not enforced.
         threads: None takes every CPU that the process may use.
         thread_safe: Compiled callbacks may run on several threads at once.
@@ -77,7 +78,7 @@ class Operator:
                    progress: Progress) -> None:
         self._targets, self._sources = sides
         self._progress = progress
-        self._plan = Handle("plan", keeps=kernel)
+        self._plan = Handle("plan", keeps=(kernel, options))
         run("plan", progress, create, *where, kernel, options, self._plan.result)
         if self._info(_capi.INFO_FALLBACK) and self._info(_capi.INFO_EVALUATIONS) >= _MANY_PAIRS:
             warnings.warn(
@@ -103,7 +104,7 @@ class Operator:
     def direct(self, f: ArrayLike, indices: ArrayLike, *, adjoint: bool = False) -> Array:
         """The exact sum for one vector, at the outputs with these flat indices."""
         vector = one_vector("f", f, self._shapes(adjoint)[0])
-        chosen = np.asarray(indices)
+        chosen = unmasked("indices", indices)
         if chosen.size > 0 and chosen.dtype.kind not in "iu":
             raise TypeError(f"indices has dtype {chosen.dtype}; it must hold integers")
         chosen = clean(chosen, np.int64)

@@ -19,6 +19,7 @@ METHODS = {
     "adaptive": _capi.METHOD_ADAPTIVE,
     "lowrank_fft": _capi.METHOD_LOWRANK_FFT,
     "stack": _capi.METHOD_STACK,
+    "blocks": _capi.METHOD_BLOCKS,
 }
 _CHECKS = {"auto": _capi.CHECK_AUTO, "full": _capi.CHECK_FULL}
 
@@ -42,7 +43,7 @@ def create_options(tol: float, method: str, order: int | None, threads: int | No
                    memory_limit: float | None, applies: float, check_mode: str) -> Handle:
     if not isinstance(tol, numbers.Real):
         raise TypeError(f"tol is {tol!r}; use a number from 1e-12 to 1e-1")
-    options = Handle("options")
+    options = Handle("options", keeps=on_progress)
     check(library.mbfio_options_create(options.result))
     check(library.mbfio_options_set_tolerance(options, float(tol)))
     check(library.mbfio_options_set_method(options, _choice("method", method, METHODS)))
