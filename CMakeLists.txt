@@ -32,7 +32,10 @@ target_compile_options(mbfio_settings INTERFACE
 # Fast-math flags may come from CXXFLAGS or from a parent project. They would optimise away the
 # rounding that reduces a phase, and every test for NaN. These come later on the command line.
 add_compile_options(
+  $<$<COMPILE_LANG_AND_ID:C,Clang>:-ffp-contract=on>  # or Clang warns that it resets this
+  $<$<COMPILE_LANG_AND_ID:CXX,Clang>:-ffp-contract=on>
   $<$<COMPILE_LANGUAGE:C,CXX>:-fno-fast-math>
+  $<$<COMPILE_LANG_AND_ID:CXX,Clang>:-fdenormal-fp-math=ieee>
   "$<$<COMPILE_LANG_AND_ID:CXX,GNU>:-fno-cx-limited-range;-fno-allow-store-data-races>")
 # In a link they add code that turns on flush-to-zero for the whole process, and only a later -O
 # cancels -Ofast. These are given as libraries, since some generators put LDFLAGS after options.

@@ -28,6 +28,8 @@ endif()
 
 string(REGEX MATCH "-fsanitize" sanitized "${CMAKE_CXX_FLAGS}")
 target_compile_definitions(safety_tests PRIVATE MBFIO_TEST_SANITIZED=$<BOOL:${sanitized}>)
+set_source_files_properties(safety/host_test.cpp PROPERTIES
+  COMPILE_DEFINITIONS MBFIO_TEST_PRIVATE_FFTW=$<BOOL:${MBFIO_PRIVATE_FFTW}>)
 
 if(NOT sanitized)
   add_test(NAME safety.threaded_openblas COMMAND safety_tests --gtest_filter=Host.*)

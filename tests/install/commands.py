@@ -44,7 +44,10 @@ def share_objects(patch, cache, folder):
     """Lets ccache compile the library once for all its checkouts under `folder`.
 
     That needs one compiler and one generator, and each build in its checkout's build/.
+    The flags are those that a user who is keen on speed might have set, and must do no harm.
     """
+    patch.setenv("CXXFLAGS", "-ffast-math")
+    patch.setenv("LDFLAGS", "-Ofast -funsafe-math-optimizations")
     if shutil.which("ccache"):
         patch.setenv("CMAKE_CXX_COMPILER_LAUNCHER", "ccache")
         patch.setenv("CCACHE_BASEDIR", str(folder))

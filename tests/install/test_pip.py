@@ -8,7 +8,8 @@ import pytest
 from commands import CONSUMER, assert_shifts, commit_a_copy, run, share_objects
 
 WHICH_LIBRARY = """
-import mbfio
+import sys, mbfio
+assert sys.float_info.min / 2 > 0, "loading the library turned on flush-to-zero"
 print(next(line for line in open("/proc/self/maps") if "libmbfio" in line).split()[-1])
 """
 

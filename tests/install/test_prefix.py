@@ -80,6 +80,8 @@ def test_the_tarball(cache, build, tmp_path):
 def test_the_debian_package(cache, build, tmp_path):
     need("dpkg-deb", "dpkg-shlibdeps", "file")
     package = pack("DEB", cache, build, tmp_path)
-    assert "libfftw3" in run("dpkg-deb", "--field", package, "Depends")
+    needs = run("dpkg-deb", "--field", package, "Depends")
+    assert "libopenblas" in needs
+    assert ("libfftw3" in needs) != (cache["MBFIO_PRIVATE_FFTW"] in ("ON", "1"))
     run("dpkg-deb", "--extract", package, tmp_path / "root")
     check_c99(tmp_path / "root/usr", cache, tmp_path)

@@ -1,6 +1,7 @@
 // The library inside a host that forks, runs threads, plans its own FFTs and changes its settings.
 
 #include <fftw3.h>
+#include <pthread.h>
 #include <sched.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -113,6 +114,104 @@ TEST_P(Host, GivesFftwThreadsOfItsOwn) {
   EXPECT_TRUE(plan_.apply(input_) == expected_);
 }
 
+#if MBFIO_TEST_PRIVATE_FFTW
+std::string wisdom() {
+  const std::unique_ptr<char, void (*)(void *)> text(fftw_export_wisdom_to_string(), std::free);
+  return text.get();
+}
+
+TEST_P(Host, FindsNoTraceInItsFftw) {
+  fftw_forget_wisdom();
+  const std::string before = wisdom();
+  EXPECT_LT(relative_error(replanned(), expected_), kRounding);
+  EXPECT_EQ(wisdom(), before);
+}
+
+TEST_P(Host, ForgetsWisdomAndCleansUpDuringAnApply) {
+  const std::jthread host([](const std::stop_token &stop) {
+    while (!stop.stop_requested()) {
+      fftw_forget_wisdom();
+      fftw_cleanup();
+      std::this_thread::yield();
+    }
+  });
+  for (int i = 0; i < 20; ++i) ASSERT_TRUE(plan_.apply(input_) == expected_);
+}
+
+// Threads of FFTW's would outlive the call, and a forked child would wait for them.
+TEST_P(Host, FftwThreadsAreNotTheLibrarys) {
+  ASSERT_NE(fftw_init_threads(), 0);
+  fftw_plan_with_nthreads(3);
+  thread_starts.arm();
+  Plan(periodic({64, 64}, wavefront(0)), {.method = MBFIO_METHOD_LOWRANK_FFT})
+      .apply(white_noise(Index{64} * 64));
+  EXPECT_EQ(thread_starts.disarm(), 0);
+  fftw_cleanup_threads();
+}
+#endif
+
+// Runs `body` on a thread that it may end, and says whether it came to its last line instead.
+bool returns(std::function<void()> body) {
+  const auto run = [](void *function) {
+    (*static_cast<std::function<void()> *>(function))();
+    return function;
+  };
+  pthread_t thread{};
+  void *result = nullptr;
+  EXPECT_EQ(pthread_create(&thread, nullptr, run, &body), 0);
+  pthread_join(thread, &result);
+  return result == &body;
+}
+
+// Python does this to a daemon thread at exit.
+TEST_P(Host, EndsItsThreadInACallback) {
+  Subject subject(GetParam());
+  check(mbfio_kernel_set_thread_safe(subject.kernel(), 0));
+  Index calls = 0;
+  Index last_call = -1;
+  const auto end_at_last_call = [&](auto...) {
+    if (++calls == last_call) pthread_exit(nullptr);
+    return 0;
+  };
+  subject.on_block = end_at_last_call;
+  subject.on_progress = end_at_last_call;
+  const auto work = [&] {
+    const RacingClock clock;
+    Vector output(input_.size());
+    calls = 0;
+    check(mbfio_apply(subject.plan().get(), 1, reals(input_), reals(output)));
+  };
+  ASSERT_TRUE(returns(work));
+  const Index all = calls;
+  const std::int64_t blocks = live_blocks();
+  // The number of progress calls varies with the workers' luck, so the end may not come.
+  int ends = 0;
+  for (last_call = all; last_call > 0; last_call = last_call * 2 / 5) {
+    ends += returns(work) ? 0 : 1;
+    EXPECT_EQ(running_threads(), 0);
+    EXPECT_EQ(live_blocks(), blocks);
+  }
+  EXPECT_GT(ends, 0);
+}
+
+TEST_P(Host, CancelsItsThreadDuringACall) {
+  Subject subject(GetParam());
+  const Handle<mbfio_plan> plan = subject.plan();
+  subject.on_progress = [](double) {
+    pthread_cancel(pthread_self());
+    pthread_testcancel();
+    return 0;
+  };
+  Vector output(input_.size());
+  int status = -1;
+  EXPECT_FALSE(returns([&] {
+    status = mbfio_apply(plan.get(), 1, reals(input_), reals(output));
+    pthread_testcancel();
+  }));
+  EXPECT_EQ(status, MBFIO_OK);
+  EXPECT_LT(relative_error(output, expected_), kRounding);
+}
+
 #if defined(__x86_64__)
 TEST_P(Host, KeepsItsFloatingPointEnvironment) {
   constexpr unsigned kFlags = _MM_EXCEPT_MASK;
@@ -187,6 +286,19 @@ TEST_P(Host, PinnedToOneCpuGetsOneThread) {
     EXPECT_EQ(thread_starts.disarm(), 0);
     EXPECT_EQ(plan.info(MBFIO_INFO_THREADS), 1);
   }).join();
+}
+
+TEST_P(Host, HasMoreCpusThanOneMaskHolds) {
+  Options options = GetParam().options;
+  options.threads = 0;
+  const auto threads_on = [&](const std::vector<int> &cpus) {
+    const LargeMachine machine(4096, cpus);
+    const std::string description = Plan(GetParam().op, options).describe();
+    return description.substr(description.find("machine: "));
+  };
+  EXPECT_NE(threads_on({3000}).find(" 1 thread"), std::string::npos);
+  // These two differ from the last unless a quota allows just one CPU.
+  EXPECT_EQ(threads_on({5, 1024, 4095}), threads_on({0, 1, 2}));
 }
 
 TEST_P(Host, HearsNothingOnItsStreams) {

@@ -3,12 +3,14 @@
 #include <dlfcn.h>
 #include <malloc.h>
 #include <pthread.h>
+#include <sched.h>
 
 #include <algorithm>
 #include <cerrno>
 #include <cstdlib>
 #include <ctime>
 #include <new>
+#include <utility>
 
 namespace test {
 
@@ -25,6 +27,7 @@ std::atomic<std::int64_t> most_bytes;
 std::atomic<int> threads;
 thread_local int own_allocations;
 thread_local std::time_t seconds_gained = -1;  // negative while the clock is true
+thread_local const LargeMachine *large_machine = nullptr;
 
 void *try_allocate(std::size_t size, std::align_val_t alignment = std::align_val_t{16}) {
   if (own_allocations == 0 && allocations.trips()) return nullptr;
@@ -63,9 +66,11 @@ struct Launch {
 void *run_counted(void *stored) {
   const Launch launch = *static_cast<Launch *>(stored);
   std::free(stored);
-  void *result = launch.routine(launch.argument);
-  threads.fetch_sub(1, kRelaxed);
-  return result;
+  // A destructor, since the thread may end by pthread_exit.
+  const struct Counted {
+    ~Counted() { threads.fetch_sub(1, kRelaxed); }
+  } counted;
+  return launch.routine(launch.argument);
 }
 
 }  // namespace
@@ -83,6 +88,12 @@ int running_threads() { return threads; }
 
 RacingClock::RacingClock() { seconds_gained = 0; }
 RacingClock::~RacingClock() { seconds_gained = -1; }
+
+LargeMachine::LargeMachine(int size, std::vector<int> allowed)
+    : size(size), allowed(std::move(allowed)) {
+  large_machine = this;
+}
+LargeMachine::~LargeMachine() { large_machine = nullptr; }
 
 }  // namespace test
 
@@ -135,4 +146,18 @@ extern "C" int clock_gettime(clockid_t clock, timespec *now) noexcept {
   const int status = next(clock, now);
   if (clock == CLOCK_MONOTONIC && seconds_gained >= 0) now->tv_sec += ++seconds_gained;
   return status;
+}
+
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name)
+extern "C" int sched_getaffinity(pid_t process, size_t bytes, cpu_set_t *mask) noexcept {
+  static auto *const next = hidden<int(pid_t, size_t, cpu_set_t *)>(
+      "__interceptor_sched_getaffinity", "sched_getaffinity");
+  if (large_machine == nullptr) return next(process, bytes, mask);
+  if (8 * bytes < static_cast<size_t>(large_machine->size)) {
+    errno = EINVAL;
+    return -1;
+  }
+  CPU_ZERO_S(bytes, mask);
+  for (const int cpu : large_machine->allowed) CPU_SET_S(cpu, bytes, mask);
+  return 0;
 }

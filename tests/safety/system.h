@@ -1,11 +1,12 @@
 #pragma once
 
-// This program replaces operator new, pthread_create and clock_gettime, so that it can watch and
-// disturb the shared library as it ships.
+// This program replaces operator new, pthread_create, clock_gettime and sched_getaffinity, so that
+// it can watch and disturb the shared library as it ships.
 
 #include <atomic>
 #include <cstdint>
 #include <limits>
+#include <vector>
 
 namespace test {
 
@@ -69,6 +70,15 @@ int running_threads();
 struct RacingClock {
   RacingClock();
   ~RacingClock();
+};
+
+// While one lives, this thread sees a kernel with `size` CPUs, of which it may run on `allowed`.
+struct LargeMachine {
+  LargeMachine(int size, std::vector<int> allowed);
+  ~LargeMachine();
+
+  int size;
+  std::vector<int> allowed;
 };
 
 }  // namespace test
