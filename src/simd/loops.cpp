@@ -7,6 +7,7 @@
 #include "simd/contract.h"
 #include "simd/fused.h"
 #include "simd/lanewise.h"
+#include "simd/lookups.h"
 #include "simd/modulate.h"
 #include "simd/phasors.h"
 #include "simd/planes.h"
@@ -35,6 +36,12 @@ constexpr Loops<T> kLoops{
     .multiply = multiply<T>,
     .complex_dot = complex_dot<T>,
     .conjugate_axpy = conjugate_axpy<T>,
+    .weigh = weigh<T>,
+    .deinterleave = deinterleave<T>,
+    .locate = locate<T>,
+    .interpolate = interpolate<T>,
+    .anterpolate = anterpolate<T>,
+    .fill = fill<T>,
     .dot = dot<T>,
     .scale = scale<T>,
     .axpy = axpy<T>,

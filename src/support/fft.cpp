@@ -291,6 +291,11 @@ Fft<T>::Fft(std::span<const Index> shape, int sign, Team &team) {
   for (const Axis &axis : axes_of(shape)) passes_.push_back(make_pass<T>(axis, sign, team));
 }
 
+template <class T>
+Fft<T>::Fft(Index lines, Index n, int sign, Team &team) {
+  passes_.push_back(make_pass<T>({lines, n, 1}, sign, team));
+}
+
 template class Fft<float>;
 template class Fft<double>;
 
@@ -298,6 +303,20 @@ FftCost fft_cost(std::span<const Index> shape, int threads) {
   FftCost cost;
   for (const Axis &axis : axes_of(shape)) add_cost(axis, 1, threads, cost);
   return cost;
+}
+
+FftCost fft_cost(Index lines, Index n, int threads) {
+  FftCost cost;
+  add_cost({lines, n, 1}, 1, threads, cost);
+  return cost;
+}
+
+Index fast_length(Index n) {
+  for (Index power = 1;; power *= 2) {
+    for (const Index factor : {4, 5, 6}) {
+      if (factor * power >= n) return factor * power;
+    }
+  }
 }
 
 }  // namespace mbfio

@@ -30,6 +30,9 @@ class Fft {
 
   Fft(std::span<const Index> shape, int sign, Team &team);
 
+  // A separate transform of each of `lines` consecutive lines of length n.
+  Fft(Index lines, Index n, int sign, Team &team);
+
   void apply(std::complex<T> *data) {
     for (const auto &pass : passes_) pass->apply(data);
   }
@@ -45,5 +48,9 @@ struct FftCost {
 
 // For one transform in double.
 FftCost fft_cost(std::span<const Index> shape, int threads);
+FftCost fft_cost(Index lines, Index n, int threads);
+
+// The least length from n on that is 4, 5 or 6 times a power of two, where FFTW is fastest.
+Index fast_length(Index n);
 
 }  // namespace mbfio

@@ -1,0 +1,194 @@
+#include "methods/stack/design.h"
+
+#include <cmath>
+
+#include "methods/stack/delays.h"
+#include "support/fft.h"
+
+namespace mbfio::stack {
+namespace {
+
+// The share of the tolerance for the interpolation, at the worst frequency.
+constexpr double kInterpolationShare = 0.55;
+// The range of the top frequency, in cycles per sample.
+constexpr double kCoarsest = 0.3;
+constexpr double kFinest = 0.03;
+constexpr Index kShortestLength = 64;
+constexpr double kLongestLength = 0x1p30;
+
+constexpr Index kLargestGroup = 64;
+constexpr Index kGroupValues = Index{1} << 18;  // real numbers: the second-level cache in float
+constexpr double kPairsPerThread = 1 << 17;
+constexpr double kModestTableBytes = 4e9;
+constexpr double kModestTableShare = 1.0 / 3;  // of the spare memory
+constexpr double kLeastKeptShare = 0.2;        // of the blocks; fewer would save too little
+constexpr double kFinestF32Tables = 2e-6;
+constexpr double kBlockPairBytes = DelayBlock::kPairBytes + 32;
+
+// Times in the model's units, scaled so that they compare with the other methods' as the measured
+// times do. bench/inner_loops.cpp measures the lookups.
+constexpr double kLookupCost = 1.0;
+constexpr double kTapCost = 0.035;  // for one real number of a stencil, and one product with it
+constexpr double kRowCost = 8;
+constexpr double kSampleCost = 2;  // to clear and copy it
+constexpr double kLocateCost = 0.8;
+constexpr double kTableByteCost = 0.6;  // mostly its page fault
+
+double entry_bytes(const Design &design) {
+  const int reals = design.weight_parts + (design.interpolation.degree() > 0 ? 1 : 0);
+  const double run = design.weight_parts > 0 ? 4 / static_cast<double>(design.group) : 0;
+  return 4 + reals * (design.f32_tables ? 4 : 8) + run;
+}
+
+// The bytes of the factor that each sample of a padded trace has.
+double corrections(const Workload &work, const Design &design) {
+  return work.padded ? static_cast<double>(design.pitch * sizeof(double)) : 0;
+}
+
+double workspace(const Problem &problem, const Workload &work, const Design &design,
+                 const Request &request) {
+  const Interpolation &interpolation = design.interpolation;
+  const bool long_sums = problem.input_owners(Direction::adjoint).most() > design.longest_sum();
+  const Index lines = design.round() * design.pitch * work.channels * (long_sums ? 2 : 1);
+  return static_cast<double>((lines + interpolation.coefficient_count()) * sizeof(double) +
+                             design.strip() * design.length * sizeof(Complex)) +
+         fft_cost(design.strip(), design.length, request.threads).bytes +
+         static_cast<double>(design.round()) * work.trace_bytes + work.plan_bytes +
+         corrections(work, design) +
+         static_cast<double>(design.threads * design.rows) *
+             (static_cast<double>(design.group) * kBlockPairBytes + 64);
+}
+
+// Cuts the pairs into blocks, with fewer threads and then smaller groups if memory is short.
+void cut_into_blocks(const Problem &problem, const Workload &work, const Request &request,
+                     Design &design) {
+  const Index targets = std::max<Index>(1, problem.input_owners(Direction::adjoint).most());
+  const double pairs = static_cast<double>(targets) * static_cast<double>(work.traces);
+  const double samples = static_cast<double>(design.length) * static_cast<double>(work.traces);
+  design.threads = static_cast<int>(
+      std::clamp<double>((pairs + samples) / kPairsPerThread, 1, std::max(request.threads, 1)));
+  Index most = std::clamp<Index>(kGroupValues / (design.pitch * work.channels), 1, kLargestGroup);
+  while (true) {
+    design.group = ceil_div(work.traces, ceil_div(work.traces, most));
+    design.group = std::min({round_up(design.group, 4), most, work.traces});
+    design.rows = std::clamp<Index>(block_pairs(problem, request) / design.group, 1, targets);
+    design.cost.plan_bytes = work.plan_bytes + corrections(work, design) +
+                             static_cast<double>(design.interpolation.coefficient_count() * 8);
+    design.cost.work_bytes = workspace(problem, work, design, request);
+    if (design.cost.plan_bytes + design.cost.work_bytes <= spare_memory(problem, request)) return;
+    if (design.threads > 1) {
+      design.threads /= 2;
+    } else if (design.group > 1) {
+      most = design.group / 2;
+    } else {
+      return;
+    }
+  }
+}
+
+// Returns the share of the blocks that are kept.
+double keep_tables(const Problem &problem, const Workload &work, const Request &request,
+                   Design &design) {
+  if (!is_reused(request)) return 0;
+  const Index targets = std::max<Index>(1, problem.input_owners(Direction::adjoint).most());
+  const double blocks = static_cast<double>(ceil_div(targets, design.rows)) *
+                        static_cast<double>(ceil_div(work.traces, design.group));
+  const double block_bytes =
+      static_cast<double>(design.rows * design.group) * entry_bytes(design) + 1;
+  const double spare =
+      spare_memory(problem, request) - design.cost.plan_bytes - design.cost.work_bytes;
+  const double kept = std::min(
+      blocks, std::floor(std::min(kModestTableBytes, kModestTableShare * spare) / block_bytes));
+  if (kept < kLeastKeptShare * blocks) return 0;
+  design.kept_blocks = static_cast<Index>(kept);
+  design.keeps_all = kept == blocks;
+  design.cost.plan_bytes += kept * block_bytes;
+  return kept / blocks;
+}
+
+void predict_times(const Problem &problem, const Workload &work, double kept, Design &design) {
+  const Interpolation &interpolation = design.interpolation;
+  const auto traces = static_cast<double>(work.traces);
+  const double pairs = static_cast<double>(problem.targets().size()) * traces;
+  const int products = 1 + 2 * interpolation.degree() + work.weight_parts;
+  const double lookup = kLookupCost + kTapCost * interpolation.taps() * work.channels * products;
+  const double read =
+      read_time(problem, work.phases) + kLocateCost + (work.carrier ? kPhasorCost : 0);
+  // Two real traces share a transform, and every process makes all the traces.
+  const double trace = work.trace_time + (fft_cost(1, design.length, 1).nanoseconds +
+                                          kSampleCost * static_cast<double>(design.length)) *
+                                             work.channels / 2;
+  design.cost.time = pairs * (work.busy_share * lookup +
+                              kRowCost / static_cast<double>(design.group) + (1 - kept) * read) +
+                     traces * trace * problem.processes().size();
+  design.cost.evaluations = work.carrier ? (1 - kept) * pairs : 0;
+  design.cost.calls_kernel = !design.keeps_all;
+  design.table_time = kept * pairs * (read + kTableByteCost * entry_bytes(design));
+}
+
+// An odd number of cache lines, which spreads the traces over the cache's sets.
+Index pitch_for(Index samples, int channels) {
+  const Index line = 16 / channels;
+  return (ceil_div(samples, line) | 1) * line;
+}
+
+}  // namespace
+
+double spare_memory(const Problem &problem, const Request &request) {
+  return request.memory_limit - problem.most_values() * sizeof(Complex) -
+         problem.targets().bytes() - problem.sources().bytes();
+}
+
+Index block_pairs(const Problem &problem, const Request &request) {
+  const double best = problem.callback_cost() > 2 ? 16384 : 4096;
+  return static_cast<Index>(
+      std::clamp(spare_memory(problem, request) / (8 * kBlockPairBytes), 64.0, best));
+}
+
+double read_time(const Problem &problem, int phases) {
+  return kCallbackCost * problem.callback_cost() * (phases + (problem.has_amplitude() ? 2 : 0));
+}
+
+std::pair<double, double> preference(const Problem &problem, const Design &design,
+                                     const Request &request) {
+  const double bytes = design.cost.plan_bytes + design.cost.work_bytes;
+  return {std::max(0.0, bytes - spare_memory(problem, request)),
+          design.table_time + request.applies * design.cost.time};
+}
+
+std::optional<Design> choose_design(const Problem &problem, const Workload &work,
+                                    const Request &request) {
+  const double stretch = work.padded ? 2 : 1;
+  const double shortest = stretch * work.cycles / kCoarsest;
+  if (!(shortest < kLongestLength)) return std::nullopt;
+  const Index first = fast_length(std::max(kShortestLength, static_cast<Index>(shortest)));
+  std::optional<Design> best;
+  for (const int taps : {4, 8, 16}) {
+    for (Index length = first;; length = fast_length(length + 1)) {
+      const Index intervals = work.padded ? length / 2 - taps - 1 : length;
+      const double top = work.cycles / static_cast<double>(intervals);
+      if (top > kCoarsest) continue;
+      // Real traces fade into a stencil's length of zeros at each end.
+      const Index pitch = pitch_for(intervals + (work.channels == 1 ? 2 : 1) * taps, work.channels);
+      const std::optional<Interpolation> interpolation =
+          Interpolation::design(taps, work.channels, top, kInterpolationShare * request.tolerance,
+                                std::max(pitch, kGroupValues / work.channels));
+      if (interpolation) {
+        Design design{*interpolation, length, intervals, pitch};
+        design.weight_parts = work.weight_parts;
+        design.f32_tables =
+            request.tolerance >= kFinestF32Tables && std::abs(std::log10(work.largest_weight)) < 15;
+        cut_into_blocks(problem, work, request, design);
+        predict_times(problem, work, keep_tables(problem, work, request, design), design);
+        if (!best || preference(problem, design, request) < preference(problem, *best, request)) {
+          best = design;
+        }
+        if (interpolation->degree() == 0) break;
+      }
+      if (top < kFinest) break;
+    }
+  }
+  return best;
+}
+
+}  // namespace mbfio::stack

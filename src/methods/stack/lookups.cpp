@@ -1,0 +1,162 @@
+#include "methods/stack/lookups.h"
+
+#include <cmath>
+
+#include "support/error.h"
+
+namespace mbfio::stack {
+
+template <class T>
+LookupTable<T>::LookupTable(const Design &design, Index slots, int weight_parts)
+    : rows_(design.rows),
+      entries_(design.rows * design.group),
+      parts_(slots, -1),
+      runs_(weight_parts > 0 ? slots * rows_ : 0),
+      positions_(slots * entries_),
+      residuals_(design.interpolation.degree() > 0 ? slots * entries_ : 0),
+      re_(weight_parts > 0 ? slots * entries_ : 0),
+      im_(weight_parts > 1 ? slots * entries_ : 0) {}
+
+template <class T>
+template <class From>
+void LookupTable<T>::store(Index slot, const simd::Lookups<From> &block) {
+  if (block.im != nullptr && im_.size() == 0) return;
+  parts_[slot] = block.im != nullptr ? 2 : (block.re != nullptr ? 1 : 0);
+  Index used = 0;
+  // Entries that follow each other in the block are copied together.
+  Range pending{};
+  const auto flush = [&] {
+    const auto copy = [&](const auto *from, auto &to) {
+      if (from == nullptr) return;
+      std::copy_n(from + pending.first, pending.size(), &to[slot * entries_ + used]);
+    };
+    copy(block.positions, positions_);
+    copy(block.residuals, residuals_);
+    copy(block.re, re_);
+    copy(block.im, im_);
+    used += pending.size();
+  };
+  if (block.runs == nullptr) pending.last = block.rows * block.columns;
+  for (Index row = 0; block.runs != nullptr && row < block.rows; ++row) {
+    const simd::Run run = block.runs[row];
+    runs_[slot * rows_ + row] = {static_cast<std::uint16_t>(used + pending.size()), run.count};
+    if (run.count == 0) continue;
+    if (run.first != pending.last) {
+      flush();
+      pending.first = run.first;
+    }
+    pending.last = run.first + run.count;
+  }
+  flush();
+}
+
+template <class T>
+simd::Lookups<T> LookupTable<T>::at(Index slot, Index rows, Index columns) const {
+  const Index first = slot * entries_;
+  return {rows,
+          columns,
+          parts_[slot] > 0 ? &runs_[slot * rows_] : nullptr,
+          &positions_[first],
+          residuals_.size() > 0 ? &residuals_[first] : nullptr,
+          parts_[slot] > 0 ? &re_[first] : nullptr,
+          parts_[slot] > 1 ? &im_[first] : nullptr};
+}
+
+template <class T>
+LookupTable<T> &LookupReader<T>::scratch() {
+  if (scratch_.entries_ == 0) scratch_ = {design_, 1, design_.weight_parts > 0 ? 2 : 0};
+  return scratch_;
+}
+
+template <class T>
+simd::Lookups<T> LookupReader<T>::read(const Sites &targets, Range traces) {
+  LookupTable<T> &table = scratch();
+  const Index rows = targets.count;
+  const Index columns = traces.size();
+  const Indices listed = indices_in(traces);
+  const double largest = delays_.read_weights(targets, listed);
+  if (largest <= model_.negligible) {
+    table.parts_[0] = 1;
+    std::fill_n(table.runs_.data(), rows, simd::Run{});
+    return table.at(0, rows, columns);
+  }
+  delays_.read_phases(targets, listed);
+  const auto bins = static_cast<double>(design_.interpolation.bins());
+  const auto last = static_cast<double>(axis_.last);
+  const simd::Placement placement{
+      model_.delay_per_rise * (axis_.periodic ? axis_.rate / last : axis_.rate * bins),
+      -axis_.origin * axis_.rate * bins, last * bins, axis_.periodic,
+      static_cast<std::int32_t>(design_.pitch * design_.interpolation.bins())};
+  problem_.loops<T>().locate(placement, rows, columns, delays_.rises(), table.positions_.data(),
+                             table.residuals_.size() > 0 ? table.residuals_.data() : nullptr);
+  table.parts_[0] = static_cast<std::int8_t>(find_weights(rows * columns, largest));
+  if (table.parts_[0] > design_.interpolation.channels()) refuse_complex_weight(targets, traces);
+  const simd::Lookups<T> block = table.at(0, rows, columns);
+  if (block.runs != nullptr) find_runs(block);
+  return block;
+}
+
+// Returns how many parts the weights have.
+template <class T>
+int LookupReader<T>::find_weights(Index n, double largest) {
+  const simd::Loops<T> &loops = problem_.loops<T>();
+  const auto *weights = reinterpret_cast<const double *>(delays_.weights());
+  const auto negligible = static_cast<T>(model_.negligible);
+  T *re = scratch_.re_.data();
+  T *im = scratch_.im_.data();
+  if (axis_.carrier) {
+    const double scale = (*axis_.carrier - model_.base_frequency) * model_.delay_per_rise;
+    const double turn = std::arg(model_.turn) / kTwoPi;
+    double *cycles = delays_.rises();
+    for (Index i = 0; i < n; ++i) cycles[i] = delays_.base(i) + (cycles[i] * scale + turn);
+    loops.phasors(simd::phasor_terms(axis_.carrier_error), n, cycles, re, im);
+    if (problem_.has_amplitude()) loops.weigh(n, weights, negligible, re, im);
+    return 2;
+  }
+  if (!problem_.has_amplitude()) return 0;
+  const T turn[] = {static_cast<T>(model_.turn.real()), static_cast<T>(model_.turn.imag())};
+  loops.deinterleave(n, weights, turn, negligible, re, im);
+  return loops.max_abs(n, im) > model_.imaginary * largest ? 2 : 1;
+}
+
+// Leaves the zero weights at both ends out of each row, four at a time as the loops take them.
+template <class T>
+void LookupReader<T>::find_runs(const simd::Lookups<T> &block) {
+  const T *im = block.im != nullptr ? block.im : block.re;
+  const auto is_zero = [&](Index i) { return block.re[i] == 0 && im[i] == 0; };
+  for (Index row = 0; row < block.rows; ++row) {
+    const Index start = row * block.columns;
+    Index first = 0;
+    Index last = block.columns;
+    while (first < last && is_zero(start + first)) ++first;
+    while (first < last && is_zero(start + last - 1)) --last;
+    const Index count = std::min(round_up(last - first, 4), block.columns);
+    scratch_.runs_[row] = {
+        static_cast<std::uint16_t>(start + std::min(first, block.columns - count)),
+        static_cast<std::uint16_t>(count)};
+  }
+}
+
+template <class T>
+void LookupReader<T>::refuse_complex_weight(const Sites &targets, Range traces) const {
+  const Complex *weights = delays_.weights();
+  const Index pair = std::max_element(weights, weights + targets.count * traces.size(),
+                                      [](Complex a, Complex b) {
+                                        return std::abs(a.imag()) < std::abs(b.imag());
+                                      }) -
+                     weights;
+  fail(MBFIO_ERROR_ARGUMENT, "the weight of target ", targets.indices[pair / traces.size()],
+       " and trace ", traces.first + pair % traces.size(), " has the imaginary part ",
+       weights[pair].imag(), "; return real weights, or make an ordinary plan");
+}
+
+template class LookupTable<float>;
+template class LookupTable<double>;
+template void LookupTable<float>::store(Index, const simd::Lookups<float> &);
+template void LookupTable<float>::store(Index, const simd::Lookups<double> &);
+template void LookupTable<double>::store(Index, const simd::Lookups<float> &);
+template void LookupTable<double>::store(Index, const simd::Lookups<double> &);
+template class LookupReader<float>;
+template class LookupReader<double>;
+
+}  // namespace mbfio::stack
