@@ -43,7 +43,7 @@ def test_periodic_shift(shape):
 @pytest.mark.parametrize("method", ["auto", "direct", "multiscale"])
 def test_methods_keep_the_tolerance(method):
     shape = (64, 48)
-    op = mbfio.periodic(breathing, shape=shape, tol=1e-3, method=method)
+    op = mbfio.periodic(breathing, shape=shape, tol=1e-3, method=method, applies=1000)
     f, chosen = noise(*shape), np.arange(0, 64 * 48, 11)
     x = mesh(*(np.arange(n) / n for n in shape))[:, chosen]
     xi = mesh(*(np.fft.fftfreq(n, 1 / n) for n in shape))
