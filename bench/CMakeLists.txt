@@ -4,7 +4,7 @@ set(native -O3 -march=native -ffp-contract=fast -fno-math-errno -fno-trapping-ma
 add_library(mbfio_bench STATIC)
 file(GLOB sources CONFIGURE_DEPENDS baselines/*.cpp cases/*.cpp harness/*.cpp)
 target_sources(mbfio_bench PRIVATE ${sources})
-target_include_directories(mbfio_bench PUBLIC .)
+target_include_directories(mbfio_bench PUBLIC . PRIVATE ${PROJECT_SOURCE_DIR}/src)
 target_compile_options(mbfio_bench PRIVATE ${native})
 # GCC 12 warns falsely about the concatenation of strings.
 target_compile_options(mbfio_bench PUBLIC $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>)
@@ -17,7 +17,9 @@ function(mbfio_add_benchmark name)
   target_link_libraries(bench_${name} PRIVATE mbfio_bench ${ARGN})
 endfunction()
 
-mbfio_add_benchmark(run_case)
+# With its own copy of the library, whose steps it can then time.
+mbfio_add_benchmark(run_case mbfio_core)
+target_sources(bench_run_case PRIVATE $<TARGET_OBJECTS:mbfio> $<TARGET_OBJECTS:mbfio_capi>)
 
 mbfio_add_benchmark(inner_loops mbfio_core)
 target_compile_options(bench_inner_loops PRIVATE ${native})

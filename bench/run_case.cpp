@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <cstdio>
+#include <optional>
 
 #include "harness/arguments.h"
 #include "harness/measure.h"
 #include "harness/plan.h"
+#include "harness/steps.h"
 
 namespace bench {
 namespace {
@@ -23,6 +25,7 @@ constexpr const char *kUsage = R"(usage: run_case CASE [options]
   --samples S    outputs at which the error is taken; 0 skips it (256)
   --no-fft       do not measure the FFT
   --cpu          count CPU time, for one thread on a busy machine
+  --steps        time each step of planning, and of one more apply, on the calling thread
   --data FILE    radar data from gotcha_to_raw.py
 cases, with their usual sizes:
 )";
@@ -34,14 +37,19 @@ struct Run {
   int samples;
   double budget;
   bool in_ffts;
+  bool steps;
 };
 
 template <class T>
 void report(const Case &problem, const Run &run) {
   const PeakMemory memory;
+  std::optional<StepTimes> steps;
+  if (run.steps) steps.emplace();
   const Plan plan(problem, run.settings);
   const double planning_bytes = memory.bytes();
   std::printf("%s\nplanning  %.4g s\n", plan.description().c_str(), plan.planning_seconds());
+  if (steps) std::printf("%s", steps->table().c_str());
+  steps.reset();
   std::fflush(stdout);
 
   const Values<T> input = noise<T>(run.batch * plan.inputs(run.direction));
@@ -56,6 +64,11 @@ void report(const Case &problem, const Run &run) {
 
   std::printf("apply     %.4g s per vector; planning took %.3g applies\n", seconds,
               plan.planning_seconds() / seconds);
+  if (run.steps) {
+    const StepTimes apply_steps;
+    plan.apply(run.direction, input, output);
+    std::printf("%s", apply_steps.table().c_str());
+  }
   if (evaluations > 0) {
     std::printf("work      %.4g exponentials per point, %.3g ns each\n", evaluations / points,
                 1e9 * seconds / evaluations);
@@ -86,8 +99,9 @@ int program(Arguments &arguments) {
                 .batch = arguments.integer("--batch", 1),
                 .samples = arguments.integer("--samples", 256),
                 .budget = arguments.number("--seconds", 1.5),
-                .in_ffts = !arguments.flag("--no-fft")};
-  const bool single = arguments.flag("--float");
+                .in_ffts = !arguments.flag("--no-fft"),
+                .steps = arguments.flag("--steps")};
+  const bool f32 = arguments.flag("--float");
   const int size = arguments.integer("--size", 0);
   const std::string data = arguments.text("--data");
   if (arguments.flag("--cpu")) use_cpu_time();
@@ -95,7 +109,7 @@ int program(Arguments &arguments) {
     std::printf("%s%s", kUsage, list_cases().c_str());
     return 2;
   }
-  (single ? report<float> : report<double>)(make_case(arguments.rest()[0], size, data), run);
+  (f32 ? report<float> : report<double>)(make_case(arguments.rest()[0], size, data), run);
   return 0;
 }
 

@@ -12,13 +12,13 @@ namespace {
 
 constexpr Index kMostTerms = 160;     // beyond this, calling the phase is cheaper
 constexpr Index kSamplesPerTerm = 6;  // fewer would not generalise
-constexpr Index kFirstTerms = 40;
+constexpr Index kFirstTerms = 40;     // tried before the sample grows
 constexpr Index kLeastProbes = 3;
 constexpr Index kTermsPerProbe = 12;  // a probe costs about as much as a term
 constexpr Index kProbeSets = 64;
-constexpr Index kBlock = 1000;  // no power of two, whose strides collide in cache
-constexpr Index kMostMisses = 48;
-constexpr Index kFewMisses = 8;
+constexpr Index kBlock = 1000;     // no power of two, whose strides collide in cache
+constexpr Index kMostMisses = 48;  // that join the sample in a round
+constexpr Index kFewMisses = 8;    // so few need no further round of tests
 constexpr int kRounds = 10;
 // Single entries may be this much worse than the sample before they matter to a row or column.
 constexpr double kMissFactor = 12;
@@ -41,7 +41,7 @@ void phase_by_columns(const Problem &problem, const Sites &x, const Sites &xi, d
   }
 }
 
-// A few points of the other side for each block, so that the tested pairs spread over the whole
+// A few points of the other side for each block, so that the tested pairs cover the whole
 // matrix: a flaw may be confined to some targets and some sources.
 struct Probes {
   Probes(const PointSet &points, Index rank, Random &random)
@@ -105,20 +105,21 @@ PhaseMisses worst_pairs(const Problem &problem, const PointSet &points, const Pr
 
 }  // namespace
 
-PhaseFactors::PhaseFactors(Problem problem, Cross cross, const Sites &targets, const Sites &sources)
+PhaseFactors::PhaseFactors(Problem problem, Skeleton<double> skeleton, const Sites &targets,
+                           const Sites &sources)
     : problem_(std::move(problem)),
-      cross_(std::move(cross)),
-      pivot_targets_(targets.pick(cross_.pivot_rows())),
-      pivot_sources_(sources.pick(cross_.pivot_columns())) {}
+      skeleton_(std::move(skeleton)),
+      pivot_targets_(targets.pick(skeleton_.pivot_rows())),
+      pivot_sources_(sources.pick(skeleton_.pivot_columns())) {}
 
 void PhaseFactors::left(const Sites &x, double *out) const {
   phase_by_columns(problem_, x, pivot_sources_, out);
-  cross_.extend_left(x.count, out);
+  skeleton_.extend_left(x.count, out);
 }
 
 void PhaseFactors::right(const Sites &xi, double *out) const {
   problem_.phase(pivot_targets_, xi, out);
-  cross_.extend_right(xi.count, out);
+  skeleton_.extend_right(xi.count, out);
 }
 
 PhaseMisses PhaseFactors::missed_targets(double limit, Random &random, Team &team) const {
@@ -130,7 +131,7 @@ PhaseMisses PhaseFactors::missed_targets(double limit, Random &random, Team &tea
   return worst_pairs(problem_, problem_.targets(), probes, partners, bounds, team,
                      [&](const Sites &x, const Sites &xi, double *out) {
                        phase_by_columns(problem_, x, pivot_sources_.followed_by(xi), out);
-                       cross_.extend_left(x.count, out);
+                       skeleton_.extend_left(x.count, out);
                      });
 }
 
@@ -139,11 +140,11 @@ PhaseMisses PhaseFactors::missed_sources(double limit, Random &random, Team &tea
   Buffer<double> partners(rank() * probes.sites.count);
   left(probes.sites, partners.data());
   std::vector<double> bounds(rank() + 1, limit);
-  for (Index t = 0; t < rank(); ++t) bounds[t] = kMostGrowth * std::abs(cross_.pivot(t));
+  for (Index t = 0; t < rank(); ++t) bounds[t] = kMostGrowth * std::abs(skeleton_.pivot(t));
   return worst_pairs(problem_, problem_.sources(), probes, partners, bounds, team,
                      [&](const Sites &xi, const Sites &x, double *out) {
                        problem_.phase(pivot_targets_.followed_by(x), xi, out);
-                       cross_.extend_right(xi.count, out);
+                       skeleton_.extend_right(xi.count, out);
                      });
 }
 
@@ -161,23 +162,24 @@ std::optional<PhaseFactors> PhaseFactors::fit(const Problem &problem, Sites targ
     std::vector<double> sample(targets.count * sources.count);
     const double top = problem.phase(targets, sources, sample.data());
     const double threshold = std::max(error, 6 * top * 0x1p-52);
-    std::optional<Cross> cross = Cross::of(std::move(sample), sources.count, threshold, most_terms,
-                                           problem.loops<double>(), team);
-    if (!cross) {
+    auto skeleton = skeleton_within(std::move(sample), sources.count, threshold, most_terms,
+                                    problem.loops<double>(), team);
+    if (!skeleton) {
       if (most_terms == kMostTerms) break;
       add(sample_points(all_targets, kSamplesPerTerm * most_terms, random),
           sample_points(all_sources, kSamplesPerTerm * most_terms, random));
       most_terms *= 2;
       continue;
     }
-    const double limit = kMissFactor * std::max(threshold, cross->residual());
-    PhaseFactors factors(problem, *std::move(cross), targets, sources);
+    const double limit = kMissFactor * std::max(threshold, skeleton->residual());
+    PhaseFactors factors(problem, *std::move(skeleton), targets, sources);
     if (verified) return factors;
     PhaseMisses rows = factors.missed_targets(limit, random, team);
     PhaseMisses columns = factors.missed_sources(limit, random, team);
     const Index misses = std::ssize(rows.points) + std::ssize(columns.points);
     if (misses == 0) return factors;
-    // At a low rank a few misses are all there are. A high one means local features, and more.
+    // At a low rank, a few misses are all that exist. A high rank means local features, so another
+    // round may find more.
     verified = misses <= kFewMisses && most_terms == kFirstTerms;
     unite(rows.points, columns.partners);
     unite(columns.points, rows.partners);

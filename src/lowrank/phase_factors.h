@@ -1,9 +1,11 @@
 #pragma once
 
+// Factors a phase into a few products of a function of x and one of xi, and tests every point.
+
 #include <optional>
 #include <vector>
 
-#include "lowrank/cross.h"
+#include "lowrank/skeleton.h"
 #include "problem/problem.h"
 #include "support/random.h"
 
@@ -23,20 +25,21 @@ class PhaseFactors {
   static std::optional<PhaseFactors> fit(const Problem &problem, Sites targets, Sites sources,
                                          double error, Random &random, Team &team);
 
-  Index rank() const { return cross_.rank(); }
-  std::vector<double> left_sizes() const { return cross_.left_sizes(); }
+  Index rank() const { return skeleton_.rank(); }
+  std::vector<double> left_sizes() const { return skeleton_.left_sizes(); }
   const Indices &pivot_sources() const { return pivot_sources_.indices; }
   // out[t * count + i] for each term and point.
   void left(const Sites &x, double *out) const;
   void right(const Sites &xi, double *out) const;
 
  private:
-  PhaseFactors(Problem problem, Cross cross, const Sites &targets, const Sites &sources);
+  PhaseFactors(Problem problem, Skeleton<double> skeleton, const Sites &targets,
+               const Sites &sources);
   PhaseMisses missed_targets(double limit, Random &random, Team &team) const;
   PhaseMisses missed_sources(double limit, Random &random, Team &team) const;
 
   Problem problem_;
-  Cross cross_;
+  Skeleton<double> skeleton_;
   Sites pivot_targets_;
   Sites pivot_sources_;
 };

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "support/ranges.h"
+#include "support/timers.h"
 
 namespace mbfio {
 namespace {
@@ -25,15 +26,15 @@ Matrix root_of_gram(Panels &panels) {
 
 // Turns the terms on both sides into singular vectors times their singular values, and returns
 // those values.
-std::vector<double> rotate(Crosses &crosses, Team &team) {
-  const Matrix left = root_of_gram(crosses.sides[0]);
-  const Matrix right = root_of_gram(crosses.sides[1]);
+std::vector<double> rotate(CrossTerms &cross, Team &team) {
+  const Matrix left = root_of_gram(cross.sides[0]);
+  const Matrix right = root_of_gram(cross.sides[1]);
   const linalg::Svd core = linalg::svd(linalg::product({left, Form::transposed}, right));
   const std::array<Matrix, 2> rotations{
       linalg::transposed(linalg::product(right, {core.v_adjoint, Form::adjoint})),
       linalg::product({core.u, Form::adjoint}, {left, Form::transposed})};
   for (const int side : {0, 1}) {
-    std::vector<Matrix> &panels = crosses.sides[side].matrices;
+    std::vector<Matrix> &panels = cross.sides[side].matrices;
     team.run(std::ssize(panels), [&](Index panel, int /*worker*/) {
       panels[panel] = linalg::product(rotations[side], panels[panel]);
     });
@@ -55,7 +56,7 @@ struct LineSummary {
 
 // The terms that keep each line of a side within `tolerance`, and its heaviest lines. `total` is
 // the squared norm of the matrix.
-LineSummary survey_lines(const Panels &panels, double total, double tolerance, Team &team) {
+LineSummary summarise_lines(const Panels &panels, double total, double tolerance, Team &team) {
   const double mean = total / static_cast<double>(panels.points());
   Indices terms(panels.count());
   Indices heaviest(panels.count());
@@ -117,20 +118,21 @@ void multiply_values(Index n, const S *__restrict factor, T weight, T sign, cons
 
 std::optional<Separation> Separation::find(const Problem &problem, const BlockFunction &block,
                                            const SeparationGoal &goal, Team &team) {
+  const TimedStep timed("separate a matrix");
   if (goal.max_rank < 1) return std::nullopt;
-  std::optional<Crosses> crosses = find_crosses(problem, block, goal, team);
-  if (!crosses) return std::nullopt;
+  std::optional<CrossTerms> cross = sampled_cross(problem, block, goal, team);
+  if (!cross) return std::nullopt;
 
-  std::vector<double> norms = rotate(*crosses, team);
+  std::vector<double> norms = rotate(*cross, team);
   std::vector<double> squares(norms.size());
   std::ranges::transform(norms, squares.begin(), [](double norm) { return norm * norm; });
   const double total = std::accumulate(squares.begin(), squares.end(), 0.0);
-  const double spent = crosses->error * crosses->error;
+  const double spent = cross->error * cross->error;
   Index rank = terms_needed(squares, (goal.tolerance * goal.tolerance - spent) * total);
   Separation result;
   for (const int side : {0, 1}) {
     const double share = std::sqrt(kLineFactor * kLineFactor - kCrossLineShare * kCrossLineShare);
-    LineSummary lines = survey_lines(crosses->sides[side], total, share * goal.tolerance, team);
+    LineSummary lines = summarise_lines(cross->sides[side], total, share * goal.tolerance, team);
     rank = std::max(rank, lines.terms);
     result.sides_[side].heavy = std::move(lines.heavy);
   }
@@ -141,10 +143,10 @@ std::optional<Separation> Separation::find(const Problem &problem, const BlockFu
   norms.resize(rank);
   result.weights_.resize(std::max<Index>(rank, 1));
   for (Index t = 0; t < rank; ++t) {
-    result.weights_[t] = norms[t] / std::sqrt(problem.pairs()) * crosses->scale;
+    result.weights_[t] = norms[t] / std::sqrt(problem.pairs()) * cross->scale;
   }
   for (const int side : {0, 1}) {
-    Panels &panels = crosses->sides[side];
+    Panels &panels = cross->sides[side];
     result.sides_[side].size = panels.points();
     if (goal.tolerance >= kFinestInFloat) {
       result.sides_[side].factors = normalised<float>(panels, norms, team);
@@ -195,8 +197,8 @@ void Separation::multiply(int side, Direction direction, Index term, double weig
 }
 
 template <class T>
-void Separation::spread(Direction direction, Index term, const std::complex<T> *in,
-                        std::complex<T> *out, Team &team) const {
+void Separation::scale_input(Direction direction, Index term, const std::complex<T> *in,
+                             std::complex<T> *out, Team &team) const {
   multiply<false>(direction == Direction::forward ? 1 : 0, direction, term, 1, in, out, team);
 }
 
@@ -211,9 +213,9 @@ void Separation::collect(Direction direction, Index term, const std::complex<T> 
   }
 }
 
-template void Separation::spread(Direction, Index, const std::complex<float> *,
-                                 std::complex<float> *, Team &) const;
-template void Separation::spread(Direction, Index, const Complex *, Complex *, Team &) const;
+template void Separation::scale_input(Direction, Index, const std::complex<float> *,
+                                      std::complex<float> *, Team &) const;
+template void Separation::scale_input(Direction, Index, const Complex *, Complex *, Team &) const;
 template void Separation::collect(Direction, Index, const std::complex<float> *,
                                   std::complex<float> *, Team &) const;
 template void Separation::collect(Direction, Index, const Complex *, Complex *, Team &) const;

@@ -1,18 +1,20 @@
 #pragma once
 
+// Separates a matrix into nearly the fewest terms, and multiplies vectors by their factors.
+
 #include <array>
 #include <complex>
 #include <optional>
 #include <variant>
 #include <vector>
 
-#include "lowrank/crosses.h"
+#include "lowrank/sampled_cross.h"
 #include "support/buffer.h"
 
 namespace mbfio {
 
 // A matrix as the sum of a few terms g(x) h(xi), as in the paper's Example 2. Its entrywise product
-// with another matrix K is applied term by term: spread, apply K, collect.
+// with another matrix K is applied term by term: scale the input, apply K, collect.
 class Separation {
  public:
   // Each row's and column's error is at most about this many tolerances, times the larger of its
@@ -36,8 +38,8 @@ class Separation {
 
   // out = in times the term's factor on the input side, whose root mean square is 1.
   template <class T>
-  void spread(Direction direction, Index term, const std::complex<T> *in, std::complex<T> *out,
-              Team &team) const;
+  void scale_input(Direction direction, Index term, const std::complex<T> *in, std::complex<T> *out,
+                   Team &team) const;
   // out += in times the rest of the term. Term 0 overwrites `out`.
   template <class T>
   void collect(Direction direction, Index term, const std::complex<T> *in, std::complex<T> *out,

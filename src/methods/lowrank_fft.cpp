@@ -16,8 +16,7 @@ namespace {
 
 // Beyond this the factors take kilobytes per point, and a butterfly is about as fast.
 constexpr Index kMostTerms = 128;
-constexpr double kShare = 0.6;       // of the tolerance
-constexpr double kFactorCost = 2.5;  // one value times both factors of a term
+constexpr double kShare = 0.6;  // of the tolerance
 
 // The matrix divided by that of an FFT, exp(2 pi i x.(xi - lowest)). Counting from the lowest
 // frequency leaves the rank as it is, and saves reordering the spectrum for every term.
@@ -47,6 +46,26 @@ void quotient(const Problem &problem, int polynomial_terms, const Sites &x, cons
   }
 }
 
+// `problem` must outlive the result.
+BlockFunction quotient_blocks(const Problem &problem, const Request &request) {
+  // The polynomials' error would look like noise of high rank, so it is kept far down.
+  const int polynomial_terms = simd::phasor_terms(request.tolerance * 1e-3);
+  return [&problem, polynomial_terms](const Sites &x, const Sites &xi, Complex *out) {
+    quotient(problem, polynomial_terms, x, xi, out);
+  };
+}
+
+Cost cost_of_term(const Problem &problem, const Request &request) {
+  const auto size = static_cast<double>(problem.sources().size());
+  const FftCost fft = fft_cost(stored_shape(problem.sources()), request.threads);
+  return {.time = fft.nanoseconds + 2 * size * kFactorCost,
+          .work_bytes = fft.bytes + size * sizeof(Complex)};
+}
+
+Index affordable_terms(const Cost &one_term, const Request &request) {
+  return static_cast<Index>(std::min<double>(kMostTerms, request.time_limit / one_term.time));
+}
+
 class LowRankFft final : public MethodOf<LowRankFft> {
  public:
   LowRankFft(const MultiIndex &shape, Separation terms, const Cost &one_term)
@@ -60,7 +79,7 @@ class LowRankFft final : public MethodOf<LowRankFft> {
     Buffer<std::complex<T>> values(n);
     for (Index v = 0; v < count; ++v) {
       for (Index term = 0; term < terms_.rank(); ++term) {
-        terms_.spread(direction, term, in + v * n, values.data(), team);
+        terms_.scale_input(direction, term, in + v * n, values.data(), team);
         fft.apply(values.data());
         terms_.collect(direction, term, values.data(), out + v * n, team);
         // With no exponentials to count, the whole apply is one unit of work.
@@ -84,28 +103,34 @@ class LowRankFft final : public MethodOf<LowRankFft> {
 
 }  // namespace
 
+std::optional<Forecast> forecast_lowrank_fft(const Problem &problem, const Request &request,
+                                             Team &team) {
+  if (!problem.periodic()) return std::nullopt;
+  const Cost one_term = cost_of_term(problem, request);
+  const std::optional<Index> rank =
+      estimate_rank(problem, quotient_blocks(problem, request),
+                    separation_goal(request, kShare, affordable_terms(one_term, request)), team);
+  if (!rank) return std::nullopt;
+  const double entry =
+      kPhasorCost + kCallbackCost * problem.callback_cost() * (problem.has_amplitude() ? 3 : 1);
+  const auto points = static_cast<double>(problem.targets().size() + problem.sources().size());
+  return Forecast{separation_time(points, static_cast<double>(*rank), entry),
+                  one_term.time * static_cast<double>(*rank)};
+}
+
 Outcome make_lowrank_fft(const Problem &problem, const Request &request, Team &team) {
   if (!problem.periodic()) return {nullptr, "low rank + FFT serves periodic plans only"};
-  const MultiIndex shape = stored_shape(problem.sources());
-  const auto size = static_cast<double>(problem.sources().size());
-  const FftCost fft = fft_cost(shape, request.threads);
-  const Cost one_term{.time = fft.nanoseconds + size * kFactorCost,
-                      .work_bytes = fft.bytes + size * sizeof(Complex)};
-  const auto max_rank =
-      static_cast<Index>(std::min<double>(kMostTerms, request.time_limit / one_term.time));
+  const Cost one_term = cost_of_term(problem, request);
+  const Index max_rank = affordable_terms(one_term, request);
   if (max_rank < 1) return {nullptr, "even one FFT would cost too much"};
-
-  // The polynomials' error would look like noise of high rank, so it is kept far down.
-  const int polynomial_terms = simd::phasor_terms(request.tolerance * 1e-3);
-  const auto block = [&](const Sites &x, const Sites &xi, Complex *out) {
-    quotient(problem, polynomial_terms, x, xi, out);
-  };
-  std::optional<Separation> terms =
-      Separation::find(problem, block, separation_goal(request, kShare, max_rank), team);
+  std::optional<Separation> terms = Separation::find(
+      problem, quotient_blocks(problem, request), separation_goal(request, kShare, max_rank), team);
   if (!terms) {
     return {nullptr, text("the kernel divided by exp(2 pi i x.xi) has a rank above ", max_rank)};
   }
-  return {std::make_unique<LowRankFft>(shape, std::move(*terms), one_term), {}};
+  return {
+      std::make_unique<LowRankFft>(stored_shape(problem.sources()), std::move(*terms), one_term),
+      {}};
 }
 
 }  // namespace mbfio

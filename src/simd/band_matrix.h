@@ -1,5 +1,7 @@
 #pragma once
 
+// Packs a sparse real matrix for the inner loops.
+
 #include <type_traits>
 #include <vector>
 

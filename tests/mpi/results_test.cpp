@@ -49,7 +49,7 @@ TEST(Results, AreThoseOfOneProcessForAnyOwnersAndThreads) {
 
 TEST(Results, ThreeDimensionsWithTooFewRowsForAllRanks) {
   expect_promise(SharedPlan(on_frequencies({20, 18, 16}, sphere()), kAdaptive),
-                 ranks() == 4 ? "2 crews" : "adaptive");
+                 ranks() == 4 ? "2 groups" : "adaptive");
 }
 
 TEST(Results, UnevenAxesAndScatteredPoints) {

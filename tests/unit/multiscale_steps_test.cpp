@@ -234,7 +234,7 @@ class MultiscaleStep : public testing::Test {
   const Vector input = white_noise(128 * 128);
   mbfio::Team team;
   mbfio::PhasorBlock<double> phasors{0, team};
-  mbfio::Transfer<double> transfer{1, phasors};
+  mbfio::ChebyshevTransfer<double> transfer{1, phasors};
 };
 
 TEST_F(MultiscaleStep, Initialisation) {

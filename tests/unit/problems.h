@@ -22,14 +22,18 @@ inline mbfio::PointSet point_set(const Points &points, int layout = MBFIO_LAYOUT
 }
 
 // The problem calls back into `callbacks`, which must outlive it.
-inline mbfio::Problem problem_of(Callbacks &callbacks) {
+inline mbfio::Problem problem_of(
+    Callbacks &callbacks,
+    const mbfio::simd::InstructionSet &isa = mbfio::simd::choose_instruction_set(),
+    double callback_cost = 1) {
   const Operator &op = callbacks.op();
-  mbfio::Kernel kernel{{Callbacks::phase<double>, nullptr, &callbacks}, {}, op.kernel.thread_safe};
+  mbfio::Kernel kernel{
+      {Callbacks::phase<double>, nullptr, &callbacks}, {}, op.kernel.thread_safe, callback_cost};
   if (op.kernel.amplitude.given()) {
     kernel.amplitude = {Callbacks::amplitude<double>, nullptr, &callbacks};
   }
-  return {point_set(op.targets, op.layout), point_set(op.sources, op.layout), kernel,
-          mbfio::simd::choose_instruction_set(), op.periodic};
+  return {point_set(op.targets, op.layout), point_set(op.sources, op.layout), kernel, isa,
+          op.periodic};
 }
 
 }  // namespace test

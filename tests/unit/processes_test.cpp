@@ -161,10 +161,10 @@ TEST(Processes, PatchRowsAndColumnsThatOthersOwn) {
   trial.expect_within(request.tolerance);
 }
 
-TEST(Processes, FormCrewsWhenSlabsAreFew) {
+TEST(Processes, FormGroupsWhenSlabsAreFew) {
   const std::string description =
       expect_right_among(12, on_frequencies({64, 48}, ellipse()), MBFIO_METHOD_ADAPTIVE);
-  EXPECT_NE(description.find(" crews"), std::string::npos) << description;
+  EXPECT_NE(description.find(" groups of ranks"), std::string::npos) << description;
 }
 
 TEST(Processes, ServeEveryMethodWithAnAmplitude) {

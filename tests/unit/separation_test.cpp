@@ -46,7 +46,7 @@ std::vector<Vector> columns_of(const Separation &terms, const Operator &op) {
     Vector g(op.targets.size());
     Vector h(op.sources.size());
     terms.collect(Direction::forward, t, ones.data(), g.data(), team);
-    terms.spread(Direction::forward, t, ones.data(), h.data(), team);
+    terms.scale_input(Direction::forward, t, ones.data(), h.data(), team);
     for (std::size_t j = 0; j < h.size(); ++j) {
       for (std::size_t i = 0; i < g.size(); ++i) columns[j][i] += mbfio::times(g[i], h[j]);
     }
@@ -128,7 +128,7 @@ TEST(Separation, SpansTwelveOrdersOfMagnitude) {
   expect_separated(with_amplitude(steep), 1e-6);
 }
 
-TEST(Separation, FindsOneOddRowOrColumn) {
+TEST(Separation, FindsOneOutlyingRowOrColumn) {
   const Operator plain = with_amplitude(smooth);
   const Point odd_x = plain.targets.at(2111);
   const Point odd_xi = plain.sources.at(437);
@@ -261,6 +261,20 @@ TEST(LowRankFft, ServesEveryShapeAndLayout) {
       Team team;
       expect_applies(make_lowrank_fft(problem_of(callbacks), request, team), callbacks.op(), 1e-9);
     }
+  }
+}
+
+TEST(LowRankFft, ForecastsItsApplyFromASample) {
+  mbfio::Team team;
+  for (const Operator &op : {periodic({96, 96}, wave(96)), periodic({24, 24}, ellipse())}) {
+    Callbacks callbacks(op);
+    const mbfio::Problem problem = problem_of(callbacks);
+    mbfio::Request request;
+    request.tolerance = 1e-2;
+    const double time = make_lowrank_fft(problem, request, team).method->cost().time;
+    EXPECT_NEAR(forecast_lowrank_fft(problem, request, team).value().apply / time, 1, 0.35);
+    request.time_limit = time / 2;
+    EXPECT_FALSE(forecast_lowrank_fft(problem, request, team));
   }
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// The multiscale butterfly between a few roots of each side, from the inputs to the outputs.
+
 #include <complex>
 #include <span>
 
@@ -44,7 +46,7 @@ class BlockRunner {
   Problem swapped_;
   Index batch_;
   PhasorBlock<T> phasors_;
-  Transfer<T> transfer_;
+  ChebyshevTransfer<T> transfer_;
   Switch<T> switch_;
   Index target_rows_ = 0;     // of all target boxes
   Index source_rows_ = 0;     // of the largest source box in the lanes

@@ -80,7 +80,7 @@ Cost butterfly_cost(const Problem &problem, const Trees &trees, int order) {
   cost.evaluations = targets.at_switch().count(order) * sources.at_switch().count(order);
   add_transfers(cost, dim, targets, sources, shape.sources, order);
   add_transfers(cost, dim, sources, targets, shape.targets, order);
-  cost.time += cost.evaluations * (kCallbackCost + kPhasorCost);
+  cost.time += cost.evaluations * (kCallbackCost * problem.callback_cost() + kPhasorCost);
   cost.plan_bytes += (targets.roots() + sources.roots()) * sizeof(Box);
 
   // The switch's bundles on both sides, and one column.

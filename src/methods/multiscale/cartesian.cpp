@@ -1,6 +1,7 @@
 #include "methods/multiscale/cartesian.h"
 
 #include <algorithm>
+#include <atomic>
 #include <utility>
 
 #include "methods/multiscale/budget.h"
@@ -42,14 +43,18 @@ void CartesianButterfly::add_product(Direction direction, const std::complex<T> 
   const Side &inputs = forward ? sources_ : targets_;
   const Index threads = std::ssize(runners);
   const Index tasks = std::min(round_up(outputs.blocks, threads), std::ssize(outputs.roots));
-  const auto add_blocks = [&](Index task, int worker) {
-    const Forest to = outputs.forest(task, tasks);
-    for (Index block = 0; block < inputs.blocks; ++block) {
-      const Forest from = inputs.forest(block, inputs.blocks);
-      runners[worker].add_product(direction, forward ? to : from, forward ? from : to, in, out);
+  // The memory limit may allow fewer runners than the team has threads.
+  std::atomic<Index> next = 0;
+  const auto serve = [&](Index runner, int /*worker*/) {
+    for (Index task = next++; task < tasks; task = next++) {
+      const Forest to = outputs.forest(task, tasks);
+      for (Index block = 0; block < inputs.blocks; ++block) {
+        const Forest from = inputs.forest(block, inputs.blocks);
+        runners[runner].add_product(direction, forward ? to : from, forward ? from : to, in, out);
+      }
     }
   };
-  team.run(tasks, add_blocks, threads > 1);
+  team.run(threads, serve, threads > 1);
 }
 
 template void CartesianButterfly::add_product(Direction, const std::complex<float> *,

@@ -1,5 +1,7 @@
 #pragma once
 
+// One corona's butterfly, cut into blocks that threads share.
+
 #include <complex>
 #include <deque>
 

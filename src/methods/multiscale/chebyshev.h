@@ -1,5 +1,7 @@
 #pragma once
 
+// Chebyshev grids on consecutive points, and their Lagrange polynomials.
+
 #include <span>
 #include <vector>
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// Splits a grid of frequencies into a centre and coronas around it.
+
 #include <vector>
 
 #include "methods/multiscale/boxes.h"

@@ -1,5 +1,7 @@
 #pragma once
 
+// The Lagrange matrices between the levels of one side's tree.
+
 #include <map>
 #include <span>
 #include <vector>

@@ -75,7 +75,7 @@ class Multiscale final : public MethodOf<Multiscale> {
     std::fill_n(out, batch * problem_.outputs(direction).size(), std::complex<T>{});
     if (!direct_.empty()) sum_directly(direction, batch, in, out, team);
     std::deque<BlockRunner<T>> runners;
-    for (int i = 0; i < (problem_.thread_safe() ? team.size() : 1); ++i) {
+    for (int i = 0; i < std::min(team.size(), threads_); ++i) {
       runners.emplace_back(problem_, batch, phasor_error_, team);
     }
     for (const CartesianButterfly &corona : coronas_) {
@@ -89,17 +89,20 @@ class Multiscale final : public MethodOf<Multiscale> {
                     std::complex<T> *out, Team &team) const {
     const bool forward = direction == Direction::forward;
     const Index n = std::ssize(direct_);
-    const auto place = [&](Index i) { return i / n * problem_.sources().size() + direct_[i % n]; };
+    const auto index_of = [&](Index i) {
+      return i / n * problem_.sources().size() + direct_[i % n];
+    };
     Buffer<std::complex<T>> some(batch * n);
-    for (Index i = 0; forward && i < some.size(); ++i) some[i] = in[place(i)];
+    for (Index i = 0; forward && i < some.size(); ++i) some[i] = in[index_of(i)];
     direct_sum<T>(problem_, problem_.targets(), {problem_.sources(), direct_}, direction, batch,
                   forward ? some.data() : in, forward ? out : some.data(), team, phasor_error_);
-    for (Index i = 0; !forward && i < some.size(); ++i) out[place(i)] = some[i];
+    for (Index i = 0; !forward && i < some.size(); ++i) out[index_of(i)] = some[i];
   }
 
   Problem problem_;
   int order_;
   double phasor_error_;
+  int threads_ = 1;
   Indices direct_;  // the centre, and the coronas that a butterfly would only slow down
   std::vector<CartesianButterfly> coronas_;
   Cost cost_;
@@ -139,8 +142,12 @@ Multiscale::Multiscale(Problem problem, int order, const Request &request, Team 
   cost_.direct_pairs = n_targets * n_direct;
   cost_.calls_kernel = true;
   cost_.plan_bytes += n_direct * sizeof(Index);
-  cost_.work_bytes *= problem_.thread_safe() ? request.threads : 1;
-  cost_.work_bytes += n_direct * sizeof(Complex);
+  const double shared_bytes = n_direct * sizeof(Complex);
+  if (problem_.thread_safe()) {
+    const double room = request.memory_limit - cost_.plan_bytes - shared_bytes;
+    threads_ = static_cast<int>(std::clamp<double>(room / cost_.work_bytes, 1, request.threads));
+  }
+  cost_.work_bytes = cost_.work_bytes * threads_ + shared_bytes;
   require_memory(cost_.plan_bytes + cost_.work_bytes, request.memory_limit,
                  text("the multiscale method with q = ", order));
 

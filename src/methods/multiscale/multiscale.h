@@ -1,5 +1,7 @@
 #pragma once
 
+// The paper's multiscale butterfly as a method.
+
 #include "methods/method.h"
 
 namespace mbfio {

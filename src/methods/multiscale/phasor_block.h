@@ -1,5 +1,7 @@
 #pragma once
 
+// Calls the phase for a block of pairs and exponentiates it.
+
 #include "problem/problem.h"
 #include "support/buffer.h"
 #include "support/team.h"

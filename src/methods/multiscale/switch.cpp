@@ -27,7 +27,7 @@ void Switch<T>::set_sources(const Interpolation &grids, std::span<const Box> box
   for (const Box &box : boxes) nodes = std::max(nodes, node_count(grids.nodes(box)));
   sources_ = Sites(grid.dim(), nodes * lanes());
   for (int k = 0; k < grid.dim(); ++k) {
-    // Spare places need a point at which the phase may be called.
+    // Spare lanes need a point at which the phase may be called.
     std::fill_n(&sources_.at(k, 0), sources_.count, grid.axis_coordinate(k, boxes[0][k].first));
   }
   for (Index lane = 0; lane < std::ssize(boxes); ++lane) {

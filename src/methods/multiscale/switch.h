@@ -1,5 +1,7 @@
 #pragma once
 
+// The middle step of the multiscale butterfly, from grids in xi to grids in x.
+
 #include <span>
 #include <vector>
 

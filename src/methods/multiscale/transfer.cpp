@@ -22,7 +22,8 @@ simd::Phasors<T> shifted(simd::Phasors<T> e, Index by) {
 }  // namespace
 
 template <class T>
-void Transfer<T>::to_points(const Column &column, T *coefficients, std::complex<T> *values) {
+void ChebyshevTransfer<T>::to_points(const Column &column, T *coefficients,
+                                     std::complex<T> *values) {
   const Index last = std::ssize(column.others) - 1;
   for (Index index = 0; index < last; ++index) {
     const Index nodes = node_count(column.interpolation.step(column.box, index).fine());
@@ -35,7 +36,7 @@ void Transfer<T>::to_points(const Column &column, T *coefficients, std::complex<
 }
 
 template <class T>
-const T *Transfer<T>::from_points(const Column &column, const std::complex<T> *values) {
+const T *ChebyshevTransfer<T>::from_points(const Column &column, const std::complex<T> *values) {
   const T *coefficients = nullptr;
   for (Index index = std::ssize(column.others) - 1; index >= 0; --index) {
     coefficients = step_up(column, index, coefficients, values);
@@ -46,8 +47,8 @@ const T *Transfer<T>::from_points(const Column &column, const std::complex<T> *v
 // Demodulates by the other boxes' centres, interpolates, modulates again, and sums each family of
 // those boxes into its parent, or all of them into the points.
 template <class T>
-void Transfer<T>::step_down(const Column &column, Index index, T *coarse, T *fine,
-                            std::complex<T> *values) {
+void ChebyshevTransfer<T>::step_down(const Column &column, Index index, T *coarse, T *fine,
+                                     std::complex<T> *values) {
   const simd::Loops<T> &loops = column.problem.loops<T>();
   const Step step = column.interpolation.step(column.box, index);
   const Index level = std::ssize(column.others) - 1 - index;
@@ -86,8 +87,8 @@ void Transfer<T>::step_down(const Column &column, Index index, T *coarse, T *fin
 }
 
 template <class T>
-T *Transfer<T>::step_up(const Column &column, Index index, const T *fine,
-                        const std::complex<T> *values) {
+T *ChebyshevTransfer<T>::step_up(const Column &column, Index index, const T *fine,
+                                 const std::complex<T> *values) {
   const simd::Loops<T> &loops = column.problem.loops<T>();
   const Step step = column.interpolation.step(column.box, index);
   const Index level = std::ssize(column.others) - 1 - index;
@@ -135,8 +136,8 @@ T *Transfer<T>::step_up(const Column &column, Index index, const T *fine,
 }
 
 template <class T>
-simd::Phasors<T> Transfer<T>::phasors(const Column &column, const Offsets &nodes,
-                                      const Generation &others) {
+simd::Phasors<T> ChebyshevTransfer<T>::phasors(const Column &column, const Offsets &nodes,
+                                               const Generation &others) {
   const PointSet &grid = column.problem.targets();
   sites_.dim = grid.dim();
   sites_.count = node_count(nodes);
@@ -146,8 +147,8 @@ simd::Phasors<T> Transfer<T>::phasors(const Column &column, const Offsets &nodes
 }
 
 template <class T>
-T *Transfer<T>::contract_trailing(const Column &column, const Step &step, Index row, T *in,
-                                  bool down) {
+T *ChebyshevTransfer<T>::contract_trailing(const Column &column, const Step &step, Index row, T *in,
+                                           bool down) {
   // Going down, the last axis comes first: its rows are the shortest, and then the fewest.
   for (int i = 1; i < step.dim; ++i) {
     const int k = down ? step.dim - i : i;
@@ -170,7 +171,7 @@ T *Transfer<T>::contract_trailing(const Column &column, const Step &step, Index 
 }
 
 template <class T>
-const Indices &Transfer<T>::points(const Column &column, Range slab) {
+const Indices &ChebyshevTransfer<T>::points(const Column &column, Range slab) {
   Box part = column.box;
   part[0] = {column.box[0].first + slab.first, column.box[0].first + slab.last};
   points_.clear();
@@ -178,7 +179,7 @@ const Indices &Transfer<T>::points(const Column &column, Range slab) {
   return points_;
 }
 
-template class Transfer<float>;
-template class Transfer<double>;
+template class ChebyshevTransfer<float>;
+template class ChebyshevTransfer<double>;
 
 }  // namespace mbfio

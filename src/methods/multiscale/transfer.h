@@ -25,12 +25,12 @@ struct Column {
   std::span<const Generation> others;
 };
 
-// Coefficients lie in rows with one place for each box of the other side, so that loops run along
+// Coefficients lie in rows with one entry for each box of the other side, so that loops run along
 // those boxes: [node][vector of the batch][real, imaginary][box].
 template <class T>
-class Transfer {
+class ChebyshevTransfer {
  public:
-  Transfer(Index batch, PhasorBlock<T> &phasors) : batch_(batch), phasors_(phasors) {}
+  ChebyshevTransfer(Index batch, PhasorBlock<T> &phasors) : batch_(batch), phasors_(phasors) {}
 
   // Adds to the box's points in `batch` whole vectors. The coefficients are used up.
   void to_points(const Column &column, T *coefficients, std::complex<T> *values);

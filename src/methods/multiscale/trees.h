@@ -1,5 +1,7 @@
 #pragma once
 
+// Pairs a tree of the targets with a tree of one corona.
+
 #include <vector>
 
 #include "methods/multiscale/coronas.h"

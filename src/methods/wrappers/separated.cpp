@@ -16,7 +16,6 @@ constexpr double kAim = 0.6;
 constexpr double kAmplitudeShare = 0.25;
 // A further vector in a batch costs this much of the first, whose exponentials it shares.
 constexpr double kBatchCost = 0.85;
-constexpr double kFactorCost = 1;  // one value times a term's factor
 constexpr Index kLargestBatch = 16;
 
 double batch_cost(Index rank) { return 1 + kBatchCost * static_cast<double>(rank - 1); }
@@ -53,8 +52,8 @@ class Separated final : public MethodOf<Separated> {
     for (Index first = 0; first < count; first += group) {
       const Index terms = std::min(group, count - first) * rank;
       for (Index k = 0; k < terms; ++k) {
-        amplitude_.spread(direction, k % rank, in + (first + k / rank) * n_in, &before[k * n_in],
-                          team);
+        amplitude_.scale_input(direction, k % rank, in + (first + k / rank) * n_in,
+                               &before[k * n_in], team);
       }
       inner_->apply(direction, terms, before.data(), after.data(), team);
       for (Index k = 0; k < terms; ++k) {

@@ -1,0 +1,69 @@
+#pragma once
+
+// Cross approximation of a complex matrix that is too large to form, with pivots from a sample.
+
+#include <array>
+#include <functional>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "problem/problem.h"
+#include "support/linalg.h"
+#include "support/team.h"
+
+namespace mbfio {
+
+// Fills out[i * xi.count + j] with finite entries of a matrix on a problem's points.
+using BlockFunction = std::function<void(const Sites &x, const Sites &xi, Complex *out)>;
+
+struct SeparationGoal {
+  double tolerance = 0;  // relative, in the Frobenius norm
+  Index max_rank = 0;
+  double memory_limit = 1e300;
+  int seed = 0;
+  std::span<const Index> hard_targets{};  // that the sample must include
+  std::span<const Index> hard_sources{};
+};
+
+// The terms' values on one side: a row for each term, cut into panels of consecutive points.
+struct Panels {
+  static constexpr Index kWidth = 2048;
+
+  Range range(Index panel) const {
+    return {panel * kWidth, panel * kWidth + matrices[panel].columns()};
+  }
+  Index count() const { return std::ssize(matrices); }
+  Index points() const { return range(count() - 1).last; }
+  Index rank() const { return matrices[0].rows(); }
+  linalg::Matrix columns(std::span<const Index> points) const;
+
+  std::vector<linalg::Matrix> matrices;
+  linalg::Matrix gram;  // of the rows, over all panels
+};
+
+// matrix = scale * transpose(sides[0]) * sides[1], with more terms than it needs. Side 0 is the
+// targets and side 1 the sources.
+struct CrossTerms {
+  std::array<Panels, 2> sides;
+  double scale = 0;
+  double error = 0;  // relative, as probes measured it
+};
+
+// What the cross approximation may use of the tolerance: in the Frobenius norm, and in each row and
+// column against the larger of its own norm and the root-mean-square one.
+inline constexpr double kCrossShare = 0.4;
+inline constexpr double kCrossLineShare = 2;
+
+// Interpolates a matrix from a few whole rows and columns. They are chosen on a sample, which
+// takes in the misses of probes that touch every row and column until there are none. Gives
+// nothing as soon as the rank is clearly above the goal's.
+std::optional<CrossTerms> sampled_cross(const Problem &problem, const BlockFunction &block,
+                                        const SeparationGoal &goal, Team &team);
+
+// About the rank that a separation would have, from a sample just large enough to show it. Gives
+// nothing if it is clearly above the goal's.
+std::optional<Index> estimate_rank(const Problem &problem, const BlockFunction &block,
+                                   const SeparationGoal &goal, Team &team);
+
+}  // namespace mbfio

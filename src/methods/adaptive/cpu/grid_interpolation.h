@@ -1,0 +1,238 @@
+#pragma once
+
+// Interpolates pairs of boxes from one grid to a finer one, or applies the transpose. It goes one
+// axis at a time, in pieces that stay in cache, and hands the fine points to a visitor in runs.
+
+#include <algorithm>
+#include <array>
+#include <vector>
+
+#include "methods/adaptive/cpu/tiling.h"
+#include "methods/adaptive/data/butterfly_data.h"
+#include "simd/band_matrix.h"
+#include "support/buffer.h"
+
+namespace mbfio::adaptive {
+
+// Consecutive rows of one axis's matrix, few enough that their results stay in cache. Before the
+// last axis, a row that is a copy is read where it lies, and the matrices leave it out.
+struct Piece {
+  Range out;
+  Range in;
+  simd::BandMatrix forward{};
+  simd::BandMatrix transposed{};        // empty on the last axis
+  std::vector<std::int32_t> origins{};  // likewise; each row's input, or ~(its row in `forward`)
+  Index computed = 0;
+};
+
+// Consecutive fine points, with a pair of bundles at each. If there is a band, `pairs` are still
+// coarse along the last axis, and the visitor applies the band, or adds its transpose.
+template <class T>
+struct Run {
+  Range points;
+  T *pairs;
+  const simd::Band<T> *band = nullptr;
+};
+
+class GridInterpolation {
+ public:
+  GridInterpolation() = default;
+  // An axis without a band is the same on both grids. With `strips`, a wide plane is swept one
+  // strip after another, so that the rows of a window stay in cache.
+  GridInterpolation(int dim, const MultiIndex &coarse, std::array<Band, kMaxDim> bands,
+                    bool strips = false);
+  GridInterpolation(int dim, const MultiIndex &coarse, TargetWindows windows);
+
+  // Work is shared out by pieces of the first axis.
+  Index pieces() const { return std::ssize(pieces_[0]); }
+  Range pieces_covering(Range fine_rows) const;
+  Range fine_rows(Range pieces) const;
+  Range coarse_rows(Range pieces) const;
+
+  // Multiply-adds, and values moved, for one real number at each point.
+  double operations() const;
+  // Points of scratch space that a sweep takes.
+  Index scratch_points() const { return scratch_points_; }
+  double bytes() const;
+
+  // In strips, the run after one lies a whole row on; otherwise runs follow each other.
+  bool in_strips() const { return strips_; }
+  // The last end of a run with a band, at or before a fine point.
+  Index run_boundary(Index point) const;
+
+  // Forward: calls visit(run) for all fine points. Adjoint: the visitor gives their values, and
+  // their transposed interpolation overwrites coarse_rows(pieces). `coarse` starts at the first
+  // of those rows.
+  template <class T, class Visit>
+  void sweep(const simd::Loops<T> &loops, Direction direction, Range pieces, T *coarse, T *scratch,
+             const Visit &visit) const {
+    if (pieces.size() == 0) return;
+    const Index pair_size = 4 * Index{loops.lanes};
+    Sweep<T, Visit> pass{*this, loops, direction == Direction::forward, pair_size, visit};
+    if (windows_) {
+      pass.scattered(pieces, coarse, scratch);
+    } else if (changes_) {
+      pass.tensor(pieces, coarse, scratch);
+    } else {
+      const Range rows = fine_rows(pieces);
+      visit(Run<T>{{rows.first * fine_after_[0], rows.last * fine_after_[0]}, coarse});
+    }
+  }
+
+ private:
+  template <class T, class Visit>
+  struct Sweep;
+
+  static constexpr Index kMostShift = 2;  // between windows that are read as one
+
+  // The first few of some scattered points, whose windows nearly coincide.
+  Range neighbours(Range points) const;
+  void cut(int axis, const Band &band);
+  Range inputs(int axis, Range pieces) const;
+  Range all_pieces(int axis) const { return {0, std::ssize(pieces_[axis])}; }
+  Index coarse_after(int axis) const;
+  Index count_scratch() const;
+
+  int dim_ = 1;
+  bool changes_ = true;
+  bool strips_ = false;
+  Index scratch_points_ = 0;
+  MultiIndex coarse_{1, 1, 1};
+  MultiIndex fine_after_{1, 1, 1};
+  std::array<std::vector<Piece>, kMaxDim> pieces_;
+  std::optional<TargetWindows> windows_;
+};
+
+template <class T, class Visit>
+struct GridInterpolation::Sweep {
+  const GridInterpolation &self;
+  const simd::Loops<T> &loops;
+  bool forward;
+  Index pair_size;
+  const Visit &visit;
+  std::array<Range, kMaxDim> pieces{};  // that this strip takes of each axis
+  std::array<Range, kMaxDim> used{};    // the inputs of those pieces
+
+  void tensor(Range rows, T *coarse, T *scratch) {
+    for (int axis = 0; axis < kMaxDim; ++axis) {
+      pieces[axis] = axis == 0 ? rows : self.all_pieces(axis);
+      used[axis] = self.inputs(axis, pieces[axis]);
+    }
+    const Index strips = self.strips_ ? pieces[1].size() : 1;
+    Range fresh;  // the inputs on axis 1 that no earlier strip has touched
+    for (Index strip = 0; strip < strips; ++strip) {
+      if (self.strips_) used[1] = self.inputs(1, pieces[1] = {strip, strip + 1});
+      fresh = {fresh.last, std::max(fresh.last, used[1].last)};
+      Index cleared = used[0].first;
+      for (Index p = rows.first; p < rows.last; ++p) {
+        const Piece &piece = self.pieces_[0][p];
+        // Rows are cleared as late as possible, so that the sums find the zeros in cache.
+        if (!forward && cleared < piece.in.last) {
+          clear({cleared, piece.in.last}, fresh, coarse);
+          cleared = piece.in.last;
+        }
+        through(0, piece, coarse, 0, scratch);
+      }
+    }
+  }
+
+  void clear(Range rows, Range columns, T *coarse) const {
+    const Index unit = self.coarse_after(1) * pair_size;
+    const Index stride = self.coarse_[1] * unit;
+    coarse += (rows.first - used[0].first) * stride;
+    if (columns.size() == self.coarse_[1]) {
+      std::fill_n(coarse, rows.size() * stride, T{0});
+      return;
+    }
+    for (Index row = 0; row < rows.size(); ++row) {
+      std::fill_n(coarse + row * stride + columns.first * unit, columns.size() * unit, T{0});
+    }
+  }
+
+  // `coarse` starts at the first input that the strip uses on this axis.
+  void through(int axis, const Piece &piece, T *coarse, Index first_point, T *scratch) const {
+    const Index stride = self.coarse_after(axis) * pair_size;
+    T *window = coarse + (piece.in.first - used[axis].first) * stride;
+    const simd::Band<T> band = piece.forward.band<T>();
+    if (axis + 1 == self.dim_) {
+      visit(Run<T>{{first_point + piece.out.first, first_point + piece.out.last}, window, &band});
+      return;
+    }
+    const int next = axis + 1;
+    const Index unit = self.coarse_after(next) * pair_size;
+    const Index inner = used[next].size() * unit;
+    window += used[next].first * unit;
+    if (!forward) {
+      std::fill_n(scratch, piece.computed * inner, T{0});
+    } else if (piece.computed > 0) {
+      loops.contract(band, inner, {window, stride}, {scratch, inner}, false);
+    }
+    first_point += piece.out.first * self.fine_after_[axis];
+    for (const Index origin : piece.origins) {
+      T *row = origin >= 0 ? window + origin * stride : scratch + ~origin * inner;
+      for (Index p = pieces[next].first; p < pieces[next].last; ++p) {
+        through(next, self.pieces_[next][p], row, first_point, scratch + piece.computed * inner);
+      }
+      first_point += self.fine_after_[axis];
+    }
+    if (!forward && piece.computed > 0) {
+      loops.contract(piece.transposed.band<T>(), inner, {scratch, inner}, {window, stride}, true);
+    }
+  }
+
+  void scattered(Range some, T *coarse, T *scratch) const {
+    const Range rows = self.inputs(0, some);
+    if (!forward) std::fill_n(coarse, rows.size() * self.coarse_after(0) * pair_size, T{0});
+    for (Index p = some.first; p < some.last; ++p) {
+      const Run<T> run{self.pieces_[0][p].out, scratch};
+      if (!forward) visit(run);
+      for (Range near{0, run.points.first}; near.last < run.points.last;) {
+        near = self.neighbours({near.last, run.points.last});
+        through_window(near, coarse, rows.first,
+                       scratch + (near.first - run.points.first) * pair_size);
+      }
+      if (forward) visit(run);
+    }
+  }
+
+  // The window is lines of nodes along the last axis, each with the product of the other weights.
+  void through_window(Range points, T *coarse, Index first_row, T *values) const {
+    const TargetWindows &all = *self.windows_;
+    const int last = self.dim_ - 1;
+    const std::int32_t *first = &all.first[points.first * self.dim_];
+    const Index middle = last == 2 ? all.width[1] : 1;
+    const Index leading = all.width[0] + (last == 2 ? middle : 0);
+    const Index stride = leading + all.width[last];
+    const double *weights = &all.weights[points.first * stride];
+    const auto shift = [&](Index t) { return first[t * self.dim_ + last] - first[last]; };
+    T across[simd::kBlockRows * simd::kMaxWindow];
+    T along[simd::kBlockRows * simd::kMaxWindow];
+    for (Index t = 0; t < points.size(); ++t) {
+      T *own = &along[t * simd::kMaxWindow];
+      std::fill_n(own, kMostShift, T{0});
+      std::fill_n(own + all.width[last], kMostShift, T{0});
+      std::copy_n(weights + t * stride + leading, all.width[last], own + shift(t));
+    }
+    const simd::Window<T> window{points.size(), across,
+                                 all.width[0],  self.coarse_after(0) * pair_size,
+                                 along,         all.width[last] + shift(points.size() - 1)};
+    Index corner = -first_row * self.coarse_after(0);
+    for (int axis = 0; axis <= last; ++axis) corner += first[axis] * self.coarse_after(axis);
+    for (Index j = 0; j < middle; ++j) {
+      for (Index t = 0; t < points.size(); ++t) {
+        const double *own = weights + t * stride;
+        const double factor = last == 2 ? own[all.width[0] + j] : 1;
+        for (Index i = 0; i < all.width[0]; ++i)
+          across[t * simd::kMaxWindow + i] = static_cast<T>(own[i] * factor);
+      }
+      T *nodes = coarse + (corner + j * self.coarse_[2]) * pair_size;
+      if (forward) {
+        loops.gather(window, nodes, values, j > 0);
+      } else {
+        loops.scatter(window, values, nodes);
+      }
+    }
+  }
+};
+
+}  // namespace mbfio::adaptive

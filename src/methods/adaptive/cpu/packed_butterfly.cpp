@@ -1,0 +1,60 @@
+#include "methods/adaptive/cpu/packed_butterfly.h"
+
+#include <utility>
+
+#include "support/timers.h"
+
+namespace mbfio::adaptive {
+
+PackedButterfly::PackedButterfly(Problem problem, ButterflyData plain)
+    : problem(std::move(problem)),
+      data(std::move(plain)),
+      phasor_terms(simd::phasor_terms(data.phasor_error)),
+      into_(data.height() + 1) {
+  const TimedStep timed("pack the bands");
+  if (data.amplitude) {
+    into_[0] = {1, {data.amplitude->terms(), 1, 1}, {std::move(data.amplitude->expansion)}};
+  }
+  for (int level = 1; level <= data.height(); ++level) {
+    // Only a stage's first level finds anything to take, so the others get the identity.
+    Stage &stage = data.stages[data.stage_of[level]];
+    const MultiIndex coarse = data.grid(level - 1).shape();
+    if (stage.windows) {
+      into_[level] = {data.axes.dim(), coarse, *std::exchange(stage.windows, std::nullopt)};
+    } else {
+      // A callback is asked for many rows at once, which strips would break up.
+      into_[level] = {data.axes.dim(), coarse, std::exchange(stage.bands, {}),
+                      !data.phase_by_callback};
+    }
+  }
+}
+
+std::vector<Cost> PackedButterfly::level_costs(const std::vector<TermCounts> &terms) const {
+  const CostModel model(phasor_terms, problem.callback_cost());
+  std::vector<Cost> costs;
+  for (int level = 0; level <= data.height(); ++level) {
+    const auto pairs =
+        static_cast<double>(data.forest.pairs(level, {0, data.forest.vertices(level)}));
+    const auto nodes = static_cast<double>(data.grid(level).size());
+    double operations = model.merge(nodes, phase_rank(terms, level));
+    if (level == data.height()) operations += nodes * CostModel::kRootOperations;
+    if (level == 0 && data.amplitude && data.amplitude->by_callback) {
+      operations += model.callbacks(CostModel::kPairValues * nodes);
+    } else if (level > 0 || data.amplitude) {
+      operations += CostModel::kPairValues * into_[level].operations();
+    }
+    costs.push_back({pairs * operations * kVectorOperationCost,
+                     pairs * nodes * (data.has_centre(level) ? 2 : 1)});
+  }
+  return costs;
+}
+
+double PackedButterfly::bytes() const {
+  std::size_t indices = data.stages.back().grid.scattered.size();
+  for (const Indices &level : data.reference_sources) indices += level.size();
+  double total = data.forest.bytes() + static_cast<double>(indices * sizeof(Index));
+  for (const GridInterpolation &interpolation : into_) total += interpolation.bytes();
+  return total;
+}
+
+}  // namespace mbfio::adaptive

@@ -1,0 +1,40 @@
+#pragma once
+
+// From a problem to a butterfly's data and tables: the fitter's steps, in order.
+
+#include <string>
+#include <variant>
+
+#include "lowrank/skeleton.h"
+#include "methods/adaptive/data/butterfly_tables.h"
+#include "methods/adaptive/fit/error_budget.h"
+#include "methods/adaptive/fit/tree_means.h"
+#include "methods/method.h"
+
+namespace mbfio::adaptive {
+
+// What the tables are made from. Only the executor knows which part of them a process needs.
+struct KernelFactors {
+  ErrorBudget budget;
+  std::optional<FactoredPhase> phase;
+  std::vector<int> splits;  // as TreeShape::splits; they say which merges may form a family
+  std::optional<Skeleton<double>> amplitude;
+};
+
+struct Fit {
+  ButterflyData data;
+  KernelFactors factors;
+};
+
+double predict_apply_time(const Problem &problem, const Request &request);
+
+// A fit, or the reason why there is none.
+std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Request &request,
+                                             Team &team);
+
+// The tables may take `spare_bytes` more than table_bytes() says, to save terms. They read neither
+// the bands nor the windows of `data`, which an executor may have packed and freed.
+ButterflyTables tabulate(const Problem &problem, KernelFactors factors, const ButterflyData &data,
+                         const ProcessPart &part, double spare_bytes, Team &team);
+
+}  // namespace mbfio::adaptive

@@ -1,0 +1,126 @@
+#pragma once
+
+// The fitter's heuristics, each with what it trades. None decides whether a result is right: the
+// node fits measure their errors, and the planner checks the whole. They are empirical rather than
+// derived. Judge a change by bench/sweep, for misses and retries, and by bench/run_case --steps,
+// for planning and apply times.
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "support/types.h"
+
+namespace mbfio::adaptive {
+
+// ---- Windows. A longer one costs more at each interpolated value, and allows a coarser grid. ----
+
+// Nodes that one interpolated value reads along an axis.
+inline Index grid_window(double digits) { return std::lround(4 * digits + 1); }
+// A scattered target pays its window to the power `dim`, so it takes a shorter one.
+inline Index scattered_window(double digits, int dim) {
+  return std::lround((dim == 2 ? 2.4 : 2) * digits + 1);
+}
+// Nodes per cycle of bandwidth that a window needs, as for a windowed sinc.
+inline double oversampling(double digits, Index window) {
+  return 1 / std::max(0.3, 1 - 1.25 * digits / static_cast<double>(window));
+}
+// Extra nodes near the ends of an axis with `inside` others, as a Chebyshev grid has.
+inline double predicted_end_nodes(double digits, double inside) {
+  return digits * std::min(1.2 * std::cbrt(inside), 2.8);
+}
+// An auxiliary axis has this many positions for `nodes` nodes, and a Lagrange polynomial reads
+// scattered_margin() of them on each side of a target. More of either costs planning time only.
+inline Index auxiliary_positions(double nodes) { return std::lround(8 * nodes) + 256; }
+inline Index scattered_margin(double digits) { return std::lround(digits / 2 + 1.5); }
+
+// ---- The bandwidth map. More samples cost planning time, and find narrower fast regions. ----
+
+inline constexpr Index kGradientSources = 32;  // at which the gradient in xi is taken
+inline constexpr Index kBandwidthLines = 12;   // of targets, along each axis
+inline constexpr Index kStretches = 24;        // into which a line is cut
+// A guess at how much an amplitude varies, so that even a single source gets a grid.
+inline constexpr double kAmplitudeCycles = 1;
+
+// ---- The search for trees. These trade the apply's time against planning and memory. ----
+
+inline constexpr Index kUsualRank = 10;            // of a phase that has not been factored yet
+inline constexpr Index kLowestRank = 2;            // for the least memory that any fit could take
+inline constexpr double kLeastBytesPerPoint = 24;  // the same, before any value of the phase
+inline constexpr int kMostLevelsInStage = 3;       // the search's time grows as the cube of this
+// Standard deviations by which the fullest leaf of a vertex passes the mean, for scattered sources.
+inline constexpr double kFullestLeaf = 1.4;
+// Near the best trees the time is flat, so a large workspace is rarely worth its memory. Each
+// multiple of the larger of the two allowances raises the price by kWorkspacePenalty.
+inline constexpr double kFreeWorkspacePerPoint = 48;
+inline constexpr double kFreeWorkspace = 16e6;
+inline constexpr double kWorkspacePenalty = 0.5;
+
+// ---- The phase's factors and tables. These trade memory against time. ----
+
+inline constexpr Index kFactorSamples = 320;  // on each side at first; each retry doubles them
+// After this many misses the factors are suspect, and the phase is called back.
+inline constexpr int kFactoredAttempts = 3;
+// The sources' factors are kept for the tables if they take no more than this for each target and
+// source. An apply's vectors and tables then outweigh them, so the peak does not rise.
+inline constexpr double kKeptFactorBytesPerPoint = 64;
+// A family's P is read from memory, where the stage's is often in cache. So families must halve the
+// terms after saving this many, and may add this much memory for each target and source.
+inline constexpr Index kLeastFamilySaving = 12;
+inline constexpr double kFamilyBytesPerPoint = 128;
+
+// ---- The amplitude. Beyond these limits it is called back. ----
+
+inline constexpr Index kMostAmplitudeTerms = 64;       // each costs 16 bytes for every source
+inline constexpr Index kAmplitudeSamples = 512;        // sources; more cost planning time
+inline constexpr Index kLargestAmplitudeGrid = 16384;  // nodes; bounds the sample's memory
+
+// ---- Training. More kernels cost planning time, and make a retry less likely. ----
+
+inline constexpr Index kEvenLinesPerAxis = 24;  // for each axis but the one being fitted
+inline constexpr Index kCrowdedLines = 6;       // through landmarks, and targets near the edges
+inline constexpr Index kMostHardLines = 16;     // through targets that an earlier attempt missed
+inline constexpr Index kTypicalSources = 96;
+inline constexpr Index kVariedSources = 192;
+inline constexpr Index kOutlyingSources = 96;
+inline constexpr double kUnevenGap = 1.3;  // times the mean gap: from here on boxes are lopsided
+// Of the samples on retries, by dimension; a single line leaves room for more.
+inline constexpr std::array kMostDoublings{4, 2, 1};
+// Positions along an axis at which the hardest kernels are looked for, and how many each takes.
+inline constexpr Index kMostStations = 48;
+inline constexpr Index kSteepPerStation = 5;
+inline constexpr Index kBentPerStation = 3;
+// Weights against 1 for the typical kernels. A column may be five times worse than the whole
+// matrix, so hard kernels count for less. More weight costs nodes.
+inline constexpr double kCornerWeight = 0.4;
+inline constexpr double kSpecialWeight = 0.3;
+inline constexpr double kSteepWeight = 0.055;  // of each one
+
+// ---- Nodes. These trade planning time against spare nodes, which slow every apply. ----
+
+// A long axis is fitted in sections that share their end points, which bounds the samples.
+inline constexpr Index kLongestSection = 4096;
+// A grid that keeps more of its nodes than this saves less than its interpolation costs.
+inline constexpr double kUsefulThinning = 0.94;
+// The first guess: a share of oversampling(), and extra nodes near the ends for each digit.
+inline constexpr double kFirstOversampling = 0.95;
+inline constexpr double kEndNodesPerDigit = 1.6;
+// The density is adjusted this often at most, each time by a factor within the two limits. It aims
+// at kAimedExcess of the allowed error, and stops between kCloseExcess and 1.
+inline constexpr int kAdjustments = 5;
+inline constexpr double kLeastAdjustment = 0.85;
+inline constexpr double kMostAdjustment = 1.4;
+inline constexpr double kAimedExcess = 0.8;
+inline constexpr double kCloseExcess = 0.6;
+// A single point may be this much worse than the mean, which keeps whole rows accurate too.
+inline constexpr double kWorstPoint = 3.5;
+// A point that is this much worse than allowed lies near a jump.
+inline constexpr double kJumpExcess = 30;
+// An error that is even along the axis, and that more nodes do not lower, is rounding noise in the
+// phase. Only making every point a node would remove it, so up to this excess it is left to the
+// planner's check.
+inline constexpr double kMostNoise = 3;
+// Times the allowed error. Without a ridge, large weights amplify the errors of the levels below.
+inline constexpr double kRidge = 0.5;
+
+}  // namespace mbfio::adaptive

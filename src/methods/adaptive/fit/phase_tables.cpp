@@ -1,0 +1,119 @@
+#include "methods/adaptive/fit/phase_tables.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "methods/adaptive/fit/heuristics.h"
+#include "support/timers.h"
+
+namespace mbfio::adaptive {
+namespace {
+
+constexpr Index kPointsPerTask = 1000;  // no power of two, whose strides collide in cache
+
+// An odd number of cache lines, so that the terms do not collide.
+Index stride_for(Range points) { return round_up(points.size() + PhaseTable::kPadding, 32) + 16; }
+
+std::vector<LevelPhases> tabulate_q(const TableContext &context, FactoredPhase &phase, Team &team) {
+  const TimedStep timed("tabulate Q");
+  const ButterflyData &data = context.data;
+  const Index width = data.forest.width;
+  std::vector<LevelPhases> levels(data.phase_terms.size());
+  for (int level = 0; level < std::ssize(levels); ++level) {
+    levels[level].q = {data.phase_terms[level], context.part.merges(level), width, team};
+  }
+  const auto store = [&](int level, Index merge, const double *values, int /*worker*/) {
+    const Index local = context.part.local_index(level, merge);
+    if (local == ProcessPart::kElsewhere) return;
+    PhaseTable &q = levels[level].q;
+    for (Index t = 0; t < q.terms.total(); ++t) q.set(local, t, 0, width, values + t * width);
+  };
+  phase.keep = false;
+  visit_tree_means(context.problem, data.forest, phase, {store, [](int, Index, const double *) {}},
+                   team);
+  return levels;
+}
+
+// Gives families to the levels that gain from them, and returns each level's weights. Every level
+// gains about as much, and the lowest have the smallest tables. The roots go first even so, because
+// their tables replace the largest.
+std::vector<FamilyWeights> form_families(const TableContext &context, const PhaseFactors &factors,
+                                         double spare_bytes, std::vector<LevelPhases> &levels,
+                                         Team &team) {
+  const TimedStep timed("form families");
+  const Problem &problem = context.problem;
+  const auto points = static_cast<double>(problem.targets().size() + problem.sources().size());
+  double bytes_left =
+      std::min(spare_bytes, stage_p_bytes(context.data, context.part) +
+                                kFamilyBytesPerPoint * points / problem.processes().size());
+  const std::vector<double> sizes = factors.left_sizes();
+  const auto count = static_cast<int>(levels.size());
+  std::vector<FamilyWeights> weights(count);
+  for (int turn = 0; turn < count; ++turn) {
+    const int level = (turn + count - 2) % count;
+    const Index stride = stride_for(context.part.points(context.data.stage_of[level]));
+    std::optional<LocalTerms> local =
+        find_local_terms(context, std::min(level, context.data.height()), levels[level].q, sizes,
+                         bytes_left / static_cast<double>(stride), team);
+    if (!local) continue;
+    weights[level] = std::move(local->weights);
+    LevelPhases &own = levels[level] = {std::move(local->q), std::move(local->family), {}};
+    own.family_p = {own.q.terms, std::ssize(weights[level]), stride, team};
+    bytes_left -= own.family_p.bytes();
+  }
+  return weights;
+}
+
+void tabulate_p(const TableContext &context, const PhaseFactors &factors,
+                const std::vector<FamilyWeights> &weights, ButterflyTables &tables, Team &team) {
+  const TimedStep timed("tabulate P");
+  const ButterflyData &data = context.data;
+  std::vector<TermCounts> shared = data.phase_terms;
+  for (std::size_t level = 0; level < shared.size(); ++level) {
+    if (tables.levels[level].has_families()) shared[level] = {};
+  }
+  // Combines the left factors at n points into each family's terms.
+  const auto combine = [&](std::size_t level, Index first, Index n, const double *left) {
+    const Index rank = data.phase_terms[level].total();
+    Buffer<double> terms;
+    for (Index family = 0; family < std::ssize(weights[level]); ++family) {
+      team.advance();
+      const Index count = std::ssize(weights[level][family]) / rank;
+      std::fill_n(terms.reserve(count * n), count * n, 0);
+      context.problem.loops<double>().combine(count, n, rank, weights[level][family].data(), left,
+                                              terms.data());
+      for (Index k = 0; k < count; ++k) {
+        tables.levels[level].family_p.set(family, k, first, n, &terms[k * n]);
+      }
+    }
+  };
+  for (const TermCounts terms : stage_terms(data, shared)) {
+    const auto stage = static_cast<int>(tables.stage_p.size());
+    const Range points = context.part.points(stage);
+    PhaseTable &p = tables.stage_p.emplace_back(terms, 1, stride_for(points), team);
+    const auto fill = [&](Index task, int /*worker*/) {
+      const Index first = task * kPointsPerTask;
+      const Index n = std::min(kPointsPerTask, points.size() - first);
+      const Range some{points.first + first, points.first + first + n};
+      Buffer<double> left(factors.rank() * n);
+      factors.left(data.axes.sites(data.stages[stage].grid, some), left.data());
+      for (Index t = 0; t < terms.total(); ++t) p.set(0, t, first, n, &left[t * n]);
+      for (std::size_t level = 0; level < weights.size(); ++level) {
+        if (data.stage_of[level] == stage) combine(level, first, n, left.data());
+      }
+    };
+    team.run(ceil_div(points.size(), kPointsPerTask), fill, context.problem.thread_safe());
+  }
+}
+
+}  // namespace
+
+ButterflyTables tabulate_phase(const TableContext &context, FactoredPhase phase, double spare_bytes,
+                               Team &team) {
+  ButterflyTables tables{tabulate_q(context, phase, team), {}, {}};
+  const auto weights = form_families(context, phase.factors, spare_bytes, tables.levels, team);
+  tabulate_p(context, phase.factors, weights, tables, team);
+  return tables;
+}
+
+}  // namespace mbfio::adaptive

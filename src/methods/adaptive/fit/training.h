@@ -1,0 +1,58 @@
+#pragma once
+
+// Chooses and samples the kernels on which the nodes and weights of one axis are fitted.
+
+#include <vector>
+
+#include "methods/adaptive/fit/node_fit.h"
+#include "methods/adaptive/fit/reference_phases.h"
+#include "methods/method.h"
+#include "support/random.h"
+
+namespace mbfio::adaptive {
+
+// The sources and the lines of targets on which interpolations are fitted.
+struct TrainingPoints {
+  TrainingPoints(const FitContext &context, const Request &request, Random &random, Team &team);
+  // All the sources below, whose boxes need a reference phase.
+  Indices anchors() const;
+
+  Index effort;     // multiplies the sample after a miss
+  Indices typical;  // uniformly random sources: they decide the Frobenius error
+  Indices varied;   // sources whose boxes' corners are candidates for the worst column
+  Indices special;  // landmarks, and the sources that an earlier attempt missed
+  std::vector<Indices> outlying;  // by level; only uneven sources have them
+  std::vector<MultiIndex> lines;
+};
+
+// Demodulated kernels a * exp(2 pi i (Phi - psi)) of one level's boxes along one axis.
+class Training {
+ public:
+  Training(const FitContext &context, const ReferencePhases &phases, const TrainingPoints &points,
+           int level, int axis, const Indices &positions, Random &random);
+
+  // Their values at some positions, weighted so that a norm over them is a relative error.
+  Samples evaluate(std::span<const Index> positions, Team &team) const;
+
+ private:
+  struct Line {
+    MultiIndex through;
+    Indices sources;
+    std::vector<double> weights;
+  };
+
+  template <class Draw>
+  void add_kernels(Index count, double weight, const Draw &draw);
+  void add_steepest(const Indices &corners, const Indices &stations);
+  void scale_by_amplitude(const Indices &stations, double typical);
+  std::vector<double> amplitude_norms(const Line &line, const Indices &stations) const;
+
+  const FitContext &context_;
+  const ReferencePhases &phases_;
+  int level_;
+  int axis_;
+  std::vector<Line> lines_;
+  Index kernels_ = 0;
+};
+
+}  // namespace mbfio::adaptive

@@ -1,0 +1,267 @@
+#include "methods/adaptive/fit/tree_search.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "methods/adaptive/fit/fit_context.h"
+#include "methods/adaptive/fit/heuristics.h"
+#include "support/timers.h"
+
+namespace mbfio::adaptive {
+namespace {
+
+constexpr double kNever = std::numeric_limits<double>::infinity();
+
+double product(const Point &values) { return values[0] * values[1] * values[2]; }
+
+// The sources that a well-filled cell holds along a tensor axis: a group's trees wait for the
+// fullest.
+double crowding(const PointSet &points, int k, Index cells) {
+  if (points.kind() == PointSet::Kind::grid) {
+    return static_cast<double>(ceil_div(points.extent(k), cells));
+  }
+  const CellMap map(points);
+  Indices count(cells);
+  for (Index i = 0; i < points.extent(k); ++i) {
+    ++count[map.cell(k, points.axis_coordinate(k, i), cells)];
+  }
+  const auto typical = count.begin() + (cells - 1) - (cells - 1) / 8;
+  std::nth_element(count.begin(), typical, count.end());
+  return static_cast<double>(std::max(*typical, ceil_div(points.extent(k), cells)));
+}
+
+// The factor, of 1, 3, 5 and 7, whose multiples by powers of two come closest above an axis's
+// length.
+Index tightest_factor(Index extent) {
+  const auto cover = [&](Index cells) {
+    while (cells < extent) cells *= 2;
+    return cells;
+  };
+  return std::min<Index>({1, 3, 5, 7}, [&](Index a, Index b) { return cover(a) < cover(b); });
+}
+
+// The cheapest way to each shape of box with factors[k] * 2^depth[k] cells along each axis.
+class ShapeSearch {
+ public:
+  ShapeSearch(const Problem &problem, const TargetAxes &axes, const Bandwidth &bandwidth,
+              const ErrorBudget &budget, std::optional<Index> rank, const MultiIndex &factors)
+      : problem_(problem),
+        axes_(axes),
+        bandwidth_(bandwidth),
+        budget_(budget),
+        rank_(rank),
+        factors_(factors),
+        costs_(cost_model(problem, budget)),
+        window_(grid_window(budget.digits())),
+        width_(problem.loops<float>().lanes) {
+    const PointSet &sources = problem.sources();
+    for (int k = 0; k < kMaxDim; ++k) {
+      const Index most = k < sources.dim() ? std::max<Index>(2 * sources.extent(k) - 1, 2) : 1;
+      for (Index cells = factors[k]; cells <= most; cells *= 2) {
+        crowding_[k].push_back(
+            k < sources.dim() && sources.is_tensor() ? crowding(sources, k, cells) : 1);
+      }
+      size_[k] = std::ssize(crowding_[k]);
+    }
+    shapes_.resize(size_[0] * size_[1] * size_[2]);
+    for (Index id = std::ssize(shapes_) - 1; id >= 0; --id) reach(id);
+  }
+
+  void improve(TreeChoice &best) const {
+    for (Index id = 0; id < std::ssize(shapes_); ++id) {
+      for (int k = 0; k < problem_.sources().dim(); ++k) {
+        if (depth(id)[k] > 0 && shapes_[id].cost < kNever) finish(id, k, best);
+      }
+    }
+  }
+
+ private:
+  struct Shape {
+    double boxes = 0;
+    Point nodes{1, 1, 1};
+    double cost = kNever;  // of all boxes of this shape, on their own grid
+    Index from = 0;        // the shape at which their stage starts
+    bool first_stage = false;
+  };
+
+  MultiIndex depth(Index id) const {
+    return {id / (size_[1] * size_[2]), id / size_[2] % size_[1], id % size_[2]};
+  }
+  Index id_of(const MultiIndex &at) const { return (at[0] * size_[1] + at[1]) * size_[2] + at[2]; }
+
+  Point grid_of(Index id, Index window) const {
+    const PointSet &sources = problem_.sources();
+    Point widths{};
+    for (int k = 0; k < sources.dim(); ++k) {
+      // A mean lies at the centre of its points; a reference source is one of them.
+      const double spacing =
+          sources.is_tensor() && rank_ ? 1 / static_cast<double>(sources.extent(k)) : 0;
+      const Index cells = factors_[k] << depth(id)[k];
+      widths[k] = cells >= sources.extent(k) && sources.is_tensor()
+                      ? 0
+                      : std::max(spacing, 1 / static_cast<double>(cells) - spacing);
+    }
+    Point nodes{1, 1, 1};
+    for (int axis = 0; axis < axes_.dim(); ++axis) {
+      nodes[axis] = bandwidth_.nodes(axis, widths, window, budget_);
+    }
+    return nodes;
+  }
+
+  double slots(Index id) const {
+    if (!problem_.sources().is_tensor()) {
+      const double mean = static_cast<double>(problem_.sources().size()) / shapes_[id].boxes;
+      return mean + kFullestLeaf * std::sqrt(mean);
+    }
+    const MultiIndex at = depth(id);
+    const double count = crowding_[0][at[0]] * crowding_[1][at[1]] * crowding_[2][at[2]];
+    return count == 2 && rank_ ? 1 : count;
+  }
+
+  // For one pair of boxes.
+  double interpolation(const Point &coarse, const Point &fine) const {
+    Point now = coarse;
+    double total = 0;
+    for (int axis = 0; axis < axes_.dim(); ++axis) {
+      if (fine[axis] <= coarse[axis]) continue;
+      now[axis] = fine[axis];
+      const double window = std::min(coarse[axis], static_cast<double>(window_) + 2);
+      total += CostModel::kPairValues * product(now) *
+               ((1 - coarse[axis] / fine[axis]) * window + CostModel::kPassOperations);
+    }
+    return total;
+  }
+
+  double merges(const Point &nodes) const { return costs_.merge(product(nodes), rank_); }
+
+  void reach(Index id) {
+    Shape &shape = shapes_[id];
+    const MultiIndex at = depth(id);
+    shape.boxes = std::ldexp(static_cast<double>(factors_[0] * factors_[1] * factors_[2]),
+                             static_cast<int>(at[0] + at[1] + at[2]));
+    if (shape.boxes > 2.0 * static_cast<double>(problem_.sources().size())) return;
+    shape.nodes = grid_of(id, window_);
+    const double amplitude =
+        problem_.has_amplitude()
+            ? CostModel::kPairValues * CostModel::kUsualAmplitudeTerms * product(shape.nodes)
+            : 0;
+    constexpr Index kSteps = kMostLevelsInStage + 1;
+    for (Index step = 0; step < kSteps * kSteps * kSteps; ++step) {
+      const MultiIndex by{step / (kSteps * kSteps), step / kSteps % kSteps, step % kSteps};
+      const MultiIndex start{at[0] + by[0], at[1] + by[1], at[2] + by[2]};
+      if (by[0] + by[1] + by[2] > kMostLevelsInStage || start[0] >= size_[0] ||
+          start[1] >= size_[1] || start[2] >= size_[2]) {
+        continue;
+      }
+      const Shape &lower = shapes_[id_of(start)];
+      if (step > 0 && lower.cost == kNever) continue;
+      const double joining = (lower.boxes - shape.boxes) * merges(shape.nodes);
+      const double from_sources =
+          lower.boxes * slots(id_of(start)) * (merges(shape.nodes) + amplitude);
+      const double from_grid =
+          step > 0 ? lower.cost + lower.boxes / 2 * interpolation(lower.nodes, shape.nodes)
+                   : kNever;
+      const double cost = joining + std::min(from_sources, from_grid);
+      if (cost < shape.cost)
+        shape = {shape.boxes, shape.nodes, cost, id_of(start), from_sources <= from_grid};
+    }
+  }
+
+  // Tries the boxes of one shape, joined along axis k into the roots.
+  void finish(Index id, int k, TreeChoice &best) const {
+    const Shape &top = shapes_[id];
+    const auto targets = static_cast<double>(problem_.targets().size());
+    const auto points = targets + static_cast<double>(problem_.sources().size());
+    const double roots = top.boxes / 2;
+    double cost =
+        top.cost + roots * targets * (costs_.merge_at_node(rank_) + CostModel::kRootOperations);
+    Point nodes = top.nodes;
+    if (axes_.auxiliary_grid()) {
+      const Index window = scattered_window(budget_.digits(), axes_.dim());
+      nodes = grid_of(id, window);
+      double taps = CostModel::kPairValues * CostModel::window_operation(targets, product(nodes));
+      for (int axis = 0; axis < axes_.dim(); ++axis) {
+        taps *= std::min(nodes[axis], static_cast<double>(window));
+      }
+      cost +=
+          roots * targets * taps + (product(nodes) / product(top.nodes) - 1) *
+                                       (top.cost - (top.first_stage ? 0 : shapes_[top.from].cost));
+    } else {
+      Point all{1, 1, 1};
+      for (int axis = 0; axis < axes_.dim(); ++axis)
+        all[axis] = static_cast<double>(axes_.extent(axis));
+      cost += roots * interpolation(nodes, all);
+    }
+    const auto width = static_cast<double>(width_);
+    cost *= std::ceil(roots / width) * width / roots;
+    // The grids of all levels hold about three times the nodes of the finest.
+    const double workspace = 3 * product(nodes) * width * CostModel::kPairValues * sizeof(float);
+    const double allowance = std::max(kFreeWorkspacePerPoint * points, kFreeWorkspace);
+    const double price = cost * (1 + kWorkspacePenalty * std::max(0.0, workspace / allowance - 1));
+    if (price >= best.price) return;
+    best = trace(id, k);
+    best.finest_nodes = nodes;
+    best.price = price;
+    best.time = cost * kVectorOperationCost;
+    best.bytes = workspace + points * (8 + 4 * static_cast<double>(rank_.value_or(0)));
+  }
+
+  TreeChoice trace(Index id, int k) const {
+    TreeChoice choice;
+    MultiIndex at = depth(id);
+    for (int m = 0; m < kMaxDim; ++m)
+      choice.shape.roots[m] = factors_[m] << (at[m] - (m == k ? 1 : 0));
+    std::vector<int> &splits = choice.shape.splits;
+    splits.push_back(k);
+    choice.stage_tops.push_back(0);
+    for (bool more = true; more; id = shapes_[id].from) {
+      choice.stage_tops.push_back(choice.shape.height());
+      const MultiIndex start = depth(shapes_[id].from);
+      for (int m = 0; m < kMaxDim; ++m) splits.insert(splits.end(), start[m] - at[m], m);
+      at = start;
+      more = !shapes_[id].first_stage;
+    }
+    std::reverse(splits.begin(), splits.end());
+    std::reverse(choice.stage_tops.begin(), choice.stage_tops.end());
+    for (int &top : choice.stage_tops) top = choice.shape.height() - top;
+    return choice;
+  }
+
+  const Problem &problem_;
+  const TargetAxes &axes_;
+  const Bandwidth &bandwidth_;
+  const ErrorBudget &budget_;
+  std::optional<Index> rank_;
+  MultiIndex factors_;
+  CostModel costs_;
+  Index window_;
+  Index width_;
+  MultiIndex size_{};
+  std::array<std::vector<double>, kMaxDim> crowding_;
+  std::vector<Shape> shapes_;
+};
+
+}  // namespace
+
+TreeChoice choose_trees(const Problem &problem, const TargetAxes &axes, const Bandwidth &bandwidth,
+                        const ErrorBudget &budget, std::optional<Index> rank) {
+  const TimedStep timed("choose the trees");
+  const PointSet &sources = problem.sources();
+  std::vector<MultiIndex> all_factors{{1, 1, 1}};
+  for (int k = 0; sources.is_tensor() && k < sources.dim(); ++k) {
+    const Index factor = tightest_factor(sources.extent(k));
+    for (Index i = std::ssize(all_factors) - 1; factor > 1 && i >= 0; --i) {
+      all_factors.push_back(all_factors[i]);
+      all_factors.back()[k] = factor;
+    }
+  }
+  TreeChoice best;
+  best.price = best.time = kNever;
+  for (const MultiIndex &factors : all_factors) {
+    ShapeSearch(problem, axes, bandwidth, budget, rank, factors).improve(best);
+  }
+  return best;
+}
+
+}  // namespace mbfio::adaptive

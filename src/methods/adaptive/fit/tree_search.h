@@ -1,0 +1,26 @@
+#pragma once
+
+// Chooses the trees and their stages, by dynamic programming over the shapes of boxes.
+
+#include <optional>
+#include <vector>
+
+#include "methods/adaptive/fit/bandwidth.h"
+#include "methods/adaptive/fit/source_lattice.h"
+
+namespace mbfio::adaptive {
+
+struct TreeChoice {
+  TreeShape shape;
+  std::vector<int> stage_tops;  // the highest level of each stage
+  Point finest_nodes{};         // predicted for the last grid before the targets
+  double time = 0;
+  double bytes = 0;
+  double price = 0;  // operations, raised for a large workspace
+};
+
+// The cheapest trees in the cost model. A phase without a rank is called back.
+TreeChoice choose_trees(const Problem &problem, const TargetAxes &axes, const Bandwidth &bandwidth,
+                        const ErrorBudget &budget, std::optional<Index> rank);
+
+}  // namespace mbfio::adaptive

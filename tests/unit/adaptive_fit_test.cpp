@@ -1,0 +1,286 @@
+// The steps of the adaptive butterfly's fitter, each against its contract.
+
+#include <gtest/gtest.h>
+
+#include <atomic>
+#include <map>
+
+#include "methods/adaptive/adaptive.h"
+#include "methods/adaptive/fit/fitter.h"
+#include "methods/adaptive/fit/heuristics.h"
+#include "methods/adaptive/fit/least_squares.h"
+#include "methods/adaptive/fit/node_fit.h"
+#include "methods/adaptive/fit/tree_search.h"
+#include "unit/problems.h"
+
+namespace test {
+namespace {
+
+using namespace mbfio::adaptive;
+
+const mbfio::simd::Loops<double> &loops() { return mbfio::simd::choose_instruction_set().f64; }
+
+// Five random products of decreasing size.
+template <class Scalar>
+std::vector<Scalar> rank_five(Index rows, Index columns) {
+  const Vector noise = white_noise(5 * (rows + columns));
+  const auto factor = [&](Index i) {
+    if constexpr (std::is_same_v<Scalar, double>) {
+      return noise[i].real();
+    } else {
+      return noise[i];
+    }
+  };
+  std::vector<Scalar> matrix(rows * columns);
+  for (Index at = 0; at < rows * columns; ++at) {
+    for (Index t = 0; t < 5; ++t) {
+      matrix[at] +=
+          factor(5 * (at / columns) + t) * factor(5 * (rows + at % columns) + t) * std::pow(0.1, t);
+    }
+  }
+  return matrix;
+}
+
+template <class Scalar>
+class Skeletons : public testing::Test {};
+using Scalars = testing::Types<double, Complex>;
+TYPED_TEST_SUITE(Skeletons, Scalars, );
+
+TYPED_TEST(Skeletons, FindTheRankWithBoundedLeftFactors) {
+  const std::vector<TypeParam> matrix = rank_five<TypeParam>(30, 41);
+  std::vector<TypeParam> residual = matrix;
+  mbfio::Team team;
+  const mbfio::Skeleton<TypeParam> skeleton(
+      residual, 41, [](const auto &so_far) { return so_far.residual() < 1e-12; }, loops(), team);
+  ASSERT_EQ(skeleton.rank(), 5);
+  for (Index at = 0; at < std::ssize(matrix); ++at) {
+    TypeParam sum = 0;
+    for (Index t = 0; t < 5; ++t) {
+      sum += skeleton.left(t, at / 41) * skeleton.right(t, at % 41);
+      EXPECT_LE(std::abs(skeleton.left(t, at / 41)), std::sqrt(sizeof(TypeParam) / 8.0));
+    }
+    EXPECT_LT(std::abs(sum - matrix[at]), 1e-12);
+  }
+}
+
+TEST(Skeleton, ExtendsToOtherRowsAndColumns) {
+  const std::vector<double> matrix = rank_five<double>(31, 20);
+  mbfio::Team team;
+  const std::vector<double> sample(matrix.begin(), matrix.end() - 20);
+  EXPECT_FALSE(mbfio::skeleton_within(sample, 20, 1e-12, 4, loops(), team));
+  const auto skeleton = mbfio::skeleton_within(sample, 20, 1e-12, 5, loops(), team).value();
+  const double *last_row = &matrix[sample.size()];
+  std::vector<double> left;
+  std::vector<double> right;
+  for (const Index column : skeleton.pivot_columns()) left.push_back(last_row[column]);
+  for (const Index row : skeleton.pivot_rows()) right.push_back(matrix[row * 20 + 7]);
+  skeleton.extend_left(1, left.data());
+  skeleton.extend_right(1, right.data());
+  EXPECT_NEAR(std::inner_product(left.begin(), left.end(), right.begin(), 0.0), last_row[7], 1e-11);
+}
+
+TEST(Skeleton, StopsAtRoundingNoise) {
+  std::vector<double> matrix = rank_five<double>(200, 200);
+  Rng rng(3);
+  for (double &value : matrix) value += rng.uniform(-1e-8, 1e-8);
+  mbfio::Team team;
+  const auto skeleton = mbfio::skeleton_within(matrix, 200, 3e-8, 100, loops(), team).value();
+  EXPECT_LT(skeleton.rank(), 16);
+  EXPECT_GT(skeleton.residual(), 3e-8);
+}
+
+TEST(RidgeLeastSquares, SolvesTheNormalEquations) {
+  const std::vector<double> a{1, 0, 1};
+  const std::vector<double> b{0, 1, 1};
+  const std::vector<double> rhs{1, 2, 4};
+  const std::array columns{a.data(), b.data(), rhs.data()};
+  // With a ridge of 1 they are 3u + v = 5 and u + 3v = 6.
+  const RidgeSolution solution = ridge_least_squares(columns, 2, 3, 1, loops());
+  EXPECT_NEAR(solution.weights[0], 9.0 / 8, 1e-14);
+  EXPECT_NEAR(solution.weights[1], 13.0 / 8, 1e-14);
+  EXPECT_NEAR(solution.residuals[0], std::sqrt(21 - (5 * 9 + 6 * 13) / 8.0), 1e-14);
+}
+
+// Fits waves of up to 20 cycles on 600 points, times `shape`, and checks one that it never saw.
+Indices nodes_for_waves(const std::function<double(Index)> &shape) {
+  constexpr Index kPoints = 600;
+  constexpr Index kWaves = 120;
+  const auto wave = [&](double cycles, Index i) {
+    return shape(i) * phasor(cycles * static_cast<double>(i) / kPoints);
+  };
+  Samples samples{kPoints, 2 * kWaves, {}, std::vector<double>(kPoints, 20.0 / kPoints)};
+  for (Index i = 0; i < kPoints; ++i) {
+    for (Index k = 1; k <= kWaves; ++k) {
+      const Complex value = wave(20.0 * static_cast<double>(k) / kWaves, i) / std::sqrt(kWaves);
+      samples.values.insert(samples.values.end(), {value.real(), value.imag()});
+    }
+  }
+  mbfio::Team team;
+  const NodeFit fit(std::move(samples), {1e-5, 20, 1.4, 8}, loops(), team);
+  Vector got(kPoints);
+  Vector exact;
+  for (Index i = 0; i < kPoints; ++i) {
+    const BandRow &row = fit.rows()[i];
+    for (Index k = 0; k < std::ssize(row.weights); ++k) {
+      got[i] += row.weights[k] * wave(13.37, fit.nodes()[row.first + k]);
+    }
+    exact.push_back(wave(13.37, i));
+  }
+  EXPECT_LT(relative_error(got, exact), 1e-5);
+  for (Index k = 0; k < std::ssize(fit.nodes()); ++k) {
+    EXPECT_EQ(fit.rows()[fit.nodes()[k]].first, k);
+    EXPECT_EQ(fit.rows()[fit.nodes()[k]].weights, std::vector{1.0});
+  }
+  return fit.nodes();
+}
+
+TEST(NodeFit, TakesFewNodesBeyondTheNyquistRate) {
+  EXPECT_LT(nodes_for_waves([](Index) { return 1; }).size(), 2 * 40);
+}
+
+TEST(NodeFit, ClosesInOnAJump) {
+  const Indices nodes = nodes_for_waves([](Index i) { return i < 333 ? 1 : -0.8; });
+  EXPECT_LT(nodes.size(), 3 * 40);
+  EXPECT_TRUE(std::ranges::any_of(nodes, [](Index i) { return std::abs(i - 333) <= 2; }));
+}
+
+TEST(SourceLattice, PutsEachSourceInOneSlotOfItsLeaf) {
+  Rng rng(4);
+  const auto points = point_set(scattered(unit_grid({30, 30}), Scatter::clustered, rng));
+  mbfio::Team team;
+  const SourceLattice forest(points, {{3, 2, 1}, {0, 1, 1, 0, 1, 0}}, 4, true, team);
+  Indices seen;
+  Index seconds = 0;
+  for (Index at = 0; at < std::ssize(forest.sources); ++at) {
+    const Index source = forest.sources[at];
+    if (source == SourceForest::kNone) continue;
+    seen.push_back(source);
+    const Index leaf = forest.leaf_of(at / 8);
+    EXPECT_EQ(forest.box_of(source, 0).vertex, leaf);
+    EXPECT_EQ(forest.box_of(source, 2).vertex, leaf / 4);
+    EXPECT_EQ(forest.box_of(source, 0).tree, at % 4);
+    if (at % 8 < 4) continue;
+    ++seconds;
+    EXPECT_EQ(forest.slots(0, leaf).size(), 1);
+  }
+  std::ranges::sort(seen);
+  EXPECT_EQ(seen, every_index(900));
+  EXPECT_GT(seconds, 0);
+}
+
+TEST(Bandwidth, PredictsTheNodesOfALinearPhase) {
+  const Operator op = on_frequencies({4096}, linear());
+  Callbacks callbacks(op);
+  const mbfio::Problem problem = problem_of(callbacks);
+  const Bandwidth bandwidth(problem, TargetAxes(problem.targets()));
+  // A box of 512 frequencies needs at least 512 nodes.
+  const double nodes = bandwidth.nodes(0, {1.0 / 8}, 20, ErrorBudget(1e-4));
+  EXPECT_GT(nodes, 512);
+  EXPECT_LT(nodes, 1.6 * 512);
+  EXPECT_EQ(bandwidth.nodes(0, {1.0}, 20, ErrorBudget(1e-4)), 4096);
+}
+
+TreeChoice trees_for(const Operator &op, std::optional<Index> rank, double callback_cost = 1) {
+  Callbacks callbacks(op);
+  const mbfio::Problem problem =
+      problem_of(callbacks, mbfio::simd::choose_instruction_set(), callback_cost);
+  const TargetAxes axes(problem.targets());
+  return choose_trees(problem, axes, Bandwidth(problem, axes), ErrorBudget(1e-3), rank);
+}
+
+TEST(TreeSearch, FirstJoinsTheAxisThatThePhaseIgnores) {
+  const auto phase = [](const Point &x, const Point &xi) { return x[0] * xi[1]; };
+  const TreeChoice trees = trees_for({unit_grid({512}), frequency_grid({64, 512}), {phase}}, 1);
+  EXPECT_EQ(trees.shape.roots[0], 1);
+  EXPECT_EQ(trees.shape.splits.front(), 0);
+  EXPECT_EQ(trees.shape.splits.back(), 1);
+  EXPECT_TRUE(std::ranges::is_sorted(trees.stage_tops));
+  EXPECT_EQ(trees.stage_tops.back(), trees.shape.height());
+}
+
+TEST(TreeSearch, ChargesSlowCallbacksOnlyWhereAnApplyCallsThem) {
+  const Operator op = on_frequencies({128, 128}, ellipse());
+  EXPECT_EQ(trees_for(op, 10, 50).time, trees_for(op, 10).time);
+  EXPECT_GT(trees_for(op, std::nullopt, 50).time, 10 * trees_for(op, std::nullopt).time);
+}
+
+TEST(Fitter, NestsItsGridsAndMeetsEachPhaseWithItsTables) {
+  const Operator op = on_frequencies({48, 40}, ellipse());
+  Callbacks callbacks(op);
+  const mbfio::Problem problem = problem_of(callbacks);
+  mbfio::Team team;
+  Fit fit = std::get<Fit>(fit_butterfly(problem, {}, team));
+  const ButterflyData &data = fit.data;
+  for (std::size_t stage = 1; stage < data.stages.size(); ++stage) {
+    for (int axis = 0; axis < 2; ++axis) {
+      EXPECT_TRUE(std::ranges::includes(data.stages[stage].grid.nodes[axis],
+                                        data.stages[stage - 1].grid.nodes[axis]));
+    }
+  }
+  const ProcessPart whole(data);
+  const ButterflyTables tables = tabulate(problem, std::move(fit.factors), data, whole, 0, team);
+  EXPECT_GE(tables.bytes(), table_bytes(data, whole));
+  EXPECT_LT(tables.bytes(), 1.3 * table_bytes(data, whole));
+
+  // Every grid starts at the first target. There a source's phase is the sum of its root's centre
+  // and of the signed half differences on its way up.
+  const auto product = [&](int level, Index merge, Index tree) {
+    double cycles = 0;
+    const PhaseTable &q = tables.levels[level].q;
+    for (Index t = 0; t < q.terms.total(); ++t) {
+      cycles += tables.stage_p[data.stage_of[level]].at(0, t, 0) * q.at(merge, t, tree);
+    }
+    return cycles;
+  };
+  const Index width = data.forest.width;
+  for (Index at = 0; at < std::ssize(data.forest.sources); ++at) {
+    if (data.forest.sources[at] == SourceForest::kNone) continue;
+    const Index tree = at % width;
+    double cycles = (at / width % 2 == 0 ? 1 : -1) * product(0, at / width / 2, tree);
+    Index vertex = data.forest.leaf_of(at / width / 2);
+    for (int level = 1; level <= data.height(); ++level, vertex /= 2) {
+      cycles += (vertex % 2 == 0 ? 1 : -1) * product(level, vertex / 2, tree);
+    }
+    EXPECT_NEAR(cycles + product(data.height() + 1, vertex, tree),
+                op.kernel.phase.at({}, op.sources.at(data.forest.sources[at])), 1e-4 / kTau);
+  }
+}
+
+TEST(Fitter, KeepsTheSourcesFactorsWhereMemoryAllows) {
+  std::atomic<Index> calls = 0;
+  const auto phase = [&](const Point &x, const Point &xi) {
+    ++calls;
+    return dot(x, xi);
+  };
+  const Operator op = on_frequencies({64, 64}, {phase});
+  Callbacks callbacks(op);
+  const mbfio::Problem problem = problem_of(callbacks);
+  mbfio::Team team;
+  std::map<bool, Index> for_tables;
+  for (const bool keep : {true, false}) {
+    Fit fit = std::get<Fit>(fit_butterfly(problem, {}, team));
+    if (!keep) fit.factors.phase.value().kept = {};
+    calls = 0;
+    tabulate(problem, std::move(fit.factors), fit.data, ProcessPart(fit.data), 0, team);
+    for_tables[keep] = calls;
+  }
+  EXPECT_EQ(for_tables[false] - for_tables[true], 2 * op.sources.size());
+}
+
+TEST(Fitter, RefusesAnAxisBeyond32Bits) {
+  const Operator op = on_frequencies({64}, linear());
+  Callbacks callbacks(op);
+  const double origin = 0;
+  const double step = 0x1p-31;
+  const mbfio::Problem problem(
+      mbfio::PointSet::grid(std::array{Index{1} << 31}, &origin, &step), point_set(op.sources),
+      {{Callbacks::phase<double>, nullptr, &callbacks}, {}}, mbfio::simd::choose_instruction_set());
+  mbfio::Team team;
+  EXPECT_GE(mbfio::adaptive_time(problem, {}), problem.pairs());
+  const mbfio::Outcome outcome = make_adaptive(problem, {}, team);
+  EXPECT_EQ(outcome.method, nullptr);
+  EXPECT_NE(outcome.refusal.find("2147483648 points"), std::string::npos) << outcome.refusal;
+}
+
+}  // namespace
+}  // namespace test
