@@ -18,10 +18,10 @@ struct Vectors {
   double share;  // of the apply's work, for each vector
 };
 
-// At each point of a grid lies a pair, and a box is the first or the second
-// bundle of every pair. In a batch, each of a few trees has a run of lanes,
-// one for each vector, so a batch needs no more cache than one vector does. The adjoint runs each
-// step from its output to its input.
+// A bundle is a vector of real parts and one of imaginary parts. At each point of a grid lies a
+// pair of them, and a box is the first or the second bundle of every pair. In a batch, each of a
+// few trees has a run of lanes, one for each vector, so a batch needs no more cache than one vector
+// does. The adjoint runs each step from its output to its input.
 template <class T>
 class MergeStep {
  public:

@@ -59,7 +59,7 @@ void Schedule::form_process_groups(int process_groups) {
   }
 }
 
-// Of a pair, in either precision.
+// The bytes of a pair of bundles, which are the same in both precisions.
 double Schedule::point_bytes() const {
   return CostModel::kPairValues * butterfly_.problem.loops<float>().lanes * sizeof(float);
 }

@@ -58,7 +58,7 @@ class Residual {
     return parts;
   }
 
-  // Appends the direction of the longest tree, if that is longer than `allowed`.
+  // Appends the direction of the trees' longest residual, if that is longer than `allowed`.
   bool extend(std::vector<double> &basis, double allowed) const {
     PerTree squares{};
     for (const PerTree &term : values_) {

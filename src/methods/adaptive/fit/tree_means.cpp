@@ -8,7 +8,7 @@
 namespace mbfio::adaptive {
 namespace {
 
-constexpr Index kValuesPerTask = 1 << 16;  // their factors stay in cache
+constexpr Index kValuesPerTask = 1 << 16;  // so that a task's factors stay in cache
 
 // A weight is 1 for a tree whose box holds a source, and 0 for the others, whose values are 0.
 struct Mean {
