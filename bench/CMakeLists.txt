@@ -24,6 +24,9 @@ target_sources(bench_run_case PRIVATE $<TARGET_OBJECTS:mbfio> $<TARGET_OBJECTS:m
 mbfio_add_benchmark(inner_loops mbfio_core)
 target_compile_options(bench_inner_loops PRIVATE ${native})
 
+mbfio_add_benchmark(fit_costs mbfio_core)
+target_compile_options(bench_fit_costs PRIVATE ${native})
+
 mbfio_add_benchmark(report)
 file(GLOB tables CONFIGURE_DEPENDS tables/*.cpp)
 target_sources(bench_report PRIVATE ${tables})

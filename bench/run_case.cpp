@@ -15,7 +15,8 @@ namespace {
 constexpr const char *kUsage = R"(usage: run_case CASE [options]
   --size N       points along the main axis
   --tol T        the tolerance (1e-4)
-  --method M     auto, direct, multiscale, adaptive or lowrank-fft
+  --method M     auto, direct, multiscale, adaptive, lowrank-fft, stack or blocks
+  --applies A    the applies that the planner expects (the library's default)
   --order Q      the multiscale method with the paper's q
   --float        the _f32 calls
   --adjoint      the adjoint
@@ -94,7 +95,8 @@ int program(Arguments &arguments) {
   const Run run{.settings = {.tolerance = arguments.number("--tol", 1e-4),
                              .method = method_named(arguments.text("--method", "auto")),
                              .order = arguments.integer("--order", 0),
-                             .threads = arguments.integer("--threads", 1)},
+                             .threads = arguments.integer("--threads", 1),
+                             .applies = arguments.integer("--applies", 0)},
                 .direction = arguments.flag("--adjoint") ? MBFIO_ADJOINT : MBFIO_FORWARD,
                 .batch = arguments.integer("--batch", 1),
                 .samples = arguments.integer("--samples", 256),

@@ -30,6 +30,7 @@ std::shared_ptr<mbfio_options> make_options(const Settings &settings) {
   check(mbfio_options_set_method(options, settings.method));
   check(mbfio_options_set_threads(options, settings.threads));
   if (settings.order != 0) check(mbfio_options_set_order(options, settings.order));
+  if (settings.applies != 0) check(mbfio_options_set_expected_applies(options, settings.applies));
   if (settings.deadline != nullptr) {
     check(mbfio_options_set_progress(options, overdue, settings.deadline));
   }

@@ -21,8 +21,8 @@ struct Failure : std::runtime_error {
 void check(int status);
 
 // Indexed by MBFIO_METHOD_*.
-inline const std::vector<std::string> kMethods{"auto", "direct", "multiscale", "adaptive",
-                                               "lowrank-fft"};
+inline const std::vector<std::string> kMethods{"auto",        "direct", "multiscale", "adaptive",
+                                               "lowrank-fft", "stack",  "blocks"};
 
 struct Settings {
   double tolerance = 1e-4;
@@ -30,6 +30,7 @@ struct Settings {
   int order = 0;  // the paper's q, if not 0
   int threads = 1;
   double *deadline = nullptr;  // work is cancelled once now() passes it
+  int applies = 0;             // expected, if not 0
 };
 
 std::shared_ptr<mbfio_kernel> make_kernel(const Case &problem);
