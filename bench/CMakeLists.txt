@@ -49,3 +49,6 @@ add_library(python_phase MODULE python_phase.cpp)
 target_link_libraries(python_phase PRIVATE mbfio_bench)
 set_target_properties(mbfio_bench PROPERTIES
   POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+
+mbfio_add_benchmark(hard_sweep)
+target_include_directories(bench_hard_sweep PRIVATE ${PROJECT_SOURCE_DIR}/tests)

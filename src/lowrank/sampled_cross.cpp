@@ -30,7 +30,10 @@ namespace {
 constexpr Index kFirstSample = 256;
 constexpr Index kFirstEstimateSample = 96;
 constexpr int kMostRounds = 16;
-constexpr Index kMissesPerPanel = 8;
+constexpr Index kInterleaved = 7;  // blocks of a probe, in one panel
+constexpr Index kMissesPerBlock = 2;
+// A term that peaks this many times higher than on the sample has met a feature by its far tail.
+constexpr double kMostGrowth = 1e3;
 constexpr Index kMissesPerRound = 32;
 // Interpolation is worse away from the sample than on it, so the sample is held to less.
 constexpr double kSampleShare = 0.1;
@@ -106,6 +109,7 @@ class Search {
       if (!pivots) break;
       if (enlarge_sample(3 * (rank() + pivots->count))) continue;
       add_terms(*pivots);
+      if (restart_at_peaks(pivots->count)) continue;
       if (verify()) return std::move(found_);
       // The misses join the sample. A round with no new pivot means that the threshold is too
       // loose, so halve it.
@@ -156,19 +160,18 @@ class Search {
     return values;
   }
 
-  // The scaled entries between some points of the other side, a row for each, and one panel.
-  Matrix lines(int side, Index panel, std::span<const Index> partners) const {
-    const Sites mine = points(side).sites(found_.sides[side].range(panel));
+  // The scaled entries between some points of the other side, a row for each, and some of this one.
+  Matrix lines(int side, const Sites &mine, std::span<const Index> partners) const {
     const Sites theirs = points(1 - side).sites(partners);
     Matrix values = side == 0 ? linalg::transposed(entries(mine, theirs)) : entries(theirs, mine);
     multiply(values, 1 / found_.scale);
     return values;
   }
 
-  void subtract_terms(int side, Index panel, std::span<const Index> partners,
+  void subtract_terms(int side, const Matrix &terms, std::span<const Index> partners,
                       Matrix &values) const {
-    linalg::add_product(-1, {found_.sides[1 - side].columns(partners), Form::transposed},
-                        found_.sides[side].matrices[panel], values);
+    linalg::add_product(-1, {found_.sides[1 - side].columns(partners), Form::transposed}, terms,
+                        values);
   }
 
   // The mean square of all entries of the approximation.
@@ -230,10 +233,13 @@ class Search {
       const Matrix triangle = pivots.triangle(side);
       added[side].resize(found_.sides[side].count());
       const auto fill = [&](Index panel, int /*worker*/) {
-        Matrix &values = added[side][panel] = lines(side, panel, partners);
-        subtract_terms(side, panel, partners, values);
+        Matrix &values = added[side][panel] =
+            lines(side, points(side).sites(found_.sides[side].range(panel)), partners);
+        subtract_terms(side, found_.sides[side].matrices[panel], partners, values);
         linalg::solve_lower(triangle, values);
       };
+      team_.spend(static_cast<double>(points(side).size() * pivots.count) *
+                  (10 + 0.6 * static_cast<double>(terms)));
       team_.run(found_.sides[side].count(), fill, problem_.thread_safe());
     }
     for (const int side : {0, 1}) {
@@ -250,16 +256,56 @@ class Search {
     }
   }
 
-  // Compares each line of a panel with the truth at a few random partners.
+  // A pivot in the tail of a local feature multiplies rounding errors where the feature peaks,
+  // which no probe may meet. If one of the latest terms has such a pivot, the peaks join the sample
+  // and all terms are dropped.
+  bool restart_at_peaks(Index latest) {
+    bool restart = false;
+    for (Index term = rank() - latest; term < rank(); ++term) {
+      std::array<Index, 2> peaks{};
+      double growth = 1;
+      for (const int side : {0, 1}) {
+        const Panels &panels = found_.sides[side];
+        const auto at = [&](Index i) {
+          return linalg::square(panels.matrices[i / Panels::kWidth](term, i % Panels::kWidth));
+        };
+        double top = 0;
+        for (Index i = 0; i < panels.points(); ++i) {
+          if (at(i) > top) top = at(peaks[side] = i);
+        }
+        growth *= std::sqrt(top / at(std::ranges::max(sample_[side], {}, at)));
+      }
+      if (!(growth > kMostGrowth)) continue;
+      restart = true;
+      for (const int side : {0, 1}) unite(sample_[side], std::span(&peaks[side], 1));
+    }
+    if (restart) start_afresh(found_.scale);
+    return restart;
+  }
+
+  // Compares each line of a panel with the truth at a few random partners. Neighbouring lines have
+  // different partners, so each has its own chance to meet the other side of a local flaw.
   Probe probe(int side, Index panel, std::uint64_t seed, double typical) const {
-    const Index count = std::clamp<Index>((Index{1} << 17) / points(side).size(), 6, 32);
-    const Indices partners = Random(seed + panel).distinct(count, points(1 - side).size());
-    Matrix values = lines(side, panel, partners);
+    const Index count = std::clamp<Index>((Index{1} << 17) / points(side).size(), 16, 32);
+    const Range range = found_.sides[side].range(panel);
+    Random random(seed + panel);
+    Probe result;
+    for (Index first = range.first; first < std::min(range.first + kInterleaved, range.last);
+         ++first) {
+      Indices own;
+      for (Index i = first; i < range.last; i += kInterleaved) own.push_back(i);
+      probe_block(side, own, random.distinct(count, points(1 - side).size()), typical, result);
+    }
+    return result;
+  }
+
+  void probe_block(int side, const Indices &own, const Indices &partners, double typical,
+                   Probe &result) const {
+    Matrix values = lines(side, points(side).sites(own), partners);
     const std::vector<double> norms = mean_squares(values);
-    subtract_terms(side, panel, partners, values);
+    subtract_terms(side, found_.sides[side].columns(own), partners, values);
     std::vector<double> excess = mean_squares(values);
 
-    Probe result;
     const double share = std::pow(kCrossLineShare * goal_.tolerance, 2);
     for (Index i = 0; i < values.columns(); ++i) {
       result.error += excess[i];
@@ -267,14 +313,13 @@ class Search {
       if (excess[i] != 0)
         excess[i] = std::min(kHuge, excess[i] / share / std::max(norms[i], typical));
     }
-    for (const Index i : largest(excess, kMissesPerPanel)) {
+    for (const Index i : largest(excess, kMissesPerBlock)) {
       Index worst = 0;
       for (Index p = 0; p < values.rows(); ++p) {
         if (!(std::abs(values(p, i)) <= std::abs(values(worst, i)))) worst = p;
       }
-      result.misses.push_back({excess[i], panel * Panels::kWidth + i, partners[worst]});
+      result.misses.push_back({excess[i], own[i], partners[worst]});
     }
-    return result;
   }
 
   // Whether the terms pass on both sides. The worst entries join the sample either way.

@@ -48,6 +48,7 @@ Skeleton<Scalar>::Skeleton(std::span<Scalar> matrix, Index columns, const Stop &
   std::vector<Scalar> turned(columns);  // the pivot row times i
   while (true) {
     team.advance();
+    team.spend(static_cast<double>(rows * (width + 40)) * (kComplex ? 0.45 : 0.3));
     const Index row = std::ranges::max_element(tops) - tops.begin();
     residual_ = tops[row];
     if (stop(*this) || residual_ == 0 || !std::isfinite(residual_)) return;
@@ -97,9 +98,8 @@ void Skeleton<double>::extend_right(Index n, double *values) const {
 template class Skeleton<double>;
 template class Skeleton<Complex>;
 
-std::optional<Skeleton<double>> skeleton_within(std::vector<double> matrix, Index columns,
-                                                double threshold, Index most_terms,
-                                                const simd::Loops<double> &loops, Team &team) {
+BoundedSkeleton skeleton_within(std::vector<double> matrix, Index columns, double threshold,
+                                Index most_terms, const simd::Loops<double> &loops, Team &team) {
   bool within = false;
   const auto stop = [&](const Skeleton<double> &so_far) {
     const double top = so_far.residual();
@@ -110,7 +110,7 @@ std::optional<Skeleton<double>> skeleton_within(std::vector<double> matrix, Inde
     return within || so_far.rank() == most_terms;
   };
   Skeleton<double> skeleton(matrix, columns, stop, loops, team);
-  return within ? std::optional(std::move(skeleton)) : std::nullopt;
+  return {std::move(skeleton), within};
 }
 
 }  // namespace mbfio

@@ -4,7 +4,6 @@
 // pivoting that stops early. LAPACK has no such routine.
 
 #include <functional>
-#include <optional>
 #include <span>
 #include <vector>
 
@@ -65,9 +64,12 @@ double root_mean_square(std::span<const Scalar> values, const simd::Loops<double
 }
 
 // A skeleton that leaves no entry above `threshold`, or only rounding noise whose root mean square
-// is within it. Gives nothing if that needs more than `most_terms`.
-std::optional<Skeleton<double>> skeleton_within(std::vector<double> matrix, Index columns,
-                                                double threshold, Index most_terms,
-                                                const simd::Loops<double> &loops, Team &team);
+// is within it. If that needs more than `most_terms`, it has that many and is not `within`.
+struct BoundedSkeleton {
+  Skeleton<double> skeleton;
+  bool within;
+};
+BoundedSkeleton skeleton_within(std::vector<double> matrix, Index columns, double threshold,
+                                Index most_terms, const simd::Loops<double> &loops, Team &team);
 
 }  // namespace mbfio

@@ -43,8 +43,6 @@ class CostModel {
   static constexpr double kPairValues = 4;       // real numbers of two boxes at one node
   // Of one more pass over a grid, at each node: its memory traffic and its share of the tolerance.
   static constexpr double kPassOperations = 5;
-  // Terms that an amplitude is taken to have before it is fitted.
-  static constexpr double kUsualAmplitudeTerms = 8;
 
   // `callback_cost` is Problem::callback_cost().
   CostModel(int phasor_terms, double callback_cost)

@@ -69,10 +69,11 @@ struct Request {
   double tolerance = 1e-4;
   // A method that would cost more than this gives up as early as it can.
   double time_limit = 1e300;
-  double memory_limit = 1e300;  // for require_memory(), before large allocations
-  int threads = 1;              // sizes the workspace; must not change the approximation
-  double applies = 20;          // expected; says how much planning a faster apply is worth
-  int attempt = 0;              // counts retries, and seeds the samples
+  double planning_limit = 1e300;  // in the model's units, for a method that searches by itself
+  double memory_limit = 1e300;    // for require_memory(), before large allocations
+  int threads = 1;                // sizes the workspace; must not change the approximation
+  double applies = 20;            // expected; says how much planning a faster apply is worth
+  int attempt = 0;                // counts retries, and seeds the samples
   // Where earlier attempts were worst; samples should include these.
   Indices hard_targets;
   Indices hard_sources;

@@ -4,108 +4,171 @@
 #include <utility>
 
 #include "methods/adaptive/adaptive.h"
+#include "methods/direct.h"
 #include "methods/lowrank_fft.h"
 #include "methods/multiscale/multiscale.h"
+#include "methods/stack/stack.h"
 #include "methods/wrappers/root_only.h"
 #include "methods/wrappers/separated.h"
 #include "methods/wrappers/swapped.h"
+#include "problem/sampling.h"
 
 namespace mbfio {
 namespace {
 
 constexpr int kHighestOrder = 24;
-constexpr Index kMostOuterTerms = 48;
 constexpr Index kMostMultiscaleTerms = 512;
-// The prediction sees no roughness in xi, which costs the swapped form more nodes. Sources around
-// xi = 0 usually have a cone there.
+constexpr Index kRankSample = 96;
+// A separated amplitude may take this many terms, and this many times its estimated rank.
+constexpr double kMostOuterTerms = 48;
+constexpr double kOuterTermsMargin = 8;
+// A forecast sees little of the roughness in xi, which is commoner than that in x.
 constexpr double kSwapCaution = 1.2;
-constexpr double kConeCaution = 1.7;
-constexpr double kOuterTermsCost = 3;
+// Low rank + FFT takes memory in proportion to its rank, so it is only chosen within these.
 constexpr double kModestBytes = 8e9;
 constexpr double kModestShare = 1.0 / 3;  // of the memory limit
 constexpr double kModestBytesPerPoint = 200;
+// Forecasts are made only while they cost at most this share of the cheapest total.
+constexpr double kForecastShare = 0.1;
+constexpr double kForecastTime = 3e6;
+constexpr double kStackForecastTime = 1e5;
+constexpr double kLastResort = 1e3;  // direct sums, for a method without a forecast
 
-double swap_caution(const PointSet &sources) {
-  for (int k = 0; k < sources.dim(); ++k) {
-    if (sources.lower(k) >= 0 || sources.upper(k) <= 0) return kSwapCaution;
+using Builder = std::function<Outcome(const Problem &, const Request &)>;
+
+class Lister {
+ public:
+  explicit Lister(const Task &task)
+      : task_(task),
+        problem_(task.problem),
+        team_(task.team),
+        found_{{}, {0, direct_time(problem_, problem_.pairs())}, task.direct_total(), {}} {}
+
+  Candidates list() && {
+    if (task_.options.method == MBFIO_METHOD_MULTISCALE) add_multiscale();
+    if (allows(MBFIO_METHOD_STACK, kStackForecastTime)) add_stack();
+    if (allows(MBFIO_METHOD_LOWRANK_FFT, kForecastTime)) add_lowrank_fft();
+    if (allows(MBFIO_METHOD_ADAPTIVE, 2 * kForecastTime)) add_adaptive();
+    return std::move(found_);
   }
-  return sources.dim() > 1 ? kConeCaution : kSwapCaution;
-}
 
-Outcome swapped_adaptive(const Problem &problem, Request request, Team &team) {
-  std::swap(request.hard_targets, request.hard_sources);
-  Outcome outcome = make_adaptive(problem.swapped(), request, team);
-  if (outcome.method) outcome.method = with_sides_swapped(std::move(outcome.method));
-  return outcome;
-}
+ private:
+  bool forced() const { return !task_.options.automatic(); }
+  bool allows(int method, double forecast_time) const {
+    if (forced()) return task_.options.method == method;
+    const int only = task_.options.only_fast_method;
+    return (only == MBFIO_METHOD_AUTO || only == method) &&
+           forecast_time <= kForecastShare * found_.best_total;
+  }
 
-void add_adaptive(const Problem &problem, bool swap, const Request &request, Team &team,
-                  std::vector<Candidate> &list) {
-  const Problem sides = swap ? problem.swapped() : problem;
-  if (!adaptive_serves(sides)) return;
-  team.advance();
-  const double time = adaptive_time(sides, request) * (swap ? swap_caution(problem.sources()) : 1);
-  const std::string name = swap ? "adaptive in xi" : "adaptive in x";
-  const auto build = [swap, &team](const Problem &p, const Request &r) {
-    return swap ? swapped_adaptive(p, r, team) : make_adaptive(p, r, team);
-  };
-  list.push_back(
-      {name, time, [=, &problem](const Request &r) { return build(problem, r); }, request});
-  if (!problem.has_amplitude()) return;
-  // An amplitude enters at the leaves cheaply, but only if it is smooth. Outside the butterfly it
-  // may be rough, and each term costs one more vector.
-  for (const Index terms : {Index{1}, kMostOuterTerms}) {
-    list.push_back(
-        {name + (terms == 1 ? " with a product amplitude" : " with a separated amplitude"),
-         time * (terms == 1 ? 0.9 : kOuterTermsCost),
-         [=, &problem, &team](const Request &r) {
-           return with_separated_amplitude(problem, r, terms, build, team);
+  void add(Candidate candidate) {
+    if (const double total = candidate.total(task_); total < found_.best_total) {
+      found_.best = candidate.forecast;
+      found_.best_total = total;
+    }
+    found_.list.push_back(std::move(candidate));
+  }
+
+  // A forced method is tried even without a forecast, so that it can say why it does not fit.
+  void add(const std::optional<Forecast> &forecast, Candidate candidate) {
+    if (!forecast && !forced()) return;
+    candidate.forecast =
+        forecast.value_or(Forecast{0, kLastResort * direct_time(problem_, problem_.pairs())});
+    add(std::move(candidate));
+  }
+
+  void add_stack() {
+    const auto build = [&problem = problem_, &team = team_](const Request &request) {
+      return make_stack(problem, request, team);
+    };
+    add(forecast_stack(problem_, task_.request, team_), {{}, build, task_.request, false, true});
+  }
+
+  void add_lowrank_fft() {
+    Request request = task_.request;
+    const double modest =
+        std::max(std::min(kModestBytes, kModestShare * request.memory_limit),
+                 kModestBytesPerPoint * static_cast<double>(problem_.targets().size()));
+    if (!forced()) request.memory_limit = std::min(request.memory_limit, modest);
+    const auto build = [&problem = problem_, &team = team_](const Request &r) {
+      return make_lowrank_fft(problem, r, team);
+    };
+    add(forecast_lowrank_fft(problem_, request, team_), {{}, build, request});
+  }
+
+  void add_adaptive() {
+    Random random(7);
+    const auto sample = [&](const PointSet &points) {
+      return points.sites(sample_points(points, kRankSample, random));
+    };
+    const Sites targets = sample(problem_.targets());
+    found_.ranks = estimate_ranks(problem_, targets, sample(problem_.sources()),
+                                  task_.request.tolerance, team_);
+    add_butterflies(problem_, false);
+    add_butterflies(problem_, true);
+  }
+
+  // The butterfly interpolates along the targets of `view`, or with `swap` along its sources.
+  void add_butterflies(const Problem &view, bool swap) {
+    const Problem sides = swap ? view.swapped() : view;
+    const Builder build = [swap, &team = team_](const Problem &problem, Request request) {
+      if (!swap) return make_adaptive(problem, request, team);
+      std::swap(request.hard_targets, request.hard_sources);
+      Outcome outcome = make_adaptive(problem.swapped(), request, team);
+      if (outcome.method) outcome.method = with_sides_swapped(std::move(outcome.method));
+      return outcome;
+    };
+    const KernelRanks &ranks = *found_.ranks;
+    adaptive::Forecasts forecast;
+    try {
+      forecast = adaptive::forecast(sides, task_.request, ranks, team_);
+    } catch (const NotFiniteBetweenPoints &) {
+      // Without a forecast it is only built if it is forced, and then reports the value itself.
+    }
+    for (std::optional<Forecast> *one : {&forecast.whole, &forecast.phase_alone}) {
+      if (swap && *one) (*one)->apply *= kSwapCaution;
+    }
+    add(forecast.whole, {{}, [=](const Request &r) { return build(view, r); }, task_.request});
+
+    // An amplitude enters at the leaves cheaply, but only if it is smooth. Outside the butterfly it
+    // may be rough, and each term costs one more vector.
+    if (!view.has_amplitude() || !forecast.phase_alone || ranks.amplitude > kMostOuterTerms) return;
+    const double terms = std::max(1.0, ranks.amplitude);
+    const auto most = static_cast<Index>(std::min(kMostOuterTerms, kOuterTermsMargin * terms));
+    add({forecast_separated(view, *forecast.phase_alone, terms),
+         [=, &team = team_](const Request &r) {
+           return with_separated_amplitude(view, r, most, build, team);
          },
-         request});
+         task_.request});
   }
-}
 
-// Without an order, each retry takes the one that suits its lowered tolerance, or the next.
-Candidate multiscale(const Problem &problem, int order, Request request, Team &team) {
-  const int first = multiscale_order(request.tolerance);
-  const auto inner = [=, &team](const Problem &plain, const Request &r) {
-    const int guess =
-        std::min(kHighestOrder, std::max(multiscale_order(r.tolerance), first + r.attempt));
-    return Outcome{on_root_only(plain, make_multiscale(plain, order > 0 ? order : guess, r, team)),
-                   ""};
-  };
-  // A given order sets the accuracy, and the amplitude's separation must not spoil it.
-  if (order > 0) request.tolerance = std::clamp(2 * multiscale_error(order), 1e-12, 1e-2);
-  return {"multiscale", 0,
-          [=, &problem, &team](const Request &r) {
-            return with_separated_amplitude(problem, r, kMostMultiscaleTerms, inner, team);
-          },
-          request};
-}
+  // Without an order, each retry takes the one that suits its lowered tolerance, or the next.
+  void add_multiscale() {
+    Request request = task_.request;
+    const int order = task_.options.order;
+    const int first = multiscale_order(request.tolerance);
+    const Builder inner = [=, &team = team_](const Problem &plain, const Request &r) {
+      const int guess =
+          std::min(kHighestOrder, std::max(multiscale_order(r.tolerance), first + r.attempt));
+      return Outcome{
+          on_root_only(plain, make_multiscale(plain, order > 0 ? order : guess, r, team)), ""};
+    };
+    // A given order sets the accuracy, and the amplitude's separation must not spoil it.
+    if (order > 0) request.tolerance = std::clamp(2 * multiscale_error(order), 1e-12, 1e-2);
+    const auto build = [=, &problem = problem_, &team = team_](const Request &r) {
+      return with_separated_amplitude(problem, r, kMostMultiscaleTerms, inner, team);
+    };
+    add(std::nullopt, {{}, build, request});
+  }
+
+  const Task &task_;
+  const Problem &problem_;
+  Team &team_;
+  Candidates found_;
+};
 
 }  // namespace
 
-std::vector<Candidate> list_candidates(const Problem &problem, const Options &options,
-                                       const Request &request, Team &team) {
-  const bool automatic = options.method == MBFIO_METHOD_AUTO;
-  std::vector<Candidate> list;
-  if (options.method == MBFIO_METHOD_MULTISCALE) {
-    list.push_back(multiscale(problem, options.order, request, team));
-  }
-  // Its rank is unknown until it is built, and a refusal is quick, so it goes first.
-  if (options.method == MBFIO_METHOD_LOWRANK_FFT || (automatic && problem.periodic())) {
-    list.push_back({"low rank + FFT", 0,
-                    [&](const Request &r) { return make_lowrank_fft(problem, r, team); }, request});
-    // Its memory grows with its rank, so it is only chosen while that stays modest.
-    const double modest =
-        std::max(std::min(kModestBytes, kModestShare * request.memory_limit),
-                 kModestBytesPerPoint * static_cast<double>(problem.targets().size()));
-    if (automatic) list.back().request.memory_limit = std::min(request.memory_limit, modest);
-  }
-  if (options.method == MBFIO_METHOD_ADAPTIVE || automatic) {
-    for (const bool swap : {false, true}) add_adaptive(problem, swap, request, team, list);
-  }
-  return list;
-}
+Candidates list_candidates(const Task &task) { return Lister(task).list(); }
 
 }  // namespace mbfio

@@ -1,26 +1,36 @@
 #pragma once
 
+// The ways to serve a whole problem or block by one method, each with a forecast of its cost.
+
 #include <functional>
-#include <string>
 #include <vector>
 
-#include "methods/method.h"
-#include "plan/options.h"
+#include "lowrank/rank_estimate.h"
+#include "plan/task.h"
 
 namespace mbfio {
 
-// One way to serve a problem, before or after it is built.
 struct Candidate {
-  std::string name;
-  double time;  // predicted, or the method's own once there is one
+  Forecast forecast;  // without the check
   std::function<Outcome(const Request &)> build;
   Request request;
-  MethodPtr method{};
-  int patches = 0;
+  // False for a method that is all but sure to work, which bounds what a search can save.
+  bool needs_search = true;
+  bool checks_itself = false;  // on a sample, which its forecast includes
+
+  double total(const Task &task) const { return task.total(forecast, !checks_itself); }
 };
 
-// Those that the options allow, other than the direct sum. `problem` and `team` must outlive them.
-std::vector<Candidate> list_candidates(const Problem &problem, const Options &options,
-                                       const Request &request, Team &team);
+struct Candidates {
+  std::vector<Candidate> list;
+  // The cheapest of them and the direct sum.
+  Forecast best;
+  double best_total;
+  std::optional<KernelRanks> ranks;  // unless the problem is too small to be worth a forecast
+};
+
+// Those that the options allow, other than the direct sum. A forecast that would cost a good part
+// of the cheapest total so far is not made.
+Candidates list_candidates(const Task &task);
 
 }  // namespace mbfio

@@ -16,6 +16,11 @@ struct Options {
   double applies = 20;      // expected
   int check = MBFIO_CHECK_AUTO;
   Progress progress;
+  // For a block of a forced method: that method, whose only rival is the direct sum.
+  int only_fast_method = MBFIO_METHOD_AUTO;
+
+  // Whether the planner may choose among all methods.
+  bool automatic() const { return method == MBFIO_METHOD_AUTO || method == MBFIO_METHOD_BLOCKS; }
 };
 
 }  // namespace mbfio

@@ -1,5 +1,7 @@
 #pragma once
 
+// From a problem and its options to a checked method, or to a refusal with the reason.
+
 #include <string>
 
 #include "methods/method.h"
@@ -17,8 +19,8 @@ struct Choice {
   bool fully_checked = false;  // every entry of the matrix entered the check
 };
 
-// The cheapest method that passes the check, among those that the options allow. The options'
-// threads and memory limit are resolved.
+// Among the methods that the options allow, the one with the least time for planning and the
+// expected applies. The options' threads and memory limit are resolved.
 Choice choose_method(const Problem &problem, const Options &options, Team &team);
 
 }  // namespace mbfio

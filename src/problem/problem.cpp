@@ -41,7 +41,13 @@ std::string site_text(const Sites &sites, Index i) {
     fail(MBFIO_ERROR_NOT_FINITE, "the ", name, " callback left its result unwritten", where,
          "; it must fill all nx * nxi pairs");
   }
-  fail(MBFIO_ERROR_NOT_FINITE, "the ", name, " is ", std::isnan(*bad) ? "NaN" : "Inf", where,
+  const std::string finding = text("the ", name, " is ", std::isnan(*bad) ? "NaN" : "Inf", where);
+  if (x.indices.empty() || xi.indices.empty()) {
+    throw NotFiniteBetweenPoints(finding +
+                                 "; this method needs values between the points, so return a "
+                                 "finite value there, or use MBFIO_METHOD_AUTO");
+  }
+  fail(MBFIO_ERROR_NOT_FINITE, finding,
        "; return a finite value there (at a singular point such as xi = 0: its limit, or 0)");
 }
 

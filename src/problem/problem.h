@@ -7,6 +7,7 @@
 #include "problem/subset.h"
 #include "simd/dispatch.h"
 #include "support/distributed/processes.h"
+#include "support/error.h"
 #include "support/work_meter.h"
 
 namespace mbfio {
@@ -25,6 +26,13 @@ struct Kernel {
   Callback amplitude;
   bool thread_safe = false;
   double cost = 1;  // of a callback, relative to a compiled formula
+};
+
+// A callback gave NaN or Inf at a point that is not the user's, which another method may not need.
+class NotFiniteBetweenPoints : public Error {
+ public:
+  explicit NotFiniteBetweenPoints(const std::string &message)
+      : Error(MBFIO_ERROR_NOT_FINITE, message) {}
 };
 
 // The matrix a * exp(2 pi i Phi) of one plan: its points, and the only way to its callbacks.

@@ -103,6 +103,12 @@ Index Locator::nearest(const Point &position) const {
   return flat;
 }
 
+Index nearest_to_origin(const PointSet &points) {
+  const Point origin = clamped_origin(points);
+  return points.is_tensor() ? Locator(points).nearest(origin)
+                            : nearest_scattered(points, origin, 1)[0];
+}
+
 Indices landmarks(const PointSet &points) {
   Indices found;
   const Point origin = clamped_origin(points);

@@ -18,6 +18,9 @@ class Locator {
   Sites subset_;
 };
 
+// The point nearest to the origin, or to where the bounding box comes nearest to it.
+Index nearest_to_origin(const PointSet &points);
+
 // The corners, the point nearest the origin and its neighbours: where kernels are hardest.
 Indices landmarks(const PointSet &points);
 

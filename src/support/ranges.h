@@ -12,10 +12,13 @@ inline constexpr Index kGrain = 16384;
 
 // Calls body(range) on the team's threads for consecutive ranges of `grain` that cover [0, count).
 template <class Body>
-void run_ranges(Team &team, Index count, Index grain, const Body &body) {
-  team.run(ceil_div(count, grain), [&](Index task, int /*worker*/) {
-    body(Range{task * grain, std::min(count, (task + 1) * grain)});
-  });
+void run_ranges(Team &team, Index count, Index grain, const Body &body, bool parallel = true) {
+  team.run(
+      ceil_div(count, grain),
+      [&](Index task, int /*worker*/) {
+        body(Range{task * grain, std::min(count, (task + 1) * grain)});
+      },
+      parallel);
 }
 
 // On the calling thread, with the chance to cancel while fresh pages are touched.

@@ -132,7 +132,8 @@ void Team::record_failure() {
 }
 
 double Team::fraction() const {
-  return stage_first_ + (stage_last_ - stage_first_) * std::min(1.0, done_ / stage_work_);
+  const double done = meter_ ? meter_->spent() - stage_start_ : done_.load();
+  return stage_first_ + (stage_last_ - stage_first_) * std::min(1.0, done / stage_work_);
 }
 
 void Team::begin_stage(double until, double work) {
@@ -140,6 +141,13 @@ void Team::begin_stage(double until, double work) {
   stage_last_ = std::max(until, stage_first_);
   stage_work_ = std::max(work, 1.0);
   done_ = 0;
+}
+
+void Team::begin_metered_stage(double share, double work) {
+  // A stage that ends early leaves the rest of its share to the later ones.
+  stage_last_ = fraction();
+  begin_stage(stage_last_ + share * (1 - stage_last_), work);
+  stage_start_ = meter_->spent();
 }
 
 void Team::advance(double work) {

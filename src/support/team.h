@@ -5,12 +5,14 @@
 #include <condition_variable>
 #include <exception>
 #include <functional>
+#include <memory>
 #include <mutex>
 #include <thread>
 #include <vector>
 
 #include "mbfio.h"
 #include "support/types.h"
+#include "support/work_meter.h"
 
 namespace mbfio {
 
@@ -39,6 +41,16 @@ class Team {
 
   // The next `work` units passed to advance() move the reported fraction up to `until`.
   void begin_stage(double until, double work);
+
+  // From here on progress follows `meter`, and ignores the work passed to advance().
+  void count_work_on(std::shared_ptr<WorkMeter> meter) { meter_ = std::move(meter); }
+  WorkMeter &meter() const { return *meter_; }
+  // The next `work` on the meter takes this share of the progress that is left.
+  void begin_metered_stage(double share, double work);
+  // Counts planning's work in the cost model's units; throws once that passes the meter's limit.
+  void spend(double time) const {
+    if (meter_) meter_->add(time);
+  }
 
   // Any thread calls this at least every 50 ms or so. It throws once the call is cancelled or
   // another task has failed. Methods count work in complex exponentials.
@@ -71,6 +83,8 @@ class Team {
   double stage_last_ = 0;
   double stage_work_ = 1;
   std::atomic<double> done_ = 0;
+  std::shared_ptr<WorkMeter> meter_;
+  double stage_start_ = 0;  // on the meter
 
   std::vector<std::thread> threads_;
   std::mutex mutex_;

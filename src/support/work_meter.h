@@ -3,10 +3,12 @@
 // Planning counts its work in the cost model's units and reads no clock, so a search that stops on
 // cost stops at the same step on every machine.
 
+#include <algorithm>
 #include <atomic>
 #include <cstdint>
 #include <exception>
 #include <limits>
+#include <utility>
 
 namespace mbfio {
 
@@ -31,10 +33,28 @@ class WorkMeter {
 
   double spent() const { return static_cast<double>(spent_.load(std::memory_order_relaxed)); }
 
-  // These two are for the calling thread, between steps.
-  void set_spent(double time) { spent_ = static_cast<std::int64_t>(time); }
-  void set_limit(double time) { limit_ = time; }
   double limit() const { return limit_; }
+
+  // For the calling thread, between steps.
+  void set_spent(double time) { spent_ = static_cast<std::int64_t>(time); }
+
+  // Sets the limit for as long as it lives.
+  class Limit {
+   public:
+    Limit(WorkMeter &meter, double limit)
+        : meter_(meter), outer_(std::exchange(meter.limit_, limit)) {}
+    Limit(const Limit &) = delete;
+    Limit &operator=(const Limit &) = delete;
+    ~Limit() {
+      // How far threads get past the limit depends on their timing, so it does not count.
+      meter_.set_spent(std::min(meter_.spent(), meter_.limit_));
+      meter_.limit_ = outer_;
+    }
+
+   private:
+    WorkMeter &meter_;
+    double outer_;
+  };
 
  private:
   double callback_time_;

@@ -33,12 +33,15 @@ class Awkward : public CaseTest {
     EXPECT_EQ(attempt(kernel, tolerance), MBFIO_OK) << mbfio_last_error();
   }
 
-  // Only a forced fast method may give up.
-  void expect_met_or_refused(const Kernel &kernel, double tolerance) const {
+  // The listed methods must refuse, by name and with the cause, and all others meet the tolerance.
+  void expect_refused_by(std::initializer_list<int> methods, const Kernel &kernel, double tolerance,
+                         const std::string &cause) const {
+    if (std::ranges::count(methods, method()) == 0) return expect_met(kernel, tolerance);
     const int status = attempt(kernel, tolerance);
-    if (status == MBFIO_OK) return;
-    EXPECT_GT(method(), MBFIO_METHOD_DIRECT) << mbfio_last_error();
-    EXPECT_TRUE(refused(status, status == MBFIO_ERROR_UNSUPPORTED ? status : MBFIO_ERROR_ACCURACY));
+    const char *name =
+        method() == MBFIO_METHOD_LOWRANK_FFT ? "low rank + FFT cannot" : "butterfly cannot";
+    EXPECT_TRUE(refused(status, status == MBFIO_ERROR_UNSUPPORTED ? status : MBFIO_ERROR_ACCURACY,
+                        {name, cause}));
   }
 
   template <class F>
@@ -55,13 +58,16 @@ Kernel noise() {
   return {[](const Point &x, const Point &xi) { return noise_at(x, 77 * noise_at(xi)); }};
 }
 
-TEST_P(Awkward, NoiseAsAPhase) { expect_met_or_refused(noise(), 1e-3); }
+TEST_P(Awkward, NoiseAsAPhase) {
+  expect_refused_by({MBFIO_METHOD_MULTISCALE, MBFIO_METHOD_LOWRANK_FFT}, noise(), 1e-3, "because");
+}
 
 TEST_P(Awkward, PhaseComputedInFloat) {
   const Kernel kernel =
       with_phase([](double phi, const Point &) -> double { return static_cast<float>(phi); });
   expect_met(kernel, 1e-2);
-  expect_met_or_refused(kernel, 1e-8);
+  expect_refused_by({MBFIO_METHOD_MULTISCALE, MBFIO_METHOD_LOWRANK_FFT}, kernel, 1e-8,
+                    "computed in float");
 }
 
 TEST_P(Awkward, OffsetOfABillionCycles) {
@@ -98,8 +104,8 @@ TEST_P(Awkward, AmplitudeOverTwelveOrdersOfMagnitude) {
   const auto falling = [](const Point &x, const Point &) {
     return std::pow(1e-12, std::pow(std::sin(kTau / 2 * x[0]), 2));
   };
-  expect_met_or_refused({smooth_.phase, rising}, 1e-4);
-  expect_met_or_refused({smooth_.phase, falling}, 1e-4);
+  expect_met({smooth_.phase, rising}, 1e-4);
+  expect_met({smooth_.phase, falling}, 1e-4);
 }
 
 // The squares of these amplitudes, and the amplitudes in float, overflow or vanish.
@@ -128,7 +134,7 @@ TEST_P(Awkward, AmplitudeOfExtremeScale) {
 }
 
 TEST_P(Awkward, OscillatingAmplitudeOfThePapersSecondExample) {
-  expect_met_or_refused(hankel(true, 0.5), 1e-3);
+  expect_refused_by({MBFIO_METHOD_LOWRANK_FFT}, hankel(true, 0.5), 1e-3, "because");
 }
 
 TEST_P(Awkward, InputOfAnyScale) {
@@ -191,6 +197,64 @@ TEST(NoFastMethod, FallsBackToTheDirectSumAndSaysSo) {
   const Plan plan(on_frequencies({64, 64}, noise()), {.tolerance = 1e-3, .threads = 2});
   EXPECT_EQ(plan.method(), MBFIO_METHOD_DIRECT);
   EXPECT_EQ(plan.info(MBFIO_INFO_FALLBACK), 1) << plan.describe();
+}
+
+std::string reason_for(const Kernel &kernel, double tolerance) {
+  const Plan plan(on_frequencies({1000}, kernel), {.tolerance = tolerance, .applies = 200});
+  const std::string description = plan.describe();
+  const std::size_t first = description.find("reason: ");
+  return description.substr(first, description.find('\n', first) - first);
+}
+
+TEST(NoFastMethod, NamesOnlyACauseThatHolds) {
+  const auto names = [](const std::string &reason, const char *cause) {
+    return reason.find(cause) != std::string::npos;
+  };
+  const Kernel rounded{[](const Point &x, const Point &xi) -> double {
+    return static_cast<float>(1.1 * x[0] * xi[0]);
+  }};
+  const Kernel scaled{
+      [](const Point &x, const Point &xi) { return 1.1 * static_cast<float>(1.1 * x[0] * xi[0]); }};
+  const Kernel chirped{linear().phase, [](const Point &x, const Point &xi) {
+                         return phasor(0.9 * x[0] * x[0] * xi[0]);
+                       }};
+  const Kernel masked{linear().phase, [](const Point &x, const Point &xi) {
+                        return noise_at(x, xi[0]) < 0.5 ? 0 : 1;
+                      }};
+  EXPECT_PRED2(names, reason_for(rounded, 1e-6), "computed in float");
+  EXPECT_PRED2(names, reason_for(scaled, 1e-6), "computed in float");
+  EXPECT_PRED2(names, reason_for(chirped, 1e-4), "move the oscillation");
+  for (const std::string &reason :
+       {reason_for(masked, 1e-4), reason_for(noise(), 1e-6), reason_for(rounded, 1e-2),
+        reason_for(damped_wavefront(0.2), 1e-4)}) {
+    EXPECT_FALSE(names(reason, "float") || names(reason, "oscillation") || names(reason, ";"))
+        << reason;
+  }
+}
+
+TEST(Callbacks, ThatDependOnTheirBlockAreRefused) {
+  const auto scaled_by_block = [](void *, Index nx, const double *x, Index n, const double *xi,
+                                  double *out) {
+    const double top = std::max(-*std::min_element(xi, xi + n), *std::max_element(xi, xi + n));
+    for (Index i = 0; i < nx * n; ++i) out[i] = 100 * x[i / n] * xi[i % n] / top;
+    return 0;
+  };
+  const auto weighted_by_count = [](void *, Index nx, const double *, Index n, const double *,
+                                    double *out) {
+    std::fill_n(out, 2 * nx * n, 1 / static_cast<double>(n));
+    return 0;
+  };
+  const Index shape[] = {2000};
+  mbfio_plan *plan = nullptr;
+  const Handle<mbfio_kernel> kernel =
+      create<mbfio_kernel>(mbfio_kernel_create, +scaled_by_block, nullptr);
+  EXPECT_TRUE(refused(mbfio_plan_create_periodic(1, shape, kernel.get(), nullptr, &plan),
+                      MBFIO_ERROR_ARGUMENT, {"the phase of target", "its own pair"}));
+  const Subject subject(each_method()[MBFIO_METHOD_DIRECT]);
+  check(mbfio_kernel_set_amplitude(subject.kernel(), weighted_by_count, nullptr));
+  EXPECT_TRUE(
+      refused(mbfio_plan_create_periodic(1, shape, subject.kernel(), subject.options(), &plan),
+              MBFIO_ERROR_ARGUMENT, {"the amplitude of target"}));
 }
 
 TEST(NoFastMethod, RefusesATrillionPairsUnlessAskedForThem) {

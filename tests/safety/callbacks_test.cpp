@@ -37,6 +37,64 @@ class Calls : public CaseTest {
 
 MBFIO_RUN_ON(Calls, each_path());
 
+TEST_P(Calls, BelongToTheKindOfPlanThatTheCaseNames) {
+  EXPECT_TRUE(GetParam().is_its_kind(Subject(GetParam()).plan().get()));
+}
+
+TEST_P(Calls, AreMadeInAnApplyOnlyIfThePlanSaysSo) {
+  Subject subject(GetParam());
+  const Handle<mbfio_plan> plan = subject.plan();
+  std::atomic<bool> called = false;
+  subject.on_block = [&](Index, double *) {
+    called = true;
+    return 0;
+  };
+  Vector data = white_noise(n_);
+  check(mbfio_apply(plan.get(), 1, reals(data), reals(data)));
+  double says = -1;
+  check(mbfio_plan_get_info(plan.get(), MBFIO_INFO_CALLS_KERNEL, &says));
+  EXPECT_EQ(says, called ? 1 : 0);
+}
+
+// The thread sanitizer sees the workers of an adaptive apply through this case.
+TEST(Workers, ShareTheAdaptivePlanesApply) {
+  const std::vector<Case> cases = each_path();
+  const Case &c = *std::ranges::find(cases, "AdaptivePlane", &Case::name);
+  const Plan plan(c.op, c.options);
+  for (const int direction : {MBFIO_FORWARD, MBFIO_ADJOINT}) {
+    thread_starts.arm();
+    plan.apply(white_noise(c.op.sources.size()), direction);
+    EXPECT_EQ(thread_starts.disarm(), 1);
+  }
+}
+
+// Most of this search follows its first failure.
+TEST(Progress, FollowsTheWorkOfALongSearch) {
+  const RacingClock clock;
+  const Kernel flawed{[](const Point &x, const Point &xi) {
+    return x[0] * xi[0] + (noise_at(x, xi[0]) < 1e-3 ? 0.5 : 0);
+  }};
+  Subject subject({"", on_frequencies({700}, flawed), {.applies = 200}});
+  double pairs = 0;
+  std::vector<std::pair<double, double>> reports;
+  subject.on_block = [&](Index count, double *) {
+    pairs += static_cast<double>(count);
+    return 0;
+  };
+  subject.on_progress = [&](double fraction) {
+    reports.emplace_back(pairs, fraction);
+    return 0;
+  };
+  subject.plan();
+  const auto fraction_at = [&](double share) {
+    return std::ranges::find_if(reports, [&](auto report) { return report.first >= share * pairs; })
+        ->second;
+  };
+  EXPECT_LT(fraction_at(0.1), 0.7);
+  EXPECT_LT(fraction_at(0.5), 0.9);
+  EXPECT_GT(fraction_at(0.9), 0.3);
+}
+
 TEST_P(Calls, StayOnTheCallingThreadByDefault) {
   Case c = GetParam();
   c.op.kernel.thread_safe = false;

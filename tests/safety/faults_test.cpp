@@ -2,7 +2,6 @@
 // The short form takes evenly spread values of k, and the exhaustive form takes them all.
 
 #include <cstdio>
-#include <cstring>
 
 #include "safety/subject.h"
 
@@ -35,7 +34,7 @@ class Faults : public CaseTest {
   void inject(Tripwire &wire, const std::function<testing::AssertionResult(int)> &judge,
               bool lasting = false) {
     const Handle<mbfio_plan> plan = subject_.plan();
-    ASSERT_EQ(std::strstr(mbfio_plan_describe(plan.get()), " 0 coronas"), nullptr);
+    ASSERT_TRUE(GetParam().is_its_kind(plan.get()));
     std::vector<Call> calls = applications(plan.get());
     calls.push_back(planning());
     for (const Call &call : calls) {
@@ -149,6 +148,9 @@ TEST_P(Faults, CallbackNaN) {
     return 0;
   };
   inject(wire_, [](int status) {
+    // A NaN between scattered points only rules out the methods that need values there.
+    if (status == MBFIO_OK && GetParam().op.targets.kind == Points::Kind::scattered)
+      return testing::AssertionSuccess();
     return refused(status, MBFIO_ERROR_NOT_FINITE, {"NaN", "x = (", "xi = ("});
   });
 }

@@ -77,7 +77,7 @@ class Sequence {
     destroy();
   }
 
-  std::array<int, MBFIO_METHOD_LOWRANK_FFT + 1> applied{};  // by method
+  std::array<int, MBFIO_METHOD_BLOCKS + 1> applied{};  // by method
   int invalid = 0;
 
  private:
@@ -160,7 +160,7 @@ class Sequence {
 
   void change_options() {
     auto &slot = options_.any(rng_);
-    const int action = between(0, 15);
+    const int action = between(0, 17);
     if (action == 0 || (!slot.handle && rng_.chance(0.8))) {
       mbfio_options *raw = nullptr;
       if (settle(mbfio_options_create(or_bad(&raw, nullptr))))
@@ -171,7 +171,7 @@ class Sequence {
     OptionsModel model = slot.model;
     int status = MBFIO_OK;
     if (action < 7) {
-      status = mbfio_options_set_method(options, model.method = between_or_bad(0, 4));
+      status = mbfio_options_set_method(options, model.method = between_or_bad(0, 6));
       if (model.method != MBFIO_METHOD_MULTISCALE) model.order = 0;
     } else if (action < 10) {
       model.tolerance = or_bad(std::pow(10.0, -between(1, 9)), NAN);
@@ -183,6 +183,10 @@ class Sequence {
       status = mbfio_options_set_threads(options, between_or_bad(0, 5));
     } else if (action < 15) {
       status = mbfio_options_set_layout(options, model.layout = between_or_bad(0, 1));
+    } else if (action == 15) {
+      status = mbfio_options_set_check(options, between_or_bad(0, 1));
+    } else if (action == 16) {
+      status = mbfio_options_set_expected_applies(options, or_bad(Index{1} << between(0, 20), 0));
     } else {
       model.memory_limit = or_bad<Index>(rng_.chance(0.7) ? 0 : Index{1} << between(8, 24), -1);
       status = mbfio_options_set_memory_limit(options, model.memory_limit);
@@ -226,7 +230,8 @@ class Sequence {
                            : mbfio_plan_create(needed(targets), needed(sources), needed(kernel),
                                                options.handle.get(), &raw);
     const bool declined = status == MBFIO_ERROR_UNSUPPORTED || status == MBFIO_ERROR_ACCURACY;
-    if (valid_ && ((declined && settings.method > MBFIO_METHOD_DIRECT) ||
+    if (valid_ && ((declined && settings.method > MBFIO_METHOD_DIRECT &&
+                    settings.method != MBFIO_METHOD_BLOCKS) ||
                    (status == MBFIO_ERROR_MEMORY && settings.memory_limit > 0))) {
       EXPECT_TRUE(refused(status, status));
     } else if (settle(status)) {
@@ -334,7 +339,7 @@ TEST(RandomCalls, MatchTheModel) {
     sequence.step();
     ASSERT_FALSE(HasFailure()) << "at call " << i;
   }
-  for (int method = MBFIO_METHOD_DIRECT; method <= MBFIO_METHOD_LOWRANK_FFT; ++method) {
+  for (int method = MBFIO_METHOD_DIRECT; method <= MBFIO_METHOD_BLOCKS; ++method) {
     EXPECT_GT(sequence.applied[method], 0) << "method " << method;
   }
   std::printf("random calls: %d, of which invalid: %d\n", calls, sequence.invalid);

@@ -20,48 +20,91 @@ Kernel damped_wavefront(double reach) {
 
 namespace {
 
-Case make(const char *name, int method, Operator op, int order = 0) {
-  return {name, std::move(op), {.tolerance = 1e-3, .method = method, .order = order, .threads = 2}};
+Case make(const char *name, int method, Operator op, const char *phrase, int planned = 0) {
+  return {name,
+          std::move(op),
+          {.tolerance = 1e-3, .method = method, .threads = 2},
+          planned != 0 ? planned : method,
+          phrase};
+}
+
+// Frequency times traveltime, with a weight.
+Operator migration() {
+  const Kernel kernel{
+      [](const Point &x, const Point &s) {
+        return 20 * s[1] * length({x[0] - s[0], x[1], 0});
+      },
+      [](const Point &x, const Point &s) { return x[0] < s[0] + 0.5 ? 1 + s[1] : 0; }};
+  return {unit_grid({16, 18}), unit_grid({12, 24}), kernel};
+}
+
+// Each half of the targets sees the sources through a band of its own, and the rest is 0.
+Operator two_bands() {
+  Operator op = on_frequencies({512}, linear());
+  op.kernel.amplitude = [](const Point &x, const Point &xi) {
+    if ((x[0] < 0.5) != (xi[0] < 0)) return 0.0;
+    return x[0] < 0.25 && xi[0] < -128 ? noise_at(x, xi[0]) : 1.0;
+  };
+  return op;
 }
 
 }  // namespace
 
+testing::AssertionResult Case::is_its_kind(const mbfio_plan *plan) const {
+  double method = 0;
+  check(mbfio_plan_get_info(plan, MBFIO_INFO_METHOD, &method));
+  const std::string description = mbfio_plan_describe(plan);
+  if (method == planned && description.find(phrase) != std::string::npos) {
+    return testing::AssertionSuccess();
+  }
+  return testing::AssertionFailure()
+         << "wanted method " << planned << " with \"" << phrase << "\", but got\n"
+         << description;
+}
+
 std::vector<Case> each_method() {
   const Operator line = periodic({256}, damped_wavefront(0.2));
-  return {make("Auto", MBFIO_METHOD_AUTO, line), make("Direct", MBFIO_METHOD_DIRECT, line),
-          make("Multiscale", MBFIO_METHOD_MULTISCALE, line),
-          make("Adaptive", MBFIO_METHOD_ADAPTIVE, line),
-          make("LowrankFft", MBFIO_METHOD_LOWRANK_FFT, periodic({16, 15}, damped_wavefront(0.01)))};
+  return {make("Auto", MBFIO_METHOD_AUTO, line, "amplitude of rank", MBFIO_METHOD_ADAPTIVE),
+          make("Direct", MBFIO_METHOD_DIRECT, line, "direct sum"),
+          make("Multiscale", MBFIO_METHOD_MULTISCALE, line, "3 coronas"),
+          make("Adaptive", MBFIO_METHOD_ADAPTIVE, line, "amplitude of rank"),
+          make("LowrankFft", MBFIO_METHOD_LOWRANK_FFT, periodic({16, 15}, damped_wavefront(0.01)),
+               "FFT, rank")};
 }
 
 std::vector<Case> each_path() {
   Rng rng(1);
-  const Operator plane = on_frequencies({20, 17}, wavefront(0.2));
+  const Operator plane = on_frequencies({32, 30}, wavefront(0.2));  // enough for two workers
   const Operator strip = on_frequencies({128, 2}, wavefront(0.2));  // long enough for a corona
-  const Operator line = on_frequencies({64}, wavefront(0.2));
-  Operator loose = line;
-  loose.targets = scattered(line.targets, Scatter::uniform, rng);
-  loose.sources = scattered(line.sources, Scatter::clustered, rng);
+  Operator loose{unit_grid({14, 12}), grid({12, 14}, {-2, -2}, {0.3, 0.3}), wavefront(0.2)};
+  loose.targets = scattered(loose.targets, Scatter::uniform, rng);
+  loose.sources = scattered(loose.sources, Scatter::clustered, rng);
   Operator table = on_frequencies({64}, damped_wavefront(0.2));
   table.targets = uneven(table.targets, rng);
   table.indexed = true;
-  Operator rough = line;
+  Operator rough = on_frequencies({256}, {});
   rough.kernel.phase = [](const Point &x, const Point &xi) { return noise_at(x) * xi[0]; };
 
-  // One odd target, which the planner's check has to find.
-  Operator odd = on_frequencies({1024}, wavefront(0.2));
-  odd.kernel.phase = [](const Point &x, const Point &xi) {
-    return x[0] * xi[0] + (x[0] == 333.0 / 1024 ? noise_at(xi) : 0);
+  // One wrong entry, which only the check can find.
+  Operator flawed = on_frequencies({400}, {});
+  flawed.kernel.phase = [x0 = flawed.targets.at(133)](const Point &x, const Point &xi) {
+    return x[0] * xi[0] + (x == x0 && xi[0] == 77 ? 0.5 : 0);
   };
 
   std::vector<Case> cases = each_method();
   cases[MBFIO_METHOD_ADAPTIVE].op = periodic({64}, damped_wavefront(0.2));
-  cases.push_back(make("AutoPatched", MBFIO_METHOD_AUTO, odd));
-  cases.push_back(make("MultiscalePlane", MBFIO_METHOD_MULTISCALE, strip, 9));
-  cases.push_back(make("AdaptivePlane", MBFIO_METHOD_ADAPTIVE, plane));
-  cases.push_back(make("AdaptiveScattered", MBFIO_METHOD_ADAPTIVE, loose));
-  cases.push_back(make("AdaptiveTable", MBFIO_METHOD_ADAPTIVE, table));
-  cases.push_back(make("AdaptiveRough", MBFIO_METHOD_ADAPTIVE, rough));
+  cases.push_back(
+      make("AutoOutliers", MBFIO_METHOD_AUTO, flawed, "by the direct sum", MBFIO_METHOD_ADAPTIVE));
+  cases.push_back(
+      make("AutoBlocks", MBFIO_METHOD_AUTO, two_bands(), "are 0 and skipped", MBFIO_METHOD_BLOCKS));
+  cases.push_back(make("Stack", MBFIO_METHOD_STACK, migration(), "stack"));
+  cases.push_back(make("MultiscalePlane", MBFIO_METHOD_MULTISCALE, strip, "q = 9, 1 corona"));
+  cases.back().options.order = 9;
+  cases.push_back(make("AdaptivePlane", MBFIO_METHOD_ADAPTIVE, plane, "phase of rank"));
+  cases.push_back(
+      make("AdaptiveScattered", MBFIO_METHOD_ADAPTIVE, loose, "points in 2D\nmethod: adaptive"));
+  cases.push_back(make("AdaptiveTable", MBFIO_METHOD_ADAPTIVE, table, "amplitude of rank"));
+  cases.push_back(make("AdaptiveRough", MBFIO_METHOD_ADAPTIVE, rough, "sides swapped"));
   return cases;
 }
 

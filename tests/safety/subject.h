@@ -31,13 +31,18 @@ struct Case {
   std::string name;
   Operator op;
   Options options;
+  // The kind of plan that it must get: its method, and a phrase of its description.
+  int planned = MBFIO_METHOD_AUTO;
+  std::string phrase{};
+
+  testing::AssertionResult is_its_kind(const mbfio_plan *plan) const;
 
   friend std::ostream &operator<<(std::ostream &out, const Case &c) { return out << c.name; }
 };
 
-// One small periodic case for each value of MBFIO_METHOD_*.
+// One small periodic case for the automatic choice, and for each method that serves any such.
 std::vector<Case> each_method();
-// Those, and the paths that other point sets, tables and rough phases take.
+// Those, and the paths that other point sets, tables, delays, blocks and rough phases take.
 std::vector<Case> each_path();
 
 using CaseTest = testing::TestWithParam<Case>;

@@ -10,7 +10,8 @@
 namespace test {
 
 inline const char *method_name(int method) {
-  return std::array{"auto", "direct", "multiscale", "adaptive", "lowrank_fft", "stack"}.at(method);
+  return std::array{"auto", "direct", "multiscale", "adaptive", "lowrank_fft", "stack", "blocks"}
+      .at(method);
 }
 
 // A smooth periodic function with values in [-1, 1].

@@ -185,7 +185,7 @@ TreeChoice trees_for(const Operator &op, std::optional<Index> rank, double callb
   const mbfio::Problem problem =
       problem_of(callbacks, mbfio::simd::choose_instruction_set(), callback_cost);
   const TargetAxes axes(problem.targets());
-  return choose_trees(problem, axes, Bandwidth(problem, axes), ErrorBudget(1e-3), rank);
+  return choose_trees(problem, axes, Bandwidth(problem, axes), ErrorBudget(1e-3), {rank});
 }
 
 TEST(TreeSearch, FirstJoinsTheAxisThatThePhaseIgnores) {

@@ -8,7 +8,7 @@
 #include <thread>
 
 #include "methods/direct.h"
-#include "methods/wrappers/patched.h"
+#include "methods/wrappers/blocks.h"
 #include "plan/plan.h"
 #include "unit/problems.h"
 
@@ -139,8 +139,8 @@ std::string expect_right_among(int size, const Operator &op, int method) {
   return description;
 }
 
-TEST(Processes, PatchRowsAndColumnsThatOthersOwn) {
-  // The inner method drops the amplitude, which is 1 except on the patches.
+TEST(Processes, SumOutliersThatOthersOwn) {
+  // The inner method drops the amplitude, which is 1 except on the outliers.
   Operator op{grid({90}, {}, {1}), grid({70}, {}, {1}), {}};
   op.kernel.phase = [](const Point &x, const Point &xi) { return x[0] * xi[0] / 97; };
   op.kernel.amplitude = [](const Point &x, const Point &xi) {
@@ -150,9 +150,8 @@ TEST(Processes, PatchRowsAndColumnsThatOthersOwn) {
   request.tolerance = 1e-10;
   Trial trial(op);
   among(4, op, [&](const mbfio::Problem &problem) {
-    const mbfio::MethodPtr method =
-        with_patches(problem, make_direct(problem.without_amplitude(), request), {3, 89}, {0, 40},
-                     request.tolerance);
+    const mbfio::MethodPtr method = with_direct_outliers(
+        problem, make_direct(problem.without_amplitude(), request), {3, 89}, {0, 40}, request);
     mbfio::Team team;
     trial.run(problem, [&](mbfio::Direction way, const Complex *in, Complex *out) {
       method->apply(way, 1, in, out, team);

@@ -7,16 +7,6 @@
 
 namespace mbfio {
 
-bool adaptive_serves(const Problem &problem) {
-  const PointSet &targets = problem.targets();
-  return !problem.indexed() || targets.is_tensor() ||
-         !adaptive::TargetAxes(targets).auxiliary_grid();
-}
-
-double adaptive_time(const Problem &problem, const Request &request) {
-  return adaptive::predict_apply_time(problem, request);
-}
-
 Outcome make_adaptive(const Problem &problem, const Request &request, Team &team) {
   using namespace adaptive;
   auto result = fit_butterfly(problem, request, team);

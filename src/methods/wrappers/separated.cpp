@@ -18,7 +18,12 @@ constexpr double kAmplitudeShare = 0.25;
 constexpr double kBatchCost = 0.85;
 constexpr Index kLargestBatch = 16;
 
-double batch_cost(Index rank) { return 1 + kBatchCost * static_cast<double>(rank - 1); }
+// Finding one term, at each point: callbacks for it and for its probes, and products.
+constexpr double kValuesPerTerm = 4;
+constexpr double kProbeValues = 24;
+constexpr double kTermTime = 30;
+
+double batch_cost(double terms) { return 1 + kBatchCost * (terms - 1); }
 
 // What the terms add to the inner method's cost.
 Cost own_cost(const Problem &problem, const Separation &amplitude) {
@@ -90,6 +95,14 @@ class Separated final : public MethodOf<Separated> {
 
 }  // namespace
 
+Forecast forecast_separated(const Problem &problem, const Forecast &inner, double terms) {
+  const auto points = static_cast<double>(problem.targets().size() + problem.sources().size());
+  const double callbacks =
+      (kValuesPerTerm * terms + kProbeValues) * kCallbackCost * problem.callback_cost();
+  return {inner.planning + points * (callbacks + kTermTime * terms),
+          inner.apply * batch_cost(terms) + points * terms * kFactorCost};
+}
+
 SeparationGoal separation_goal(const Request &request, double share, Index max_rank) {
   return {share * request.tolerance, max_rank,
           request.memory_limit,      request.attempt,
@@ -105,8 +118,7 @@ Outcome with_separated_amplitude(
       [&](const Sites &x, const Sites &xi, Complex *out) { problem.amplitude(x, xi, out); },
       separation_goal(request, kAmplitudeShare, max_rank), team);
   if (!amplitude) {
-    return {nullptr, text("the amplitude's rank is above ", max_rank,
-                          " (if it oscillates, move the oscillation into the phase)")};
+    return {nullptr, text("the amplitude's rank is above ", max_rank)};
   }
 
   const Cost own = own_cost(problem, *amplitude);

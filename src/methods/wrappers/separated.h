@@ -11,6 +11,9 @@ namespace mbfio {
 // request's hard points.
 SeparationGoal separation_goal(const Request &request, double share, Index max_rank);
 
+// `inner` is that of the method for the phase alone.
+Forecast forecast_separated(const Problem &problem, const Forecast &inner, double terms);
+
 // Separates the problem's amplitude into at most `max_rank` terms g(x) h(xi), and sends them as one
 // batch through the method that `make_inner` builds for the phase alone. An amplitude of higher
 // rank is refused before `make_inner` is called; without an amplitude, its outcome is the result.

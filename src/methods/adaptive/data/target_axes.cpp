@@ -74,6 +74,17 @@ MultiIndex TargetAxes::nearest(Index flat) const {
   return at;
 }
 
+MultiIndex TargetAxes::nearest(const Sites &sites, Index i) const {
+  if (!sites.indices.empty()) return nearest(sites.indices[i]);
+  MultiIndex at{};
+  for (int axis = 0; axis < dim_; ++axis) {
+    const std::vector<double> &all = coordinates_[axis];
+    at[axis] =
+        std::lower_bound(all.begin(), all.end() - 1, sites.at(component_[axis], i)) - all.begin();
+  }
+  return at;
+}
+
 NodeGrid TargetAxes::whole() const {
   NodeGrid grid;
   for (int axis = 0; axis < dim_; ++axis) grid.nodes[axis] = all_indices(extent(axis));

@@ -34,11 +34,13 @@ class TargetAxes {
   // Whether the positions are those of such fine axes, rather than the user's.
   bool auxiliary_grid() const { return auxiliary_grid_; }
   Index extent(int axis) const { return std::ssize(coordinates_[axis]); }
+  double coordinate(int axis, Index position) const { return coordinates_[axis][position]; }
   void resample(int axis, Index count);
 
   // Where a user's point lies along an auxiliary axis, counted in positions.
   double position(int axis, Index flat) const;
   MultiIndex nearest(Index flat) const;
+  MultiIndex nearest(const Sites &sites, Index i) const;
 
   NodeGrid whole() const;
   // The given nodes of one axis, on each line through a position in turn.

@@ -4,6 +4,7 @@
 #include <limits>
 #include <utility>
 
+#include "lowrank/rank_estimate.h"
 #include "methods/adaptive/fit/heuristics.h"
 #include "methods/adaptive/fit/leaf_amplitude.h"
 #include "methods/adaptive/fit/phase_tables.h"
@@ -17,6 +18,8 @@
 namespace mbfio::adaptive {
 namespace {
 
+static_assert(kMostPhaseTerms <= simd::kMaxRank);
+
 // Executors index the nodes along an axis with 32 bits.
 constexpr Index kLongestAxis = std::numeric_limits<std::int32_t>::max();
 
@@ -26,7 +29,7 @@ Index longest_axis(const PointSet &points) {
 
 std::string too_long(Index positions) {
   return text("an axis of ", positions, " points is beyond the butterfly's limit of ", kLongestAxis,
-              "; split the points among several plans");
+              " (split the points among several plans)");
 }
 
 double both_sides(const Problem &problem) {
@@ -39,10 +42,12 @@ void require_share_of_memory(const Problem &problem, double bytes, const Request
                  "the adaptive butterfly");
 }
 
-std::optional<FactoredPhase> factor_phase(const Problem &problem, const TargetAxes &axes,
-                                          const Request &request, Random &random, Team &team) {
+std::optional<RealFactors> factor(const Problem &problem, const RealFactors::Goal &goal,
+                                  const TargetAxes &axes, const Request &request, Random &random,
+                                  Team &team) {
   if (request.attempt >= kFactoredAttempts) return std::nullopt;
-  const TimedStep timed("factor the phase");
+  const TimedStep timed(goal.function == RealFactors::Of::phase ? "factor the phase"
+                                                                : "factor the amplitude");
   const auto sample = [&](const PointSet &points, const Indices &hard) {
     Indices chosen = sample_points(points, kFactorSamples << request.attempt, random);
     unite(chosen, hard);
@@ -60,40 +65,47 @@ std::optional<FactoredPhase> factor_phase(const Problem &problem, const TargetAx
     }
     targets = targets.followed_by(axes.sites(positions));
   }
-  std::optional<PhaseFactors> factors = PhaseFactors::fit(
-      problem, std::move(targets), sample(problem.sources(), request.hard_sources),
-      ErrorBudget(request.tolerance).factor_cycles(), random, team);
-  if (!factors) return std::nullopt;
-  return FactoredPhase{*std::move(factors)};
+  return RealFactors::fit(problem, goal, std::move(targets),
+                          sample(problem.sources(), request.hard_sources), random, team);
 }
 
 }  // namespace
 
-double predict_apply_time(const Problem &problem, const Request &request) {
-  // The fit will be refused, so it saves nothing on the direct sum's exponentials.
-  if (longest_axis(problem.targets()) > kLongestAxis) return problem.pairs() * kPhasorCost;
-  require_share_of_memory(problem, kLeastBytesPerPoint * both_sides(problem), request);
-  const TargetAxes axes(problem.targets());
-  return choose_trees(problem, axes, Bandwidth(problem, axes), ErrorBudget(request.tolerance),
-                      kUsualRank)
-      .time;
+std::optional<std::string> obstacle(const Problem &problem) {
+  const PointSet &targets = problem.targets();
+  if (const Index n = longest_axis(targets); n > kLongestAxis) return too_long(n);
+  if (problem.indexed() && !targets.is_tensor() && TargetAxes(targets).auxiliary_grid()) {
+    return "a table has no values between scattered points (give one side as a grid or as axes)";
+  }
+  return std::nullopt;
 }
 
 std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Request &request,
                                              Team &team) {
   const TimedStep timed("fit the butterfly");
-  if (const Index n = longest_axis(problem.targets()); n > kLongestAxis) return too_long(n);
+  if (std::optional<std::string> reason = obstacle(problem)) return *std::move(reason);
+  require_share_of_memory(problem, kLeastBytesPerPoint * both_sides(problem), request);
   const ErrorBudget budget(request.tolerance);
   Random random(101 + request.attempt);
   TargetAxes axes(problem.targets());
-  const Bandwidth bandwidth(problem, axes);
-  require_share_of_memory(
-      problem, choose_trees(problem, axes, bandwidth, budget, kLowestRank).bytes, request);
 
-  std::optional<FactoredPhase> phase = factor_phase(problem, axes, request, random, team);
-  std::optional<Index> rank;
-  if (phase) rank = std::max<Index>(phase->factors.rank(), 1);
-  const TreeChoice trees = choose_trees(problem, axes, bandwidth, budget, rank);
+  KernelDemands demands;
+  std::optional<FactoredPhase> phase;
+  if (std::optional<RealFactors> factors =
+          factor(problem, {RealFactors::Of::phase, budget.factor_cycles(), kMostPhaseTerms}, axes,
+                 request, random, team)) {
+    demands.rank = std::max<Index>(factors->rank(), 1);
+    phase = FactoredPhase{*std::move(factors)};
+  }
+  std::optional<RealFactors> amplitude;
+  if (problem.has_amplitude()) {
+    amplitude =
+        factor(problem, {RealFactors::Of::amplitude, budget.amplitude_error(), kMostAmplitudeTerms},
+               axes, request, random, team);
+    demands.amplitude_terms = amplitude ? static_cast<double>(amplitude->rank()) : kUnboundedRank;
+  }
+  const TreeChoice trees = choose_trees(problem, axes, Bandwidth(problem, axes), budget, demands);
+  team.spend(kForecastTime);
   if (trees.time > request.time_limit) return "the kernel oscillates too fast between the points";
   require_share_of_memory(problem, trees.bytes, request);
   for (int axis = 0; axes.auxiliary_grid() && axis < axes.dim(); ++axis) {
@@ -107,10 +119,11 @@ std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Reque
                      trees.stage_tops};
 
   TrainingPoints points(context, request, random, team);
+  if (amplitude) points.add_pivots(*amplitude, context.axes);
   if (phase) {
-    // Each local feature of the phase has a pivot among the sources that show it most.
-    unite(points.varied, phase->factors.pivot_sources());
-    const auto bytes = static_cast<double>(*rank * problem.sources().size()) * sizeof(double);
+    points.add_pivots(phase->factors, context.axes);
+    const auto bytes =
+        static_cast<double>(*demands.rank * problem.sources().size()) * sizeof(double);
     phase->keep = problem.processes().alone() && trees.bytes + bytes <= request.memory_limit / 2 &&
                   bytes <= kKeptFactorBytesPerPoint * both_sides(problem);
   }
@@ -118,9 +131,13 @@ std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Reque
                                      : ReferencePhases(context, team);
   auto stages = fit_stages(context, references, points, request.time_limit, random, team);
   if (!stages) return "the kernel is too rough to interpolate";
-  LeafAmplitude amplitude;
+  std::optional<AmplitudeBasis> basis;
   if (problem.has_amplitude()) {
-    amplitude = fit_amplitude(context, stages->front().grid, request.hard_sources, random, team);
+    const auto most_terms =
+        static_cast<double>(kMostAmplitudeTerms * problem.sources().size() * sizeof(Complex));
+    basis = amplitude_basis(
+        context, stages->front().grid, amplitude,
+        std::min(request.memory_limit / 4, std::max(most_terms, kModestAmplitudeBytes)));
   }
 
   std::vector<int> stage_of = context.stage_of_levels();
@@ -128,8 +145,8 @@ std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Reque
   return Fit{
       {std::move(context.axes), std::move(static_cast<SourceForest &>(context.forest)),
        std::move(stage_of), *std::move(stages), budget.phasor_error(), std::move(references.terms),
-       by_callback, std::move(references.sources), std::move(amplitude.basis)},
-      {budget, std::move(phase), trees.shape.splits, std::move(amplitude.skeleton)}};
+       by_callback, std::move(references.sources), std::move(basis)},
+      {budget, std::move(phase), trees.shape.splits, std::move(amplitude)}};
 }
 
 ButterflyTables tabulate(const Problem &problem, KernelFactors factors, const ButterflyData &data,
@@ -139,9 +156,8 @@ ButterflyTables tabulate(const Problem &problem, KernelFactors factors, const Bu
     tables = tabulate_phase({problem, factors.budget, data, part, factors.splits},
                             *std::move(factors.phase), spare_bytes, team);
   }
-  if (factors.amplitude && data.amplitude) {
-    tables.amplitude =
-        tabulate_amplitude(problem, data.amplitude->nodes, *factors.amplitude, part, team);
+  if (data.amplitude && !data.amplitude->by_callback) {
+    tables.amplitude = tabulate_amplitude(problem, *data.amplitude, factors.amplitude, part, team);
   }
   return tables;
 }

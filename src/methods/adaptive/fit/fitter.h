@@ -5,7 +5,7 @@
 #include <string>
 #include <variant>
 
-#include "lowrank/skeleton.h"
+#include "lowrank/real_factors.h"
 #include "methods/adaptive/data/butterfly_tables.h"
 #include "methods/adaptive/fit/error_budget.h"
 #include "methods/adaptive/fit/tree_means.h"
@@ -18,7 +18,7 @@ struct KernelFactors {
   ErrorBudget budget;
   std::optional<FactoredPhase> phase;
   std::vector<int> splits;  // as TreeShape::splits; they say which merges may form a family
-  std::optional<Skeleton<double>> amplitude;
+  std::optional<RealFactors> amplitude;
 };
 
 struct Fit {
@@ -26,7 +26,8 @@ struct Fit {
   KernelFactors factors;
 };
 
-double predict_apply_time(const Problem &problem, const Request &request);
+// Why no kernel on these points could be fitted, if that is so.
+std::optional<std::string> obstacle(const Problem &problem);
 
 // A fit, or the reason why there is none.
 std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Request &request,

@@ -42,11 +42,24 @@ inline constexpr Index kStretches = 24;        // into which a line is cut
 // A guess at how much an amplitude varies, so that even a single source gets a grid.
 inline constexpr double kAmplitudeCycles = 1;
 
+// ---- The forecast. More samples of the roughness cost planning time, and find rarer kinks. ----
+
+inline constexpr Index kRoughnessLines = 4;   // of targets, along each axis
+inline constexpr Index kRoughnessPairs = 24;  // of neighbouring sources, on each line
+inline constexpr Index kRoughnessRuns = 6;    // of consecutive positions, on a long axis
+inline constexpr Index kRoughnessRun = 18;    // positions in each
+inline constexpr Index kSmallBoxes = 32;      // along a source axis; neighbours lie one apart
+// A jump disturbs the prediction of eight positions, and takes about twelve nodes.
+inline constexpr double kNodesPerRoughPosition = 1.5;
+// In the cost model's units, from bench/run_case --steps: one forecast, the fixed part of fitting
+// one axis of one stage, and each of its positions at four digits.
+inline constexpr double kForecastTime = 1e6;
+inline constexpr double kFitTime = 2e6;
+inline constexpr double kPositionTime = 3e4;
+
 // ---- The search for trees. These trade the apply's time against planning and memory. ----
 
-inline constexpr Index kUsualRank = 10;            // of a phase that has not been factored yet
-inline constexpr Index kLowestRank = 2;            // for the least memory that any fit could take
-inline constexpr double kLeastBytesPerPoint = 24;  // the same, before any value of the phase
+inline constexpr double kLeastBytesPerPoint = 24;  // that any fit takes
 inline constexpr int kMostLevelsInStage = 3;       // the search's time grows as the cube of this
 // Standard deviations by which the fullest leaf of a vertex passes the mean, for scattered sources.
 inline constexpr double kFullestLeaf = 1.4;
@@ -58,7 +71,8 @@ inline constexpr double kWorkspacePenalty = 0.5;
 
 // ---- The phase's factors and tables. These trade memory against time. ----
 
-inline constexpr Index kFactorSamples = 320;  // on each side at first; each retry doubles them
+inline constexpr Index kMostPhaseTerms = 160;  // beyond this, calling the phase is cheaper
+inline constexpr Index kFactorSamples = 320;   // on each side at first; each retry doubles them
 // After this many misses the factors are suspect, and the phase is called back.
 inline constexpr int kFactoredAttempts = 3;
 // The sources' factors are kept for the tables if they take no more than this for each target and
@@ -71,15 +85,18 @@ inline constexpr double kFamilyBytesPerPoint = 128;
 
 // ---- The amplitude. Beyond these limits it is called back. ----
 
-inline constexpr Index kMostAmplitudeTerms = 64;       // each costs 16 bytes for every source
-inline constexpr Index kAmplitudeSamples = 512;        // sources; more cost planning time
-inline constexpr Index kLargestAmplitudeGrid = 16384;  // nodes; bounds the sample's memory
+inline constexpr Index kMostAmplitudeTerms = 64;  // each costs 16 bytes for every source
+// One of a higher rank is tabulated at all nodes of the leaves, if that takes no more than the most
+// terms would, or than this.
+inline constexpr double kModestAmplitudeBytes = 64e6;
 
 // ---- Training. More kernels cost planning time, and make a retry less likely. ----
 
 inline constexpr Index kEvenLinesPerAxis = 24;  // for each axis but the one being fitted
 inline constexpr Index kCrowdedLines = 6;       // through landmarks, and targets near the edges
 inline constexpr Index kMostHardLines = 16;     // through targets that an earlier attempt missed
+// Through the last pivots of the phase and of the amplitude, which mark their most local features.
+inline constexpr Index kMostPivotLines = 12;
 inline constexpr Index kTypicalSources = 96;
 inline constexpr Index kVariedSources = 192;
 inline constexpr Index kOutlyingSources = 96;

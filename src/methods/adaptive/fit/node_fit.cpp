@@ -162,6 +162,9 @@ NodeFit::Trial NodeFit::fit(Indices nodes, Team &team) const {
     for (const SharedWindow &shared : std::span(windows).subspan(mine.first, mine.size())) {
       Trial part =
           solve(trial.nodes, window(shared.first_gap, shared.last_gap, count), shared.points);
+      const auto unknowns = static_cast<double>(part.rows[0].weights.size());
+      team.spend(0.13 * static_cast<double>(samples_.width + 200) * (unknowns + 2) *
+                 (unknowns / 2 + static_cast<double>(shared.points.size())));
       for (std::size_t p = 0; p < shared.points.size(); ++p) {
         trial.rows[shared.points[p]] = std::move(part.rows[p]);
         trial.errors[shared.points[p]] = part.errors[p];

@@ -37,7 +37,7 @@ std::vector<LevelPhases> tabulate_q(const TableContext &context, FactoredPhase &
 // Gives families to the levels that gain from them, and returns each level's weights. Every level
 // gains about as much, and the lowest have the smallest tables. The roots go first even so, because
 // their tables replace the largest.
-std::vector<FamilyWeights> form_families(const TableContext &context, const PhaseFactors &factors,
+std::vector<FamilyWeights> form_families(const TableContext &context, const RealFactors &factors,
                                          double spare_bytes, std::vector<LevelPhases> &levels,
                                          Team &team) {
   const TimedStep timed("form families");
@@ -64,7 +64,7 @@ std::vector<FamilyWeights> form_families(const TableContext &context, const Phas
   return weights;
 }
 
-void tabulate_p(const TableContext &context, const PhaseFactors &factors,
+void tabulate_p(const TableContext &context, const RealFactors &factors,
                 const std::vector<FamilyWeights> &weights, ButterflyTables &tables, Team &team) {
   const TimedStep timed("tabulate P");
   const ButterflyData &data = context.data;
@@ -97,6 +97,7 @@ void tabulate_p(const TableContext &context, const PhaseFactors &factors,
       const Range some{points.first + first, points.first + first + n};
       Buffer<double> left(factors.rank() * n);
       factors.left(data.axes.sites(data.stages[stage].grid, some), left.data());
+      team.spend(2 * static_cast<double>(n) * factors.extension_time());
       for (Index t = 0; t < terms.total(); ++t) p.set(0, t, first, n, &left[t * n]);
       for (std::size_t level = 0; level < weights.size(); ++level) {
         if (data.stage_of[level] == stage) combine(level, first, n, left.data());

@@ -36,7 +36,7 @@ class ReferencePhases {
   void factored_offsets(int level, const Sites &x, std::span<const Index> some, double *out) const;
 
   const FitContext &context_;
-  const PhaseFactors *factors_ = nullptr;
+  const RealFactors *factors_ = nullptr;
   std::vector<std::map<Index, std::vector<double>>> means_;  // [level][vertex][term][tree]
 };
 

@@ -80,8 +80,8 @@ std::optional<std::vector<Stage>> fit_stages(const FitContext &context,
     for (int axis = 0; axis < axes.dim(); ++axis) {
       const Indices &finer = grid.nodes[axis] = above.grid.nodes[axis];
       if (finer.size() <= 2) continue;
-      AxisFit fit = fit_axis(Training(context, phases, points, level, axis, finer, random), finer,
-                             goal, margin, context.problem.loops<double>(), team);
+      AxisFit fit = fit_axis(Training(context, phases, points, level, axis, finer, random, team),
+                             finer, goal, margin, context.problem.loops<double>(), team);
       if (!scattered && static_cast<double>(fit.nodes.size()) >
                             kUsefulThinning * static_cast<double>(finer.size())) {
         continue;

@@ -134,6 +134,15 @@ TrainingPoints::TrainingPoints(const FitContext &context, const Request &request
   for (const Index target : targets) lines.push_back(axes.nearest(target));
 }
 
+void TrainingPoints::add_pivots(const RealFactors &factors, const TargetAxes &axes) {
+  unite(varied, factors.pivot_sources().indices);
+  for (Index t = 0; t < factors.rank(); ++t) {
+    pivots.emplace_back(axes.nearest(factors.pivot_targets(), t),
+                        factors.pivot_sources().indices[t]);
+    if (t >= factors.rank() - kMostPivotLines) lines.push_back(pivots.back().first);
+  }
+}
+
 Indices TrainingPoints::anchors() const {
   Indices all = typical;
   unite(all, varied);
@@ -156,7 +165,7 @@ void Training::add_kernels(Index count, double weight, const Draw &draw) {
 
 Training::Training(const FitContext &context, const ReferencePhases &phases,
                    const TrainingPoints &points, int level, int axis, const Indices &positions,
-                   Random &random)
+                   Random &random, Team &team)
     : context_(context), phases_(phases), level_(level), axis_(axis) {
   const TimedStep timed("choose training kernels");
   for (MultiIndex through : points.lines) {
@@ -194,7 +203,32 @@ Training::Training(const FitContext &context, const ReferencePhases &phases,
                                  : corner_of(points.special[i % specials]);
   });
   add_steepest(corners, stations);
+  team.spend(offsets_time(std::ssize(stations) * std::ssize(lines_), std::ssize(corners)));
+  add_pivots(points);
   if (context.problem.has_amplitude()) scale_by_amplitude(stations, typical);
+}
+
+// Each goes to the line that passes nearest to its target.
+void Training::add_pivots(const TrainingPoints &points) {
+  for (const auto &[at, source] : points.pivots) {
+    const auto distance = [this, &target = at](const Line &line) {
+      Index sum = 0;
+      for (int k = 0; k < kMaxDim; ++k)
+        sum += k == axis_ ? 0 : std::abs(line.through[k] - target[k]);
+      return sum;
+    };
+    Line &line = *std::ranges::min_element(lines_, {}, distance);
+    line.sources.push_back(source);
+    line.weights.push_back(lines_.size() > 1 ? kSteepWeight : 4 * kSteepWeight);
+    ++kernels_;
+  }
+}
+
+// The model's time for a block of offsets and what is done with them, besides the callbacks.
+double Training::offsets_time(Index targets, Index sources) const {
+  const auto rank = static_cast<double>(phases_.rank(context_.forest.height).value_or(0));
+  return static_cast<double>(targets) *
+         (rank * (1 + 0.04 * rank) + static_cast<double>(sources) * (3 + 0.06 * rank));
 }
 
 // Errors rise steeply past the fastest kernel that a fit has seen, so every station gets its own
@@ -284,6 +318,7 @@ Samples Training::evaluate(std::span<const Index> positions, Team &team) const {
       }
     }
     column += 2 * n;
+    team.spend(offsets_time(count, 3 * n));
   }
   return samples;
 }

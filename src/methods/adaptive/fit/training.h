@@ -14,6 +14,8 @@ namespace mbfio::adaptive {
 // The sources and the lines of targets on which interpolations are fitted.
 struct TrainingPoints {
   TrainingPoints(const FitContext &context, const Request &request, Random &random, Team &team);
+  // Each local feature of a function has a pivot near it, whose kernel the fits must resolve.
+  void add_pivots(const RealFactors &factors, const TargetAxes &axes);
   // All the sources below, whose boxes need a reference phase.
   Indices anchors() const;
 
@@ -23,13 +25,14 @@ struct TrainingPoints {
   Indices special;  // landmarks, and the sources that an earlier attempt missed
   std::vector<Indices> outlying;  // by level; only uneven sources have them
   std::vector<MultiIndex> lines;
+  std::vector<std::pair<MultiIndex, Index>> pivots;  // a target's position, and a source
 };
 
 // Demodulated kernels a * exp(2 pi i (Phi - psi)) of one level's boxes along one axis.
 class Training {
  public:
   Training(const FitContext &context, const ReferencePhases &phases, const TrainingPoints &points,
-           int level, int axis, const Indices &positions, Random &random);
+           int level, int axis, const Indices &positions, Random &random, Team &team);
 
   // Their values at some positions, weighted so that a norm over them is a relative error.
   Samples evaluate(std::span<const Index> positions, Team &team) const;
@@ -43,6 +46,8 @@ class Training {
 
   template <class Draw>
   void add_kernels(Index count, double weight, const Draw &draw);
+  void add_pivots(const TrainingPoints &points);
+  double offsets_time(Index targets, Index sources) const;
   void add_steepest(const Indices &corners, const Indices &stations);
   void scale_by_amplitude(const Indices &stations, double typical);
   std::vector<double> amplitude_norms(const Line &line, const Indices &stations) const;

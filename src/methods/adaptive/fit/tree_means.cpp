@@ -101,7 +101,7 @@ class Averager {
 
 void visit_tree_means(const Problem &problem, const SourceForest &forest, FactoredPhase &phase,
                       const MeanVisitor &visitor, Team &team) {
-  const PhaseFactors &factors = phase.factors;
+  const RealFactors &factors = phase.factors;
   // Each task walks one subtree below this level.
   int middle = 0;
   while (middle < forest.height && forest.source_count * std::max<Index>(factors.rank(), 16) <
@@ -133,6 +133,8 @@ void visit_tree_means(const Problem &problem, const SourceForest &forest, Factor
     };
     averager.average(middle, vertex, 0, from_sources, means[vertex]);
   };
+  team.spend(static_cast<double>(problem.sources().size()) *
+             (3 * phase.factors.extension_time() + 20));
   team.run(forest.vertices(middle), average_below, problem.thread_safe());
   if (phase.keep) phase.kept = std::move(kept);
 

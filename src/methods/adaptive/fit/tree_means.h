@@ -5,14 +5,14 @@
 
 #include <functional>
 
-#include "lowrank/phase_factors.h"
+#include "lowrank/real_factors.h"
 #include "methods/adaptive/data/source_forest.h"
 #include "support/buffer.h"
 
 namespace mbfio::adaptive {
 
 struct FactoredPhase {
-  PhaseFactors factors;
+  RealFactors factors;
   // Whether a walk leaves the sources' factors in `kept`, for the next walk of the same forest.
   bool keep = false;
   Buffer<double> kept{};  // in one piece, which the heap can give back whole

@@ -45,12 +45,13 @@ Index tightest_factor(Index extent) {
 class ShapeSearch {
  public:
   ShapeSearch(const Problem &problem, const TargetAxes &axes, const Bandwidth &bandwidth,
-              const ErrorBudget &budget, std::optional<Index> rank, const MultiIndex &factors)
+              const ErrorBudget &budget, const KernelDemands &demands, const MultiIndex &factors)
       : problem_(problem),
         axes_(axes),
         bandwidth_(bandwidth),
         budget_(budget),
-        rank_(rank),
+        demands_(demands),
+        rank_(demands.rank),
         factors_(factors),
         costs_(cost_model(problem, budget)),
         window_(grid_window(budget.digits())),
@@ -104,7 +105,8 @@ class ShapeSearch {
     }
     Point nodes{1, 1, 1};
     for (int axis = 0; axis < axes_.dim(); ++axis) {
-      nodes[axis] = bandwidth_.nodes(axis, widths, window, budget_);
+      nodes[axis] = bandwidth_.nodes(axis, widths, window, budget_) + demands_.rough_nodes[axis];
+      if (!axes_.auxiliary_grid()) nodes[axis] = std::min<double>(nodes[axis], axes_.extent(axis));
     }
     return nodes;
   }
@@ -142,10 +144,10 @@ class ShapeSearch {
                              static_cast<int>(at[0] + at[1] + at[2]));
     if (shape.boxes > 2.0 * static_cast<double>(problem_.sources().size())) return;
     shape.nodes = grid_of(id, window_);
-    const double amplitude =
-        problem_.has_amplitude()
-            ? CostModel::kPairValues * CostModel::kUsualAmplitudeTerms * product(shape.nodes)
-            : 0;
+    const double terms = demands_.amplitude_terms;
+    const double amplitude = product(shape.nodes) * (terms > kMostAmplitudeTerms
+                                                         ? costs_.callbacks(CostModel::kPairValues)
+                                                         : CostModel::kPairValues * terms);
     constexpr Index kSteps = kMostLevelsInStage + 1;
     for (Index step = 0; step < kSteps * kSteps * kSteps; ++step) {
       const MultiIndex by{step / (kSteps * kSteps), step / kSteps % kSteps, step % kSteps};
@@ -232,6 +234,7 @@ class ShapeSearch {
   const TargetAxes &axes_;
   const Bandwidth &bandwidth_;
   const ErrorBudget &budget_;
+  KernelDemands demands_;
   std::optional<Index> rank_;
   MultiIndex factors_;
   CostModel costs_;
@@ -245,7 +248,7 @@ class ShapeSearch {
 }  // namespace
 
 TreeChoice choose_trees(const Problem &problem, const TargetAxes &axes, const Bandwidth &bandwidth,
-                        const ErrorBudget &budget, std::optional<Index> rank) {
+                        const ErrorBudget &budget, const KernelDemands &demands) {
   const TimedStep timed("choose the trees");
   const PointSet &sources = problem.sources();
   std::vector<MultiIndex> all_factors{{1, 1, 1}};
@@ -259,7 +262,7 @@ TreeChoice choose_trees(const Problem &problem, const TargetAxes &axes, const Ba
   TreeChoice best;
   best.price = best.time = kNever;
   for (const MultiIndex &factors : all_factors) {
-    ShapeSearch(problem, axes, bandwidth, budget, rank, factors).improve(best);
+    ShapeSearch(problem, axes, bandwidth, budget, demands, factors).improve(best);
   }
   return best;
 }

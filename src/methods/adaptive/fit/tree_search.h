@@ -19,8 +19,15 @@ struct TreeChoice {
   double price = 0;  // operations, raised for a large workspace
 };
 
-// The cheapest trees in the cost model. A phase without a rank is called back.
+// What a kernel asks of the trees besides its bandwidth.
+struct KernelDemands {
+  std::optional<Index> rank{};  // of the phase; without one it is called back
+  double amplitude_terms = 0;   // with too many it is called back
+  Point rough_nodes{};          // that every grid has along each target axis
+};
+
+// The cheapest trees in the cost model.
 TreeChoice choose_trees(const Problem &problem, const TargetAxes &axes, const Bandwidth &bandwidth,
-                        const ErrorBudget &budget, std::optional<Index> rank);
+                        const ErrorBudget &budget, const KernelDemands &demands);
 
 }  // namespace mbfio::adaptive

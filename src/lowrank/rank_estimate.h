@@ -1,0 +1,43 @@
+#pragma once
+
+// The ranks of a phase and an amplitude, estimated from one small block. They tell the planner what
+// a fit would cost, and how hard a part of the matrix is.
+
+#include <vector>
+
+#include "lowrank/skeleton.h"
+#include "problem/problem.h"
+#include "support/team.h"
+
+namespace mbfio {
+
+// The estimate for a matrix that shows no sign of a low rank.
+inline constexpr double kUnboundedRank = 400;
+
+// The rank at which a skeleton's pivots would reach `threshold`, if they fell as they have.
+double extrapolated_rank(const Skeleton<double> &skeleton, double threshold);
+
+// The terms that leave about `threshold` of a row-major matrix. If the block is too small to show
+// that, the decay of its pivots is extrapolated.
+double estimate_rank(std::vector<double> matrix, Index columns, double threshold,
+                     const simd::Loops<double> &loops, Team &team);
+
+struct KernelRanks {
+  double phase = 0;
+  double amplitude = 0;  // in real functions of x; 0 without one
+  bool zero = false;     // whether the amplitude is 0 on the whole block
+};
+
+KernelRanks estimate_ranks(const Problem &problem, const Sites &x, const Sites &xi,
+                           double tolerance, Team &team);
+
+// The real and imaginary parts of a block of amplitudes as columns, each relative to its source's
+// own size, or to the typical size if that is larger.
+struct RelativeColumns {
+  std::vector<double> parts;
+  std::vector<double> scales;  // that each source's values were multiplied by
+  double typical;
+};
+RelativeColumns relative_columns(std::span<const Complex> amplitude, Index columns);
+
+}  // namespace mbfio

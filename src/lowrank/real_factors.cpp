@@ -1,0 +1,285 @@
+#include "lowrank/real_factors.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "lowrank/rank_estimate.h"
+#include "problem/sampling.h"
+#include "support/buffer.h"
+
+namespace mbfio {
+namespace {
+
+constexpr Index kSamplesPerTerm = 6;  // fewer would not generalise
+constexpr Index kFirstTerms = 40;
+constexpr int kRounds = 10;
+// A block has some points of the tested side, and kPartners of the other from a pool. Neighbours go
+// to different blocks, so each has its own chance to meet the other side of a local flaw.
+constexpr Index kPartners = 16;
+constexpr Index kMostPartnerSets = 256;
+constexpr Index kInterleaved = 13;
+constexpr Index kShortestBlock = 48;
+constexpr Index kLongestBlock = 1000;  // no power of two, whose strides collide in cache
+constexpr Index kMostMisses = 48;
+constexpr Index kFewMisses = 8;
+// Single entries may be this much worse than the sample before they matter to a row or column.
+constexpr double kMissFactor = 12;
+// A point whose factors are this much larger than any in the sample is unlike all of it. That shows
+// a flaw even if no block meets it.
+constexpr double kMostGrowth = 8;
+
+// The blocks that cover one side.
+class Cover {
+ public:
+  Cover(const PointSet &points, const PointSet &others, Random &random)
+      : points_(points),
+        length_(std::clamp(points.size() / 128, kShortestBlock, kLongestBlock)),
+        each_(std::min(others.size(), kPartners)) {
+    Indices pool = random.distinct(each_ * std::min(blocks(), kMostPartnerSets), others.size());
+    for (Index i = std::ssize(pool) - 1; i > 0; --i) std::swap(pool[i], pool[random.below(i + 1)]);
+    pool_ = others.sites(pool);
+  }
+
+  Index blocks() const { return ceil_div(points_.size(), length_ * kInterleaved) * kInterleaved; }
+  const Sites &pool() const { return pool_; }
+  Range partners(Index block) const {
+    const Index first = block % (pool_.count / each_) * each_;
+    return {first, first + each_};
+  }
+  Sites points(Index block) const {
+    const Index first = block / kInterleaved * length_ * kInterleaved;
+    const Index last = std::min(first + length_ * kInterleaved, points_.size());
+    Indices some;
+    for (Index i = first + block % kInterleaved; i < last; i += kInterleaved) some.push_back(i);
+    return points_.sites(some);
+  }
+
+ private:
+  const PointSet &points_;
+  Index length_;
+  Index each_;
+  Sites pool_;
+};
+
+// The entry of a block that passes its bound by the most.
+struct Worst {
+  double excess = 1;
+  Index point = 0;
+  Index partner = 0;
+
+  // `line` has `width` numbers for each point.
+  void test(const simd::Loops<double> &loops, const Sites &points, Index width, const double *line,
+            double bound, Index other) {
+    const Index n = points.count * width;
+    if (loops.max_abs(n, line) <= excess * bound) return;
+    const double *top = std::max_element(
+        line, line + n, [](double a, double b) { return std::abs(a) < std::abs(b); });
+    *this = {std::abs(*top) / bound, points.indices[(top - line) / width], other};
+  }
+};
+
+void add_worst(const std::vector<Worst> &blocks, Index most, Indices &points, Indices &partners) {
+  std::vector<double> excess(blocks.size());
+  std::ranges::transform(blocks, excess.begin(), &Worst::excess);
+  for (const Index block : largest(excess, most)) {
+    if (excess[block] == 1) break;
+    points.push_back(blocks[block].point);
+    partners.push_back(blocks[block].partner);
+  }
+}
+
+// Takes the factors' part out of the `lines` rows of exact values that follow the `rank` rows of
+// factors. The other side's factors are others[t * stride + line].
+void subtract_factors(const simd::Loops<double> &loops, Index rank, Index lines, Index n,
+                      const double *others, Index stride, double *values) {
+  std::vector<double> weights;
+  for (Index line = 0; line < lines; ++line) {
+    for (Index t = 0; t < rank; ++t) weights.push_back(-others[t * stride + line]);
+  }
+  loops.combine(lines, n, rank, weights.data(), values, values + rank * n);
+}
+
+}  // namespace
+
+RealFactors::RealFactors(Problem problem, Of function, Skeleton<double> skeleton,
+                         const Sites &targets, const Sites &sources)
+    : problem_(std::move(problem)),
+      function_(function),
+      skeleton_(std::move(skeleton)),
+      pivot_targets_(targets.pick(skeleton_.pivot_rows())),
+      pivot_scales_(rank(), 1) {
+  Indices columns = skeleton_.pivot_columns();
+  for (Index &column : columns) column /= width();
+  pivot_sources_ = sources.pick(columns);
+}
+
+double RealFactors::evaluate(const Sites &x, const Sites &xi, double *out) const {
+  return function_ == Of::phase ? problem_.phase(x, xi, out)
+                                : problem_.amplitude(x, xi, reinterpret_cast<Complex *>(out));
+}
+
+double RealFactors::extension_time() const {
+  return static_cast<double>(rank() * width()) * (1 + 0.04 * static_cast<double>(rank()));
+}
+
+// The left factors, and then a row for each real number of the values at `more` sources.
+void RealFactors::left_and_values(const Sites &x, const Sites &more, double *out) const {
+  const Sites xi = more.count > 0 ? pivot_sources_.followed_by(more) : pivot_sources_;
+  const Index columns = xi.count * width();
+  Buffer<double> block(x.count * columns);
+  evaluate(x, xi, block.data());
+  constexpr Index kTile = 64;
+  for (Index first = 0; first < x.count; first += kTile) {
+    for (Index row = 0; row < rank() + more.count * width(); ++row) {
+      const bool pivot = row < rank();
+      const Index column = pivot ? row * width() + skeleton_.pivot_columns()[row] % width()
+                                 : row + rank() * (width() - 1);
+      const double scale = pivot ? pivot_scales_[row] : 1;
+      for (Index i = first; i < std::min(first + kTile, x.count); ++i) {
+        out[row * x.count + i] = scale * block[i * columns + column];
+      }
+    }
+  }
+  skeleton_.extend_left(x.count, out);
+}
+
+void RealFactors::left(const Sites &x, double *out) const { left_and_values(x, {}, out); }
+
+void RealFactors::right(const Sites &xi, double *out) const {
+  evaluate(pivot_targets_, xi, out);
+  skeleton_.extend_right(xi.count * width(), out);
+}
+
+// What the error of each real number is relative to, from the right factors of `count` sources.
+std::vector<double> RealFactors::column_sizes(const double *right, Index count) const {
+  std::vector<double> sizes(count * width(), typical_);
+  // The pivots lie at peaks, which are a few times a column's mean.
+  for (Index t = 0; function_ == Of::amplitude && t < rank(); ++t) {
+    for (Index j = 0; j < 2 * count; j += 2, right += 2) {
+      sizes[j + 1] = sizes[j] =
+          std::max({sizes[j], std::abs(right[0]) / 2, std::abs(right[1]) / 2});
+    }
+  }
+  return sizes;
+}
+
+void RealFactors::test_targets(double limit, Random &random, Team &team, Misses &misses) const {
+  const auto &loops = problem_.loops<double>();
+  const Cover cover(problem_.targets(), problem_.sources(), random);
+  const Index stride = cover.pool().count * width();
+  Buffer<double> partners(rank() * stride);
+  right(cover.pool(), partners.data());
+  const std::vector<double> sizes = column_sizes(partners.data(), cover.pool().count);
+  std::vector<Worst> worst(cover.blocks());
+  const auto test = [&](Index block, int /*worker*/) {
+    const Sites x = cover.points(block);
+    const Range some = cover.partners(block);
+    const Index lines = some.size() * width();
+    const Index n = x.count;
+    Buffer<double> values((rank() + lines) * n);
+    left_and_values(x, cover.pool().slice(some), values.data());
+    subtract_factors(loops, rank(), lines, n, partners.data() + some.first * width(), stride,
+                     values.data());
+    for (Index row = 0; row < rank() + lines; ++row) {
+      const Index line = some.first * width() + std::max<Index>(row - rank(), 0);
+      worst[block].test(loops, x, 1, values.data() + row * n,
+                        row < rank() ? kMostGrowth : limit * sizes[line],
+                        cover.pool().indices[line / width()]);
+    }
+    team.spend(2 * static_cast<double>(n) * (extension_time() + kPartners));
+  };
+  team.run(cover.blocks(), test, problem_.thread_safe());
+  add_worst(worst, std::max(kMostMisses, 2 * rank()), misses.targets, misses.sources);
+}
+
+void RealFactors::test_sources(double limit, Random &random, Team &team, Misses &misses) const {
+  const auto &loops = problem_.loops<double>();
+  const Cover cover(problem_.sources(), problem_.targets(), random);
+  Buffer<double> partners(rank() * cover.pool().count);
+  left(cover.pool(), partners.data());
+  std::vector<Worst> worst(cover.blocks());
+  const auto test = [&](Index block, int /*worker*/) {
+    const Sites xi = cover.points(block);
+    const Range some = cover.partners(block);
+    const Index n = xi.count * width();
+    Buffer<double> values((rank() + some.size()) * n);
+    evaluate(pivot_targets_.followed_by(cover.pool().slice(some)), xi, values.data());
+    skeleton_.extend_right(n, values.data());
+    subtract_factors(loops, rank(), some.size(), n, partners.data() + some.first,
+                     cover.pool().count, values.data());
+    if (function_ == Of::amplitude) {
+      const std::vector<double> sizes = column_sizes(values.data(), xi.count);
+      for (Index at = 0; at < values.size(); at += n) {
+        for (Index j = 0; j < n; ++j) values[at + j] /= sizes[j];
+      }
+    }
+    for (Index row = 0; row < rank() + some.size(); ++row) {
+      worst[block].test(loops, xi, width(), values.data() + row * n,
+                        row < rank() ? kMostGrowth * std::abs(skeleton_.pivot(row)) : limit,
+                        cover.pool().indices[some.first + std::max<Index>(row - rank(), 0)]);
+    }
+    team.spend(2 * static_cast<double>(xi.count) * (extension_time() + kPartners));
+  };
+  team.run(cover.blocks(), test, problem_.thread_safe());
+  add_worst(worst, std::max(kMostMisses, 2 * rank()), misses.sources, misses.targets);
+}
+
+std::optional<RealFactors> RealFactors::fit(const Problem &problem, const Goal &goal, Sites targets,
+                                            Sites sources, Random &random, Team &team) {
+  const auto add = [&](const Indices &more_targets, const Indices &more_sources) {
+    targets = targets.followed_by(problem.targets().sites(more_targets));
+    sources = sources.followed_by(problem.sources().sites(more_sources));
+  };
+  Index most_terms = std::min(kFirstTerms, goal.most_terms);
+  bool tested = false;
+  for (int round = 0; round < kRounds; ++round) {
+    RelativeColumns sample{{}, std::vector<double>(sources.count, 1), 1};
+    double threshold = goal.error;
+    if (goal.function == Of::phase) {
+      sample.parts.resize(targets.count * sources.count);
+      const double top = problem.phase(targets, sources, sample.parts.data());
+      threshold = std::max(threshold, 6 * top * 0x1p-52);
+    } else {
+      std::vector<Complex> amplitude(targets.count * sources.count);
+      problem.amplitude(targets, sources, amplitude.data());
+      sample = relative_columns(amplitude, sources.count);
+    }
+    const Index columns = std::ssize(sample.parts) / targets.count;
+    auto [skeleton, within] = skeleton_within(std::move(sample.parts), columns, threshold,
+                                              most_terms, problem.loops<double>(), team);
+    if (!within) {
+      // A few dozen jumps show no decay and then end, so only a second miss is taken for hopeless.
+      if (most_terms == goal.most_terms ||
+          (most_terms > kFirstTerms &&
+           extrapolated_rank(skeleton, threshold) > 1.5 * static_cast<double>(goal.most_terms))) {
+        break;
+      }
+      const Index more = std::min(most_terms, goal.most_terms - most_terms);
+      const Indices more_targets = sample_points(problem.targets(), kSamplesPerTerm * more, random);
+      add(more_targets, sample_points(problem.sources(), kSamplesPerTerm * more, random));
+      most_terms += more;
+      continue;
+    }
+    const double limit = kMissFactor * std::max(threshold, skeleton.residual());
+    RealFactors factors(problem, goal.function, std::move(skeleton), targets, sources);
+    factors.typical_ = sample.typical;
+    for (Index t = 0; t < factors.rank(); ++t) {
+      factors.pivot_scales_[t] =
+          sample.scales[factors.skeleton_.pivot_columns()[t] / factors.width()];
+    }
+    if (tested) return factors;
+    Misses misses;
+    factors.test_targets(limit, random, team, misses);
+    factors.test_sources(limit, random, team, misses);
+    if (misses.targets.empty()) return factors;
+    // At a low rank a few misses are all there are. A high one means local features, and more.
+    tested = std::ssize(misses.targets) <= kFewMisses && most_terms <= kFirstTerms;
+    unite(misses.targets);
+    unite(misses.sources);
+    add(misses.targets, misses.sources);
+  }
+  return std::nullopt;
+}
+
+}  // namespace mbfio

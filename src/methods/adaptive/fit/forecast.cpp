@@ -1,0 +1,80 @@
+#include "methods/adaptive/fit/forecast.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "methods/adaptive/fit/fitter.h"
+#include "methods/adaptive/fit/heuristics.h"
+#include "methods/adaptive/fit/roughness.h"
+#include "methods/adaptive/fit/tree_search.h"
+#include "support/timers.h"
+
+namespace mbfio::adaptive {
+namespace {
+
+// Factoring, testing and tabulating a function of this rank, for each target and source.
+double factoring_time(const Problem &problem, double rank, double width) {
+  const double callback = kCallbackCost * problem.callback_cost();
+  const double sample = std::pow(std::max<double>(kFactorSamples, 6 * rank), 2);
+  const auto points = static_cast<double>(problem.targets().size() + problem.sources().size());
+  return width * (sample * (callback + 0.5 * rank) +
+                  points * ((2.5 * rank + 16) * (callback + 1.5) + 0.15 * rank * rank));
+}
+
+double planning_time(const Problem &problem, const TargetAxes &axes, const ErrorBudget &budget,
+                     const TreeChoice &trees, const KernelRanks &ranks) {
+  double positions = 0;
+  for (int axis = 0; axis < axes.dim(); ++axis) {
+    const double nodes = trees.finest_nodes[axis];
+    // The grids below the finest have about twice its nodes in all.
+    positions += 2 * nodes + static_cast<double>(axes.auxiliary_grid() ? auxiliary_positions(nodes)
+                                                                       : axes.extent(axis));
+  }
+  const double kernels = axes.dim() == 1 ? 0.5 : 1;
+  const double fits = static_cast<double>(std::ssize(trees.stage_tops) - 1) * axes.dim();
+  const double callbacks = problem.callback_cost() * (problem.has_amplitude() ? 3 : 1);
+  double time =
+      kernels * (fits * kFitTime * (1 + ranks.phase / 40) +
+                 positions * (kPositionTime * std::pow(budget.digits() / 4, 2) + 1500 * callbacks));
+  time += factoring_time(problem, std::min<double>(ranks.phase, kMostPhaseTerms), 1);
+  if (problem.has_amplitude()) {
+    time += factoring_time(problem, std::min<double>(ranks.amplitude, kMostAmplitudeTerms), 2);
+  }
+  return time;
+}
+
+std::optional<Forecast> forecast_one(const Problem &problem, const TargetAxes &axes,
+                                     const Bandwidth &bandwidth, const ErrorBudget &budget,
+                                     const KernelRanks &ranks, Team &team) {
+  KernelDemands demands{.amplitude_terms = problem.has_amplitude() ? ranks.amplitude : 0,
+                        .rough_nodes = rough_nodes(problem, axes, budget.interpolation_error(1))};
+  if (!std::isfinite(std::ranges::max(demands.rough_nodes))) return std::nullopt;
+  // Small boxes and families take far fewer terms than the whole phase.
+  if (ranks.phase <= kMostPhaseTerms) {
+    demands.rank = std::lround(std::clamp(10 + ranks.phase / 4, 1.0, std::max(1.0, ranks.phase)));
+  }
+  const TreeChoice trees = choose_trees(problem, axes, bandwidth, budget, demands);
+  team.spend(kForecastTime);
+  if (!std::isfinite(trees.time)) return std::nullopt;
+  return Forecast{planning_time(problem, axes, budget, trees, ranks), trees.time};
+}
+
+}  // namespace
+
+Forecasts forecast(const Problem &problem, const Request &request, const KernelRanks &ranks,
+                   Team &team) {
+  const TimedStep timed("forecast the butterfly");
+  if (obstacle(problem)) return {};
+  team.advance();
+  const TargetAxes axes(problem.targets());
+  const ErrorBudget budget(request.tolerance);
+  const Bandwidth bandwidth(problem, axes);
+  Forecasts both{forecast_one(problem, axes, bandwidth, budget, ranks, team), {}};
+  if (problem.has_amplitude()) {
+    both.phase_alone =
+        forecast_one(problem.without_amplitude(), axes, bandwidth, budget, ranks, team);
+  }
+  return both;
+}
+
+}  // namespace mbfio::adaptive

@@ -1,0 +1,234 @@
+#include "plan/cuts.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#include "methods/direct.h"
+#include "problem/sampling.h"
+#include "support/timers.h"
+
+namespace mbfio {
+namespace {
+
+// A block is worth cutting if a rank passes these, or a cut would set apart at most this share of a
+// side's points.
+constexpr double kHardPhase = 24;
+constexpr double kHardAmplitude = 12;
+constexpr double kStrayShare = 0.02;
+// A cut is judged by the ranks on samples of this size, taken from a pool of the side's points.
+constexpr Index kSample = 56;
+constexpr Index kPool = 512;
+constexpr double kEasyRank = 10;  // what a butterfly costs without any terms, counted in terms
+
+// The search for cuts takes at most this share of the best total so far.
+constexpr double kSearchShare = 0.03;
+constexpr double kLeastTotal = 6e7;  // of a block that is worth the forecasts of its halves
+constexpr Index kMostCuts = 128;
+// It stops after this many cuts, and half as many as it has made, without a gain of kProgress.
+constexpr Index kIdleCuts = 10;
+constexpr double kProgress = 0.95;
+// Forecasts scatter, so halves must promise this much of the whole.
+constexpr double kClearGain = 0.85;
+
+// The middle of a side's bounding box along one coordinate.
+struct Cut {
+  bool of_targets;
+  int k;
+  double bound;
+};
+
+struct Node {
+  Tile tile;
+  double own;  // the total without a cut
+  std::optional<KernelRanks> ranks;
+  bool open = true;       // whether it may still be cut
+  Index first_half = -1;  // the second follows it
+};
+
+// Points of one side: uniformly random ones say how a cut shares them out, and those that crowd
+// towards the edges show the ranks.
+class Pool {
+ public:
+  Pool(const PointSet &points, Random &random)
+      : uniform_(points.sites(random.distinct(kPool, points.size()))) {
+    Indices crowded = sample_points(points, kPool, random);
+    for (Index i = std::ssize(crowded) - 1; i > 0; --i) {
+      std::swap(crowded[i], crowded[random.below(i + 1)]);
+    }
+    crowded_ = points.sites(crowded);
+  }
+
+  double share_under(const Cut &cut) const {
+    Index count = 0;
+    for (Index i = 0; i < uniform_.count; ++i) count += uniform_.at(cut.k, i) < cut.bound ? 1 : 0;
+    return static_cast<double>(count) / static_cast<double>(uniform_.count);
+  }
+
+  Sites sample() const { return crowded_.slice({0, std::min(kSample, crowded_.count)}); }
+  Sites sample(const Cut &cut, bool under) const {
+    Indices chosen;
+    for (Index i = 0; i < crowded_.count && std::ssize(chosen) < kSample; ++i) {
+      if ((crowded_.at(cut.k, i) < cut.bound) == under) chosen.push_back(i);
+    }
+    return crowded_.pick(chosen);
+  }
+
+ private:
+  Sites uniform_;
+  Sites crowded_;
+};
+
+// Cuts the dearest block in two, again and again. A block may need several cuts before one pays, so
+// the tiles are chosen afterwards, from all blocks that were seen.
+class CutSearch {
+ public:
+  CutSearch(const Task &task, const Candidates &whole, bool whole_failed)
+      : task_(task), whole_failed_(whole_failed) {
+    nodes_.push_back({{Subset(task.problem.targets()), Subset(task.problem.sources()), {}, false},
+                      whole_failed ? task.direct_total() : whole.best_total,
+                      whole.ranks});
+  }
+
+  std::optional<std::vector<Tile>> run() {
+    const WorkMeter &meter = task_.team.meter();
+    const double start = meter.spent();
+    double record = nodes_[0].own;
+    for (Index cuts = 0, last_gain = 0;
+         cuts < kMostCuts && cuts - last_gain <= kIdleCuts + last_gain / 2 &&
+         task_.problem.processes().most(meter.spent() - start) < kSearchShare * least_total(0);) {
+      const auto dearest = std::ranges::max_element(
+          nodes_, {}, [](const Node &node) { return node.open ? node.own : 0; });
+      if (!dearest->open || dearest->own < kLeastTotal) break;
+      cuts += split(dearest - nodes_.begin()) ? 1 : 0;
+      if (least_total(0) > kProgress * record) continue;
+      record = least_total(0);
+      last_gain = cuts;
+    }
+    if (!cut_pays(0)) return std::nullopt;
+    std::vector<Tile> tiles;
+    collect(0, tiles);
+    return tiles;
+  }
+
+ private:
+  double halves_total(Index id) const {
+    const Index first = nodes_[id].first_half;
+    return first < 0 ? std::numeric_limits<double>::infinity()
+                     : least_total(first) + least_total(first + 1);
+  }
+  double least_total(Index id) const { return std::min(nodes_[id].own, halves_total(id)); }
+  bool cut_pays(Index id) const { return halves_total(id) < kClearGain * nodes_[id].own; }
+
+  void collect(Index id, std::vector<Tile> &tiles) const {
+    if (!cut_pays(id)) return tiles.push_back(nodes_[id].tile);
+    collect(nodes_[id].first_half, tiles);
+    collect(nodes_[id].first_half + 1, tiles);
+  }
+
+  bool hard(Index id) const {
+    const std::optional<KernelRanks> &ranks = nodes_[id].ranks;
+    return (id == 0 && whole_failed_) ||
+           (ranks && !ranks->zero &&
+            (ranks->phase > kHardPhase || ranks->amplitude > kHardAmplitude));
+  }
+
+  // The cut that sets stray points apart, or else the one whose halves have the lowest ranks.
+  std::optional<Cut> choose_cut(Index id) {
+    const Tile &tile = nodes_[id].tile;
+    const Problem block = task_.problem.restricted(tile.targets, tile.sources);
+    const Pool targets(block.targets(), random_);
+    const Pool sources(block.sources(), random_);
+    std::optional<Cut> best;
+    double lowest = std::numeric_limits<double>::infinity();
+    for (const bool of_targets : {true, false}) {
+      const PointSet &points = of_targets ? block.targets() : block.sources();
+      const Pool &pool = of_targets ? targets : sources;
+      for (int k = 0; k < points.dim(); ++k) {
+        const Cut cut{of_targets, k, std::midpoint(points.lower(k), points.upper(k))};
+        if (!(cut.bound > points.lower(k))) continue;
+        const double share = pool.share_under(cut);
+        if (std::min(share, 1 - share) <= kStrayShare) return cut;
+        if (!hard(id)) continue;
+        // Among equals, the longest axis wins.
+        double score = 1 / static_cast<double>(points.extent(k));
+        for (const bool under : {true, false}) {
+          const Sites half = pool.sample(cut, under);
+          score += (under ? share : 1 - share) * terms(block, of_targets ? half : targets.sample(),
+                                                       of_targets ? sources.sample() : half);
+        }
+        if (score >= lowest) continue;
+        lowest = score;
+        best = cut;
+      }
+    }
+    return best;
+  }
+
+  double terms(const Problem &block, const Sites &x, const Sites &xi) const {
+    if (x.count == 0 || xi.count == 0) return 0;
+    const KernelRanks ranks = estimate_ranks(block, x, xi, task_.request.tolerance, task_.team);
+    return ranks.zero ? 0 : kEasyRank + ranks.phase + 2 * ranks.amplitude;
+  }
+
+  bool split(Index id) {
+    nodes_[id].open = false;
+    const std::optional<Cut> cut = choose_cut(id);
+    if (!cut) return false;
+    nodes_[id].first_half = std::ssize(nodes_);
+    for (const bool under : {true, false}) {
+      Tile half = nodes_[id].tile;
+      Subset &side = cut->of_targets ? half.targets : half.sources;
+      side = side.cut(cut->k, cut->bound, under);
+      nodes_.push_back(forecast(std::move(half)));
+    }
+    return true;
+  }
+
+  Node forecast(Tile tile) const {
+    const TileTask inner(task_, tile.targets, tile.sources);
+    const Problem &block = inner.task.problem;
+    const double applies = task_.options.applies;
+    // Making sure that it is 0 takes every value of the amplitude once.
+    const double scan = 2 * kCallbackCost * block.callback_cost() * block.pairs();
+    tile.seems_zero = inner.task.scale.entry == 0 && scan < inner.task.direct_total();
+    if (tile.seems_zero) {
+      tile.forecast = {scan, 0};
+      return {std::move(tile), scan, {}, false};
+    }
+    const Candidates candidates = list_candidates(inner.task);
+    tile.forecast = {candidates.best_total - applies * candidates.best.apply,
+                     candidates.best.apply};
+    return {std::move(tile), candidates.best_total, candidates.ranks};
+  }
+
+  const Task &task_;
+  bool whole_failed_;
+  Random random_{13};
+  std::vector<Node> nodes_;
+};
+
+// Within a forced butterfly, a tile may be summed directly but by no other method.
+Options tile_options(Options options) {
+  if (!options.automatic()) options.only_fast_method = options.method;
+  options.method = MBFIO_METHOD_AUTO;
+  return options;
+}
+
+}  // namespace
+
+std::optional<std::vector<Tile>> find_tiles(const Task &task, const Candidates &whole,
+                                            bool whole_failed) {
+  const TimedStep timed("look for cuts");
+  return CutSearch(task, whole, whole_failed).run();
+}
+
+TileTask::TileTask(const Task &outer, const Subset &targets, const Subset &sources)
+    : problem_(outer.problem.restricted(targets, sources)),
+      options_(tile_options(outer.options)),
+      scale_(measure_scale(problem_, outer.team)),
+      task{problem_,          options_,          scale_,          outer.request, outer.in_float,
+           outer.check_fully, outer.whole_entry, outer.depth + 1, outer.team} {}
+
+}  // namespace mbfio

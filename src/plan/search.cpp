@@ -1,0 +1,285 @@
+#include "plan/search.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "methods/direct.h"
+#include "methods/wrappers/blocks.h"
+#include "plan/check.h"
+#include "plan/tiling.h"
+#include "support/linalg.h"
+
+namespace mbfio {
+namespace {
+
+constexpr int kAttempts = 4;
+constexpr int kOutlierRounds = 2;
+// Large errors that outlast one round of outliers are spread out, and going on would only hide them
+// from a sample.
+constexpr double kSecondRoundExcess = 4;
+constexpr double kMostOutlierShare = 0.25;  // of the pairs
+constexpr double kGross = 50;               // tolerances, at one point
+// A method that exists is preferred to a slightly better forecast.
+constexpr double kBuiltBonus = 0.8;
+constexpr double kDisappointing = 3;  // times its forecast, for an apply
+constexpr double kRetryCost = 1.15;
+// What made one method slower than its forecast, such as a high rank, holds to this power for the
+// others.
+constexpr double kSharedSurprise = 0.65;
+
+// The share of its possible saving that a search may spend. It leaves room for the model's errors,
+// except that a first result is worth a closer race.
+double patience(double applies) { return 0.5 + 0.4 / applies; }
+
+// A candidate, before or after it is built.
+struct Entry : Candidate {
+  Outcome built{};
+  double planning_time = 0;  // that building it took
+  int outlier_rounds = 0;
+};
+
+// A candidate that misses comes back twice: with its outliers summed directly, and rebuilt with its
+// worst points among its samples and a lower tolerance.
+class Search {
+ public:
+  explicit Search(const Task &task)
+      : task_(task),
+        problem_(task.problem),
+        options_(task.options),
+        meter_(task.team.meter()),
+        forced_(!options_.automatic()),
+        start_(meter_.spent()),
+        checker_(problem_, task.request.tolerance,
+                 task.depth == 0 ? WorkMeter::kUnlimited : task.whole_entry / task.scale.amplitude,
+                 probe_settings(), task.team) {}
+
+  Found run() {
+    const Candidates whole = list_candidates(task_);
+    for (const Candidate &candidate : whole.list) queue_.push_back({candidate});
+    bool cut = add_blocks(whole, false);
+    while (!found_.method) {
+      // Forecasts miss some trouble, so the first disappointment is a reason to try blocks.
+      if (disappointed_ && !std::exchange(cut, true)) add_blocks(whole, true);
+      if (queue_.empty()) break;
+      const auto best = std::ranges::min_element(queue_, {}, [this](const Entry &entry) {
+        return total(entry) * (entry.built.method ? kBuiltBonus : 1);
+      });
+      Entry next = std::move(*best);
+      queue_.erase(best);
+      // The processes must agree on what is left.
+      meter_.set_spent(problem_.processes().most(meter_.spent()));
+      if (planning(next) < allowance(next)) attempt(std::move(next));
+    }
+    return std::move(found_);
+  }
+
+ private:
+  // With an order, the error is whatever that gives, so it is measured to the last digit.
+  ProbeSettings probe_settings() const {
+    const bool enforced = options_.order == 0;
+    return {enforced ? options_.tolerance * 1e-2 : 0, task_.scale.amplitude,
+            enforced && task_.in_float, task_.request.memory_limit};
+  }
+
+  bool add_blocks(const Candidates &whole, bool whole_failed) {
+    std::optional<Candidate> blocks = blocks_candidate(task_, whole, whole_failed);
+    if (blocks) queue_.push_back({*std::move(blocks)});
+    return blocks.has_value();
+  }
+
+  double spent() const { return meter_.spent() - start_; }
+
+  bool checks_fully(const Entry &entry) const {
+    const double rest = spent() + entry.forecast.planning;
+    return task_.check_fully || checker_.time(entry.forecast.apply, true) <= rest;
+  }
+
+  // What is still to do before the entry can be used.
+  double planning(const Entry &entry) const {
+    const bool full = checks_fully(entry);
+    return entry.forecast.planning +
+           (full || !entry.checks_itself ? checker_.time(entry.forecast.apply, full) : 0);
+  }
+
+  double total(const Entry &entry) const {
+    return planning(entry) + options_.applies * entry.forecast.apply;
+  }
+
+  // The total that can be had without any search.
+  double sure_total() const {
+    double least = task_.direct_total();
+    for (const Entry &entry : queue_) {
+      if (!entry.needs_search) least = std::min(least, total(entry));
+    }
+    return least;
+  }
+
+  // The planning that an entry is still worth.
+  double allowance(const Entry &entry) const {
+    if (forced_) return WorkMeter::kUnlimited;
+    const double saving = sure_total() - options_.applies * entry.forecast.apply;
+    if (!entry.needs_search) return saving;
+    const double share =
+        entry.built.method ? (1 + patience(options_.applies)) / 2 : patience(options_.applies);
+    return std::min(share * saving, task_.request.planning_limit) - spent();
+  }
+
+  // The first attempt usually succeeds. After a failure, the search may last to its limit.
+  void report_step(const Entry &entry) {
+    if (task_.depth > 0) return;
+    constexpr double kLongestSearch = 20;  // times its work so far, if it has no limit
+    const double work = planning(entry);
+    const double step = entry.built.method ? work : entry.forecast.planning;
+    const double after = failures_ == 0
+                             ? 0.4 * (spent() + work)
+                             : std::min(allowance(entry) - work, kLongestSearch * (spent() + work));
+    task_.team.begin_metered_stage(step / (work + after + 1), step);
+  }
+
+  void note(const std::string &obstacle) {
+    ++failures_;
+    disappointed_ = true;
+    if (found_.obstacle.empty()) found_.obstacle = obstacle;
+  }
+
+  void attempt(Entry entry) {
+    report_step(entry);
+    // Processes do unequal work, so one of several must not stop in the middle of a step.
+    const bool stoppable =
+        entry.needs_search && !entry.built.method && problem_.processes().alone();
+    const WorkMeter::Limit limit(
+        meter_, stoppable ? meter_.spent() + allowance(entry) : WorkMeter::kUnlimited);
+    const bool checking = entry.built.method != nullptr;
+    try {
+      checking ? check(entry) : build(std::move(entry));
+    } catch (const WorkMeter::Exhausted &) {
+      ++failures_;
+    } catch (const linalg::Breakdown &error) {
+      note(text("a factorisation broke down (", error.what(), ")"));
+    } catch (const NotFiniteBetweenPoints &error) {
+      if (!problem_.processes().alone() && checking) throw;
+      note("the kernel is not finite between the points");
+      if (!found_.refusal) found_.refusal = error;
+    } catch (const Error &error) {
+      if (error.status() != MBFIO_ERROR_MEMORY) throw;
+      note("the memory limit is too low");
+      found_.refusal = error;
+    }
+  }
+
+  void build(Entry entry) {
+    Request request = entry.request;
+    if (!forced_) request.time_limit = sure_total() / options_.applies;
+    request.planning_limit = allowance(entry);
+    request.memory_limit -= checker_.bytes();
+    for (const Entry &rival : queue_) {
+      if (rival.built.method) request.memory_limit -= rival.built.method->cost().plan_bytes;
+    }
+    const double before = meter_.spent();
+    entry.built = entry.build(request);
+    entry.planning_time = problem_.processes().most(meter_.spent() - before);
+    if (!entry.built.method) return note(entry.built.refusal);
+    const double apply = entry.built.method->cost().time;
+    disappointed_ = disappointed_ || apply > kDisappointing * entry.forecast.apply;
+    if (entry.needs_search && !problem_.has_amplitude() && apply > entry.forecast.apply) {
+      share_surprise(entry, apply);
+    }
+    entry.forecast = {0, apply};
+    queue_.push_back(std::move(entry));
+  }
+
+  // A kernel that is rough on one side alone, so that it saves nothing there, says nothing about
+  // the other.
+  void share_surprise(const Entry &entry, double apply) {
+    if (entry.built.method->id() != MBFIO_METHOD_ADAPTIVE ||
+        entry.built.method->cost().evaluations > 0.4 * problem_.pairs()) {
+      return;
+    }
+    for (Entry &rival : queue_) {
+      if (rival.built.method || !rival.needs_search) continue;
+      rival.forecast.apply *= std::pow(apply / entry.forecast.apply, kSharedSurprise);
+    }
+  }
+
+  Entry with_outliers(Entry entry, const Verdict &verdict) const {
+    entry.checks_itself = false;
+    entry.built = {with_direct_outliers(problem_, entry.built.method, verdict.targets.outliers,
+                                        verdict.sources.outliers, task_.request),
+                   ""};
+    entry.forecast = {0, entry.built.method->cost().time};
+    ++entry.outlier_rounds;
+    return entry;
+  }
+
+  void check(const Entry &entry) {
+    const Outcome &built = entry.built;
+    const bool full = checks_fully(entry);
+    if (!full && built.error) {
+      return accept(built.method, *built.error, built.evidence, false);
+    }
+    const Verdict verdict = options_.order == 0 ? checker_.check(*built.method, full)
+                                                : checker_.measure(*built.method, full);
+    if (verdict.passed) {
+      const bool clean = verdict.targets.outliers.empty();
+      return accept(clean ? built.method : with_outliers(entry, verdict).built.method,
+                    verdict.error, verdict.evidence, full);
+    }
+    found_.missed_tolerance = true;
+    note("the kernel has local features that the fit did not resolve");
+    if (outliers_are_local(entry, verdict)) queue_.push_back(with_outliers(entry, verdict));
+    if (entry.request.attempt + 1 < kAttempts && entry.outlier_rounds == 0) retry(entry, verdict);
+  }
+
+  void accept(MethodPtr method, double error, const std::string &evidence, bool full) {
+    found_.method = std::move(method);
+    found_.error = error;
+    found_.evidence = evidence;
+    found_.fully_checked = full;
+  }
+
+  // Outliers are for local trouble; more of them would be the direct sum under another name. A near
+  // miss is the tail of many such columns, which only a better fit cures.
+  bool outliers_are_local(const Entry &entry, const Verdict &verdict) const {
+    const double pairs =
+        outlier_pairs(problem_, verdict.targets.outliers, verdict.sources.outliers);
+    if (pairs == 0 || pairs > kMostOutlierShare * problem_.pairs()) return false;
+    if (entry.outlier_rounds > 0) {
+      return entry.outlier_rounds < kOutlierRounds && verdict.excess < kSecondRoundExcess;
+    }
+    return entry.request.attempt + 1 == kAttempts ||
+           std::max(verdict.targets.worst, verdict.sources.worst) > kGross * options_.tolerance;
+  }
+
+  void retry(const Entry &entry, const Verdict &verdict) {
+    Entry &again = queue_.emplace_back(Entry{static_cast<const Candidate &>(entry)});
+    again.forecast = {entry.planning_time * kRetryCost, entry.forecast.apply * kRetryCost};
+    again.needs_search = true;
+    Request &request = again.request;
+    ++request.attempt;
+    request.tolerance *= std::clamp(0.7 / verdict.excess, 0.3, 0.75);
+    const auto prepend = [](Indices &to, const Indices &more) {
+      to.insert(to.begin(), more.begin(), more.end());
+    };
+    prepend(request.hard_targets, verdict.targets.hard);
+    prepend(request.hard_sources, verdict.sources.hard);
+  }
+
+  const Task &task_;
+  const Problem &problem_;
+  const Options &options_;
+  WorkMeter &meter_;
+  bool forced_;
+  double start_;
+  Checker checker_;
+  std::vector<Entry> queue_;
+  Found found_;
+  int failures_ = 0;
+  bool disappointed_ = false;
+};
+
+}  // namespace
+
+Found search(const Task &task) { return Search(task).run(); }
+
+}  // namespace mbfio

@@ -1,0 +1,30 @@
+#pragma once
+
+// What one search works on: the user's problem, or a block of it.
+
+#include "methods/method.h"
+#include "plan/kernel_scale.h"
+#include "plan/options.h"
+
+namespace mbfio {
+
+// All that it refers to outlives the search.
+struct Task {
+  const Problem &problem;
+  const Options &options;
+  const KernelScale &scale;
+  Request request;
+  bool in_float;       // the _f32 calls will compute in float
+  bool check_fully;    // whatever that costs
+  double whole_entry;  // the root-mean-square entry of the user's whole matrix
+  int depth;           // searches around this one
+  Team &team;
+
+  // The model's time for the expected applies of the direct sum.
+  double direct_total() const;
+  // The same for planning, checking and applying a method. `sampled` is whether it needs the
+  // planner's sampled check.
+  double total(const Forecast &forecast, bool sampled) const;
+};
+
+}  // namespace mbfio

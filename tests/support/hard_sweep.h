@@ -1,0 +1,69 @@
+#pragma once
+
+// The hard sweep: each seed gives one operator with local trouble in its kernel or its points.
+
+#include "support/every_entry.h"
+#include "support/hard_kernels.h"
+#include "support/sweep.h"
+
+namespace test {
+
+class HardCase {
+ public:
+  // `points` is about the number on each side.
+  explicit HardCase(Index seed, double points = 2400) {
+    Rng rng(seed + 1'000'000);
+    const int dim = std::array{1, 2, 2, 2, 2, 2, 2, 3}[rng.below(8)];
+    for (Index &kind : sets_) kind = rng.chance(0.4) ? rng.below(2) : rng.below(kHardSets.size());
+    op.targets = hard_points(sets_[0], dim, points * rng.uniform(0.8, 1.25), rng);
+    op.sources = hard_points(sets_[1], dim, points * rng.uniform(0.8, 1.25), rng);
+    phase_ = rng.below(kHardPhases.size());
+    amplitude_ = rng.chance(0.2) ? 0 : rng.below(kHardAmplitudes.size());
+    // Most data oversample their kernel.
+    const double cycles = std::pow(points, 1.0 / dim) * log_uniform(rng, 0.04, 0.4);
+    op.kernel = {hard_phase(phase_, cycles, rng), hard_amplitude(amplitude_, rng)};
+    op.layout = rng.chance(0.3) ? MBFIO_LAYOUT_FORTRAN : MBFIO_LAYOUT_C;
+    op.indexed = rng.chance(0.15);
+    op.strict = true;
+    tolerance = std::pow(10.0, -rng.uniform(2, rng.chance(0.2) ? 8 : 5));
+    single = rng.chance(0.5);
+    offset_ = rng.chance(0.15);
+    if (!offset_) return;
+    // Map coordinates or dates, whose rounding moves the points by up to a 1e-9 of their range.
+    const Units far{{60, 60, 60}, {log_uniform(rng, 1e5, 1e9), 0, 0}};
+    op = in_units(op, far, far);
+  }
+
+  // The forced method: the stack wherever the kernel has its form, and else the butterfly.
+  int forced_method() const {
+    const bool delays = phase_ == 2 || phase_ == 4;
+    const bool frequency_axis = sets_[1] < 2 && op.sources.dim() > 1;
+    return delays && frequency_axis && amplitude_ < 4 ? MBFIO_METHOD_STACK : MBFIO_METHOD_ADAPTIVE;
+  }
+
+  Errors measure(const EveryEntry &exact, const Plan &plan) const {
+    return single ? exact.measure<float>(plan, tolerance) : exact.measure<double>(plan, tolerance);
+  }
+
+  std::string describe() const {
+    std::ostringstream out;
+    out << kHardPhases[phase_] << " phase; amplitude " << kHardAmplitudes[amplitude_]
+        << "; targets " << kHardSets[sets_[0]] << ' ' << op.targets.dim() << "D; sources "
+        << kHardSets[sets_[1]] << ' ' << op.sources.dim() << 'D' << (op.indexed ? "; indexed" : "")
+        << (offset_ ? "; far from 0" : "") << "; " << tolerance
+        << (single ? " in float" : " in double");
+    return out.str();
+  }
+
+  Operator op;
+  double tolerance;
+  bool single;  // the _f32 calls
+
+ private:
+  Index phase_;
+  Index amplitude_;
+  std::array<Index, 2> sets_{};
+  bool offset_;
+};
+
+}  // namespace test
