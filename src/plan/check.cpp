@@ -1,6 +1,7 @@
 #include "plan/check.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 #include <utility>
@@ -21,6 +22,7 @@ constexpr Index kMostOutlyingTargets = 32;
 // Margins for what random combinations blur, on the promises of 1 and 5 tolerances.
 constexpr double kAllowedWhole = 0.8;
 constexpr double kAllowedColumn = 4;
+constexpr double kCulpritFreeError = 0.6;
 // One random combination shows a point's error times a factor that is rarely above 4.
 constexpr double kOutlier = 12;
 // A source that shows less than this over every entry needs no check of its own.
@@ -75,12 +77,38 @@ double Checker::typical_norm(Direction direction, double whole_norm) const {
   return mean_square * static_cast<double>(problem_.inputs(direction).size());
 }
 
+// The errors are binned by their logarithm, so that processes agree on a bound without trading
+// them.
+Indices Checker::culprits(const Probe &probe, double whole_norm) const {
+  const double allowed = std::pow(kCulpritFreeError * tolerance_, 2) * whole_norm;
+  if (!(probe.error > allowed && allowed > 0)) return {};
+  constexpr int kBins = 64;
+  const double even = allowed / static_cast<double>(problem_.outputs(probe.direction).size());
+  const auto bin = [&](double error) { return std::clamp(std::ilogb(error / even), 0, kBins - 1); };
+  std::array<double, 2 * kBins> sums{};  // of the errors, and then their counts
+  for (const double error : probe.errors) {
+    sums[bin(error)] += error;
+    ++sums[kBins + bin(error)];
+  }
+  problem_.processes().add_up<double>(sums);
+  int first = 0;
+  for (double sum = 0; first < kBins && (sum += sums[first]) <= allowed;) ++first;
+  if (std::reduce(sums.begin() + kBins + first, sums.end()) * even > allowed / 2) return {};
+  Indices own;
+  for (Index i = 0; i < probe.errors.size(); ++i) {
+    if (bin(probe.errors[i]) >= first)
+      own.push_back(problem_.own_outputs(probe.direction).first + i);
+  }
+  return problem_.processes().joined(std::move(own));
+}
+
 // Turns the probe's errors into each point's, relative to its own norm or the typical one,
 // whichever is larger.
 Suspects Checker::suspects(Probe &probe, double whole_norm) const {
   const double typical = typical_norm(probe.direction, whole_norm);
   const Index first = problem_.own_outputs(probe.direction).first;
   Suspects found;
+  found.culprits = culprits(probe, whole_norm);
   for (Index i = 0; i < std::ssize(probe.errors); ++i) {
     team_.poll(i);
     const double norm = problem_.has_amplitude() ? std::max(probe.norms[i], typical) : typical;

@@ -14,6 +14,9 @@ struct Suspects {
   Indices hard;      // the worst few, worst first
   double worst = 0;  // the largest relative error at one point
   Indices outliers;  // all that are far beyond the tolerance, ascending
+  // The fewest without whose errors the whole would pass, ascending; none if it does, or if they
+  // are most of the side.
+  Indices culprits;
 };
 
 struct Verdict {
@@ -66,6 +69,7 @@ class Checker {
   Findings judge_sample(const Method &method);
   Findings judge_lines(const Method &method, const Draw &columns, Draw &rows);
   void conclude(Findings &findings, double error, double norm) const;
+  Indices culprits(const Probe &probe, double whole_norm) const;
   Suspects suspects(Probe &probe, double whole_norm) const;
   double check_columns(const Method &method, std::span<const Index> columns, double whole_norm,
                        Suspects &found);

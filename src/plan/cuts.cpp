@@ -12,14 +12,18 @@
 namespace mbfio {
 namespace {
 
-// A block is worth cutting if a rank passes these, or a cut would set apart at most this share of a
-// side's points.
+// A block is worth cutting if a rank passes these.
 constexpr double kHardPhase = 24;
 constexpr double kHardAmplitude = 12;
+// Strays are at most this share of a side, and lie this many widths of the rest beyond it. A
+// forecast that they have entered is taken to be kStrayDoubt times too low.
 constexpr double kStrayShare = 0.02;
+constexpr double kStrayReach = 1.5;
+constexpr double kStrayDoubt = 2;
 // A cut is judged by the ranks on samples of this size, taken from a pool of the side's points.
 constexpr Index kSample = 56;
 constexpr Index kPool = 512;
+constexpr double kPoolTime = 3e6;
 constexpr double kEasyRank = 10;  // what a butterfly costs without any terms, counted in terms
 
 // The search for cuts takes at most this share of the best total so far.
@@ -32,12 +36,33 @@ constexpr double kProgress = 0.95;
 // Forecasts scatter, so halves must promise this much of the whole.
 constexpr double kClearGain = 0.85;
 
-// The middle of a side's bounding box along one coordinate.
+// Parts a side's points by whether coordinate k is under the bound.
 struct Cut {
   bool of_targets;
   int k;
   double bound;
 };
+
+// A cut that sets apart a few points which lie far beyond all others along one coordinate.
+std::optional<Cut> stray_cut(const PointSet &points, bool of_targets) {
+  Random random(19);
+  for (int k = 0; k < points.dim(); ++k) {
+    std::vector<double> sample;
+    for (const Index i : random.distinct(kPool, points.extent(k)))
+      sample.push_back(points.axis_coordinate(k, i));
+    std::ranges::sort(sample);
+    const auto few = static_cast<Index>(kStrayShare * static_cast<double>(sample.size() + 40));
+    if (std::ssize(sample) < 8 * few) continue;
+    const double low = sample[few];
+    const double high = sample.end()[-1 - few];
+    const double margin = high - low;
+    if (points.lower(k) < low - kStrayReach * margin)
+      return Cut{of_targets, k, std::max(low - margin, std::nextafter(points.lower(k), high))};
+    if (points.upper(k) > high + kStrayReach * margin)
+      return Cut{of_targets, k, std::max(high + margin, std::nextafter(high, points.upper(k)))};
+  }
+  return std::nullopt;
+}
 
 struct Node {
   Tile tile;
@@ -95,13 +120,20 @@ class CutSearch {
     const WorkMeter &meter = task_.team.meter();
     const double start = meter.spent();
     double record = nodes_[0].own;
+    // Strays come first and whatever the budget, since they spoil the samples of any forecast.
+    for (Index id = 0; id < std::ssize(nodes_) && id < 2 * kMostCuts; ++id) set_strays_apart(id);
     for (Index cuts = 0, last_gain = 0;
          cuts < kMostCuts && cuts - last_gain <= kIdleCuts + last_gain / 2 &&
          task_.problem.processes().most(meter.spent() - start) < kSearchShare * least_total(0);) {
       const auto dearest = std::ranges::max_element(
           nodes_, {}, [](const Node &node) { return node.open ? node.own : 0; });
       if (!dearest->open || dearest->own < kLeastTotal) break;
-      cuts += split(dearest - nodes_.begin()) ? 1 : 0;
+      const Index id = dearest - nodes_.begin();
+      dearest->open = false;
+      const std::optional<Cut> cut = hard(id) ? choose_cut(id) : std::nullopt;
+      if (!cut) continue;
+      split(id, *cut);
+      ++cuts;
       if (least_total(0) > kProgress * record) continue;
       record = least_total(0);
       last_gain = cuts;
@@ -134,12 +166,13 @@ class CutSearch {
             (ranks->phase > kHardPhase || ranks->amplitude > kHardAmplitude));
   }
 
-  // The cut that sets stray points apart, or else the one whose halves have the lowest ranks.
+  // The cut whose halves have the lowest ranks.
   std::optional<Cut> choose_cut(Index id) {
     const Tile &tile = nodes_[id].tile;
     const Problem block = task_.problem.restricted(tile.targets, tile.sources);
     const Pool targets(block.targets(), random_);
     const Pool sources(block.sources(), random_);
+    task_.team.spend(kPoolTime);
     std::optional<Cut> best;
     double lowest = std::numeric_limits<double>::infinity();
     for (const bool of_targets : {true, false}) {
@@ -149,8 +182,6 @@ class CutSearch {
         const Cut cut{of_targets, k, std::midpoint(points.lower(k), points.upper(k))};
         if (!(cut.bound > points.lower(k))) continue;
         const double share = pool.share_under(cut);
-        if (std::min(share, 1 - share) <= kStrayShare) return cut;
-        if (!hard(id)) continue;
         // Among equals, the longest axis wins.
         double score = 1 / static_cast<double>(points.extent(k));
         for (const bool under : {true, false}) {
@@ -172,18 +203,26 @@ class CutSearch {
     return ranks.zero ? 0 : kEasyRank + ranks.phase + 2 * ranks.amplitude;
   }
 
-  bool split(Index id) {
+  void split(Index id, const Cut &cut) {
     nodes_[id].open = false;
-    const std::optional<Cut> cut = choose_cut(id);
-    if (!cut) return false;
     nodes_[id].first_half = std::ssize(nodes_);
     for (const bool under : {true, false}) {
       Tile half = nodes_[id].tile;
-      Subset &side = cut->of_targets ? half.targets : half.sources;
-      side = side.cut(cut->k, cut->bound, under);
+      Subset &side = cut.of_targets ? half.targets : half.sources;
+      side = side.cut(cut.k, cut.bound, under);
       nodes_.push_back(forecast(std::move(half)));
     }
-    return true;
+  }
+
+  void set_strays_apart(Index id) {
+    for (const bool of_targets : {true, false}) {
+      const Tile &tile = nodes_[id].tile;
+      const std::optional<Cut> cut =
+          stray_cut((of_targets ? tile.targets : tile.sources).points(), of_targets);
+      if (!cut || !nodes_[id].ranks) continue;
+      nodes_[id].own *= kStrayDoubt;
+      return split(id, *cut);
+    }
   }
 
   Node forecast(Tile tile) const {
@@ -210,9 +249,11 @@ class CutSearch {
 };
 
 // Within a forced butterfly, a tile may be summed directly but by no other method.
-Options tile_options(Options options) {
-  if (!options.automatic()) options.only_fast_method = options.method;
-  options.method = MBFIO_METHOD_AUTO;
+Options tile_options(Options options, bool keep_forced) {
+  if (options.automatic() || !keep_forced) {
+    if (!options.automatic()) options.only_fast_method = options.method;
+    options.method = MBFIO_METHOD_AUTO;
+  }
   return options;
 }
 
@@ -224,9 +265,10 @@ std::optional<std::vector<Tile>> find_tiles(const Task &task, const Candidates &
   return CutSearch(task, whole, whole_failed).run();
 }
 
-TileTask::TileTask(const Task &outer, const Subset &targets, const Subset &sources)
+TileTask::TileTask(const Task &outer, const Subset &targets, const Subset &sources,
+                   bool keep_forced)
     : problem_(outer.problem.restricted(targets, sources)),
-      options_(tile_options(outer.options)),
+      options_(tile_options(outer.options, keep_forced)),
       scale_(measure_scale(problem_, outer.team)),
       task{problem_,          options_,          scale_,          outer.request, outer.in_float,
            outer.check_fully, outer.whole_entry, outer.depth + 1, outer.team} {}

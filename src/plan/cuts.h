@@ -24,7 +24,8 @@ std::optional<std::vector<Tile>> find_tiles(const Task &task, const Candidates &
 // The task of one tile, with the problem and scale that it refers to.
 class TileTask {
  public:
-  TileTask(const Task &outer, const Subset &targets, const Subset &sources);
+  TileTask(const Task &outer, const Subset &targets, const Subset &sources,
+           bool keep_forced = false);
   TileTask(const TileTask &) = delete;
   TileTask &operator=(const TileTask &) = delete;
 

@@ -72,7 +72,7 @@ std::string expected_use(const Options &options) {
 
 // Empty if no method was tried, or none got to its end.
 std::string obstacle(const Task &task, const Found &found) {
-  if (!found.refusal && (task.problem.pairs() >= kNoticeablePairs || !found.obstacle.empty())) {
+  if (!found.refusal && (found.forecast || !found.obstacle.empty())) {
     return curable_cause(task.problem, task.scale, task.options.tolerance, task.team)
         .value_or(found.obstacle);
   }

@@ -14,7 +14,7 @@ namespace mbfio {
 namespace {
 
 constexpr int kAttempts = 4;
-constexpr int kOutlierRounds = 2;
+constexpr int kOutlierRounds = 3;
 // Large errors that outlast one round of outliers are spread out, and going on would only hide them
 // from a sample.
 constexpr double kSecondRoundExcess = 4;
@@ -22,8 +22,14 @@ constexpr double kMostOutlierShare = 0.25;  // of the pairs
 constexpr double kGross = 50;               // tolerances, at one point
 // A method that exists is preferred to a slightly better forecast.
 constexpr double kBuiltBonus = 0.8;
-constexpr double kDisappointing = 3;  // times its forecast, for an apply
-constexpr double kRetryCost = 1.15;
+constexpr double kDisappointing = 3;    // times its forecast, for an apply
+constexpr double kRetryCost = 1.15;     // of its apply, which keeps a lower tolerance
+constexpr double kRetryPlanning = 2.5;  // its samples are larger
+// Once a forced method has failed, it is not tried in a form that would cost more than kHopeless
+// direct sums, nor for longer than kForcedTime and kForcedSums of them.
+constexpr double kHopeless = 3;
+constexpr double kForcedTime = 1e9;
+constexpr double kForcedSums = 30;
 // What made one method slower than its forecast, such as a high rank, holds to this power for the
 // others.
 constexpr double kSharedSurprise = 0.65;
@@ -35,8 +41,14 @@ double patience(double applies) { return 0.5 + 0.4 / applies; }
 // A candidate, before or after it is built.
 struct Entry : Candidate {
   Outcome built{};
-  double planning_time = 0;  // that building it took
+  double planning_time = 0;                      // that building it took
+  double former_excess = WorkMeter::kUnlimited;  // of the attempt before
   int outlier_rounds = 0;
+};
+
+struct Lines {
+  Indices targets;
+  Indices sources;
 };
 
 // A candidate that misses comes back twice: with its outliers summed directly, and rebuilt with its
@@ -56,11 +68,12 @@ class Search {
 
   Found run() {
     const Candidates whole = list_candidates(task_);
+    found_.forecast = whole.ranks.has_value();
     for (const Candidate &candidate : whole.list) queue_.push_back({candidate});
     bool cut = add_blocks(whole, false);
     while (!found_.method) {
       // Forecasts miss some trouble, so the first disappointment is a reason to try blocks.
-      if (disappointed_ && !std::exchange(cut, true)) add_blocks(whole, true);
+      if (disappointed_ && !forced_ && !std::exchange(cut, true)) add_blocks(whole, true);
       if (queue_.empty()) break;
       const auto best = std::ranges::min_element(queue_, {}, [this](const Entry &entry) {
         return total(entry) * (entry.built.method ? kBuiltBonus : 1);
@@ -84,6 +97,12 @@ class Search {
 
   bool add_blocks(const Candidates &whole, bool whole_failed) {
     std::optional<Candidate> blocks = blocks_candidate(task_, whole, whole_failed);
+    for (Entry &rival : queue_) {
+      // Blocks only come up if they beat the whole, whose forecast stray points may have spoilt.
+      if (!blocks || !rival.needs_search || rival.built.method) continue;
+      rival.forecast.apply = std::max(rival.forecast.apply, kRetryCost * blocks->forecast.apply);
+      rival.forecast.planning = std::max(rival.forecast.planning, blocks->forecast.planning);
+    }
     if (blocks) queue_.push_back({*std::move(blocks)});
     return blocks.has_value();
   }
@@ -117,7 +136,14 @@ class Search {
 
   // The planning that an entry is still worth.
   double allowance(const Entry &entry) const {
-    if (forced_) return WorkMeter::kUnlimited;
+    if (forced_ && failures_ == 0) return WorkMeter::kUnlimited;
+    if (forced_) {
+      const double direct = direct_time(problem_, problem_.pairs());
+      if (entry.built.method) return WorkMeter::kUnlimited;
+      return entry.forecast.apply > kHopeless * direct
+                 ? 0
+                 : kForcedTime + kForcedSums * direct - spent();
+    }
     const double saving = sure_total() - options_.applies * entry.forecast.apply;
     if (!entry.needs_search) return saving;
     const double share =
@@ -202,10 +228,10 @@ class Search {
     }
   }
 
-  Entry with_outliers(Entry entry, const Verdict &verdict) const {
+  Entry with_outliers(Entry entry, const Lines &lines) const {
     entry.checks_itself = false;
-    entry.built = {with_direct_outliers(problem_, entry.built.method, verdict.targets.outliers,
-                                        verdict.sources.outliers, task_.request),
+    entry.built = {with_direct_outliers(problem_, entry.built.method, lines.targets, lines.sources,
+                                        task_.request),
                    ""};
     entry.forecast = {0, entry.built.method->cost().time};
     ++entry.outlier_rounds;
@@ -222,13 +248,20 @@ class Search {
                                                 : checker_.measure(*built.method, full);
     if (verdict.passed) {
       const bool clean = verdict.targets.outliers.empty();
-      return accept(clean ? built.method : with_outliers(entry, verdict).built.method,
-                    verdict.error, verdict.evidence, full);
+      return accept(
+          clean ? built.method : with_outliers(entry, {verdict.targets.outliers, {}}).built.method,
+          verdict.error, verdict.evidence, full);
     }
     found_.missed_tolerance = true;
     note("the kernel has local features that the fit did not resolve");
-    if (outliers_are_local(entry, verdict)) queue_.push_back(with_outliers(entry, verdict));
-    if (entry.request.attempt + 1 < kAttempts && entry.outlier_rounds == 0) retry(entry, verdict);
+    // A gross error that one retry has not halved comes from features that no sample will cover.
+    const bool last =
+        entry.request.attempt + 1 == kAttempts ||
+        (verdict.excess > kSecondRoundExcess && verdict.excess > entry.former_excess / 2);
+    if (const std::optional<Lines> lines = local_trouble(entry, verdict, last)) {
+      queue_.push_back(with_outliers(entry, *lines));
+    }
+    if (!last && entry.outlier_rounds == 0) retry(entry, verdict);
   }
 
   void accept(MethodPtr method, double error, const std::string &evidence, bool full) {
@@ -238,23 +271,42 @@ class Search {
     found_.fully_checked = full;
   }
 
-  // Outliers are for local trouble; more of them would be the direct sum under another name. A near
-  // miss is the tail of many such columns, which only a better fit cures.
-  bool outliers_are_local(const Entry &entry, const Verdict &verdict) const {
-    const double pairs =
-        outlier_pairs(problem_, verdict.targets.outliers, verdict.sources.outliers);
-    if (pairs == 0 || pairs > kMostOutlierShare * problem_.pairs()) return false;
-    if (entry.outlier_rounds > 0) {
-      return entry.outlier_rounds < kOutlierRounds && verdict.excess < kSecondRoundExcess;
+  // The cheapest rows and columns whose direct sum may mend a miss. They are for local trouble;
+  // more of them would be the direct sum under another name. A near miss is the tail of many such
+  // lines, which a better fit cures more cheaply.
+  std::optional<Lines> local_trouble(const Entry &entry, const Verdict &verdict, bool last) const {
+    const double worst =
+        std::max(verdict.targets.worst, verdict.sources.worst) / options_.tolerance;
+    if (entry.outlier_rounds > 0
+            ? entry.outlier_rounds == kOutlierRounds || verdict.excess > kSecondRoundExcess
+            : !last && worst < kGross && verdict.excess < kSecondRoundExcess) {
+      return std::nullopt;
     }
-    return entry.request.attempt + 1 == kAttempts ||
-           std::max(verdict.targets.worst, verdict.sources.worst) > kGross * options_.tolerance;
+    const auto with = [](Indices some, const Indices &more) {
+      unite(some, more);
+      return some;
+    };
+    const Suspects &targets = verdict.targets;
+    const Suspects &sources = verdict.sources;
+    std::vector<Lines> choices;
+    if (!targets.culprits.empty())
+      choices.push_back({with(targets.culprits, targets.outliers), {}});
+    if (!sources.culprits.empty())
+      choices.push_back({{}, with(sources.culprits, sources.outliers)});
+    if (choices.empty()) choices.push_back({targets.outliers, sources.outliers});
+    const auto pairs = [this](const Lines &lines) {
+      return outlier_pairs(problem_, lines.targets, lines.sources);
+    };
+    Lines best = std::ranges::min(choices, {}, pairs);
+    if (pairs(best) == 0 || pairs(best) > kMostOutlierShare * problem_.pairs()) return std::nullopt;
+    return best;
   }
 
   void retry(const Entry &entry, const Verdict &verdict) {
     Entry &again = queue_.emplace_back(Entry{static_cast<const Candidate &>(entry)});
-    again.forecast = {entry.planning_time * kRetryCost, entry.forecast.apply * kRetryCost};
+    again.forecast = {entry.planning_time * kRetryPlanning, entry.forecast.apply * kRetryCost};
     again.needs_search = true;
+    again.former_excess = verdict.excess;
     Request &request = again.request;
     ++request.attempt;
     request.tolerance *= std::clamp(0.7 / verdict.excess, 0.3, 0.75);

@@ -19,6 +19,7 @@ struct Found {
   // Without a method, these say why.
   std::string obstacle;           // what the first candidate to fail ran into, as a clause
   std::optional<Error> refusal;   // the same, if it was a lack of memory or a NaN between points
+  bool forecast = false;          // whether the problem was large enough for a butterfly's forecast
   bool missed_tolerance = false;  // whether the check rejected one
 };
 

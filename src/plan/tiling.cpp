@@ -54,7 +54,10 @@ Outcome build_tiles(const Task &task, const std::vector<Tile> &tiles, const Requ
   double squared_error = 0;
   double squared_norm = 0;
   for (const Tile &tile : tiles) {
-    TileTask inner(task, tile.targets, tile.sources);
+    const double pairs =
+        static_cast<double>(tile.targets.size()) * static_cast<double>(tile.sources.size());
+    TileTask inner(task, tile.targets, tile.sources,
+                   pairs > kMostForcedDirectShare * task.problem.pairs());
     const Problem &block = inner.task.problem;
     if (tile.seems_zero && amplitude_is_zero(block, task.team)) continue;
     Request &own = inner.task.request = request;

@@ -223,10 +223,9 @@ Operator rough_on(int direction) {
 }
 
 TEST(Planner, SwapsTheSidesOfAPhaseThatIsRoughInX) {
-  const Plan plan(rough_on(MBFIO_FORWARD), {.tolerance = 1e-3});
-  EXPECT_EQ(plan.method(), MBFIO_METHOD_ADAPTIVE) << plan.describe();
+  const Plan plan = adaptive_plan(rough_on(MBFIO_FORWARD), 1e-3);
+  EXPECT_NE(plan.describe().find("sides swapped"), std::string::npos) << plan.describe();
   EXPECT_LT(work(plan), 0.5) << plan.describe();
-  expect_promise(plan, 1e-3);
 }
 
 TEST(Planner, NeedsNoSmoothnessInXi) {
@@ -234,7 +233,7 @@ TEST(Planner, NeedsNoSmoothnessInXi) {
   EXPECT_LT(work(plan), 0.5) << plan.describe();
 }
 
-TEST(Planner, CallsAPhaseOfHighRankLive) {
+TEST(Planner, CallsBackAPhaseOfHighRankUnlessBlocksPay) {
   // The ripple has a rank of about 300.
   std::atomic<Index> calls = 0;
   const Kernel kernel{[&calls](const Point &x) {
@@ -243,7 +242,9 @@ TEST(Planner, CallsAPhaseOfHighRankLive) {
       return 200 * x[0] * xi[0] + 0.02 * std::sin(kTau * 300 * x[0] * xi[0]);
     };
   }};
-  const Plan plan = adaptive_plan({unit_grid({5000}), unit_grid({1400}), kernel}, 1e-3);
+  const Plan plan({unit_grid({5000}), unit_grid({1400}), kernel},
+                  {.tolerance = 1e-3, .method = MBFIO_METHOD_ADAPTIVE, .applies = 1});
+  expect_promise(plan, 1e-3);
   EXPECT_LT(work(plan), 0.5) << plan.describe();
   calls = 0;
   plan.apply(white_noise(1400));

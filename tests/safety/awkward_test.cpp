@@ -33,15 +33,13 @@ class Awkward : public CaseTest {
     EXPECT_EQ(attempt(kernel, tolerance), MBFIO_OK) << mbfio_last_error();
   }
 
-  // The listed methods must refuse, by name and with the cause, and all others meet the tolerance.
-  void expect_refused_by(std::initializer_list<int> methods, const Kernel &kernel, double tolerance,
-                         const std::string &cause) const {
-    if (std::ranges::count(methods, method()) == 0) return expect_met(kernel, tolerance);
-    const int status = attempt(kernel, tolerance);
-    const char *name =
-        method() == MBFIO_METHOD_LOWRANK_FFT ? "low rank + FFT cannot" : "butterfly cannot";
-    EXPECT_TRUE(refused(status, status == MBFIO_ERROR_UNSUPPORTED ? status : MBFIO_ERROR_ACCURACY,
-                        {name, cause}));
+  // At this size the butterflies can make every point a node. Low rank + FFT must refuse, by name
+  // and with the cause.
+  void expect_met_without_ffts(const Kernel &kernel, double tolerance,
+                               const std::string &cause) const {
+    if (method() != MBFIO_METHOD_LOWRANK_FFT) return expect_met(kernel, tolerance);
+    EXPECT_TRUE(refused(attempt(kernel, tolerance), MBFIO_ERROR_UNSUPPORTED,
+                        {"low rank + FFT cannot", cause}));
   }
 
   template <class F>
@@ -58,16 +56,13 @@ Kernel noise() {
   return {[](const Point &x, const Point &xi) { return noise_at(x, 77 * noise_at(xi)); }};
 }
 
-TEST_P(Awkward, NoiseAsAPhase) {
-  expect_refused_by({MBFIO_METHOD_MULTISCALE, MBFIO_METHOD_LOWRANK_FFT}, noise(), 1e-3, "because");
-}
+TEST_P(Awkward, NoiseAsAPhase) { expect_met_without_ffts(noise(), 1e-3, "rank above"); }
 
 TEST_P(Awkward, PhaseComputedInFloat) {
   const Kernel kernel =
       with_phase([](double phi, const Point &) -> double { return static_cast<float>(phi); });
   expect_met(kernel, 1e-2);
-  expect_refused_by({MBFIO_METHOD_MULTISCALE, MBFIO_METHOD_LOWRANK_FFT}, kernel, 1e-8,
-                    "computed in float");
+  expect_met_without_ffts(kernel, 1e-8, "computed in float");
 }
 
 TEST_P(Awkward, OffsetOfABillionCycles) {
@@ -134,7 +129,7 @@ TEST_P(Awkward, AmplitudeOfExtremeScale) {
 }
 
 TEST_P(Awkward, OscillatingAmplitudeOfThePapersSecondExample) {
-  expect_refused_by({MBFIO_METHOD_LOWRANK_FFT}, hankel(true, 0.5), 1e-3, "because");
+  expect_met(hankel(true, 0.5), 1e-3);
 }
 
 TEST_P(Awkward, InputOfAnyScale) {
@@ -200,7 +195,7 @@ TEST(NoFastMethod, FallsBackToTheDirectSumAndSaysSo) {
 }
 
 std::string reason_for(const Kernel &kernel, double tolerance) {
-  const Plan plan(on_frequencies({1000}, kernel), {.tolerance = tolerance, .applies = 200});
+  const Plan plan(on_frequencies({1500}, kernel), {.tolerance = tolerance, .applies = 20});
   const std::string description = plan.describe();
   const std::size_t first = description.find("reason: ");
   return description.substr(first, description.find('\n', first) - first);

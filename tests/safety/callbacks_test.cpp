@@ -71,10 +71,14 @@ TEST(Workers, ShareTheAdaptivePlanesApply) {
 // Most of this search follows its first failure.
 TEST(Progress, FollowsTheWorkOfALongSearch) {
   const RacingClock clock;
-  const Kernel flawed{[](const Point &x, const Point &xi) {
-    return x[0] * xi[0] + (noise_at(x, xi[0]) < 1e-3 ? 0.5 : 0);
-  }};
-  Subject subject({"", on_frequencies({700}, flawed), {.applies = 200}});
+  Rng rng(1);
+  Operator op{scattered(unit_grid({36, 36}), Scatter::uniform, rng),
+              grid({36, 36}, {-4, -4}, {0.2, 0.2}),
+              {}};
+  op.kernel.phase = [](const Point &x, const Point &xi) {
+    return dot(x, xi) + (x[1] > 0.5 + 0.2 * std::sin(5 * x[0]) ? xi[0] / 7 : 0);
+  };
+  Subject subject({"", op, {.method = MBFIO_METHOD_ADAPTIVE}});
   double pairs = 0;
   std::vector<std::pair<double, double>> reports;
   subject.on_block = [&](Index count, double *) {
@@ -85,7 +89,8 @@ TEST(Progress, FollowsTheWorkOfALongSearch) {
     reports.emplace_back(pairs, fraction);
     return 0;
   };
-  subject.plan();
+  Handle<mbfio_plan> plan;
+  subject.create(plan);
   const auto fraction_at = [&](double share) {
     return std::ranges::find_if(reports, [&](auto report) { return report.first >= share * pairs; })
         ->second;

@@ -38,12 +38,11 @@ Operator migration() {
   return {unit_grid({16, 18}), unit_grid({12, 24}), kernel};
 }
 
-// Each half of the targets sees the sources through a band of its own, and the rest is 0.
-Operator two_bands() {
-  Operator op = on_frequencies({512}, linear());
+// A mute whose edge crosses the matrix: one corner is 0, and the edge is no butterfly's business.
+Operator muted() {
+  Operator op = on_frequencies({512}, wavefront(0.2));
   op.kernel.amplitude = [](const Point &x, const Point &xi) {
-    if ((x[0] < 0.5) != (xi[0] < 0)) return 0.0;
-    return x[0] < 0.25 && xi[0] < -128 ? noise_at(x, xi[0]) : 1.0;
+    return xi[0] < 700 * x[0] - 300 ? 1 : 0;
   };
   return op;
 }
@@ -64,7 +63,7 @@ testing::AssertionResult Case::is_its_kind(const mbfio_plan *plan) const {
 
 std::vector<Case> each_method() {
   const Operator line = periodic({256}, damped_wavefront(0.2));
-  return {make("Auto", MBFIO_METHOD_AUTO, line, "amplitude of rank", MBFIO_METHOD_ADAPTIVE),
+  return {make("Auto", MBFIO_METHOD_AUTO, line, "FFT, rank", MBFIO_METHOD_LOWRANK_FFT),
           make("Direct", MBFIO_METHOD_DIRECT, line, "direct sum"),
           make("Multiscale", MBFIO_METHOD_MULTISCALE, line, "3 coronas"),
           make("Adaptive", MBFIO_METHOD_ADAPTIVE, line, "amplitude of rank"),
@@ -74,7 +73,7 @@ std::vector<Case> each_method() {
 
 std::vector<Case> each_path() {
   Rng rng(1);
-  const Operator plane = on_frequencies({32, 30}, wavefront(0.2));  // enough for two workers
+  const Operator plane = on_frequencies({44, 40}, wavefront(0.2));  // enough for two workers
   const Operator strip = on_frequencies({128, 2}, wavefront(0.2));  // long enough for a corona
   Operator loose{unit_grid({14, 12}), grid({12, 14}, {-2, -2}, {0.3, 0.3}), wavefront(0.2)};
   loose.targets = scattered(loose.targets, Scatter::uniform, rng);
@@ -82,13 +81,14 @@ std::vector<Case> each_path() {
   Operator table = on_frequencies({64}, damped_wavefront(0.2));
   table.targets = uneven(table.targets, rng);
   table.indexed = true;
-  Operator rough = on_frequencies({256}, {});
+  Operator rough{unit_grid({256}), grid({256}, {-16}, {0.125}), {}};
   rough.kernel.phase = [](const Point &x, const Point &xi) { return noise_at(x) * xi[0]; };
 
   // One wrong entry, which only the check can find.
   Operator flawed = on_frequencies({400}, {});
   flawed.kernel.phase = [x0 = flawed.targets.at(133)](const Point &x, const Point &xi) {
-    return x[0] * xi[0] + (x == x0 && xi[0] == 77 ? 0.5 : 0);
+    return x[0] * xi[0] + 0.1 * std::sin(kTau * x[0]) * std::abs(xi[0]) +
+           (x == x0 && xi[0] == 77 ? 0.5 : 0);
   };
 
   std::vector<Case> cases = each_method();
@@ -96,9 +96,9 @@ std::vector<Case> each_path() {
   cases.push_back(
       make("AutoOutliers", MBFIO_METHOD_AUTO, flawed, "by the direct sum", MBFIO_METHOD_ADAPTIVE));
   cases.push_back(
-      make("AutoBlocks", MBFIO_METHOD_AUTO, two_bands(), "are 0 and skipped", MBFIO_METHOD_BLOCKS));
+      make("AutoBlocks", MBFIO_METHOD_AUTO, muted(), "are 0 and skipped", MBFIO_METHOD_BLOCKS));
   cases.push_back(make("Stack", MBFIO_METHOD_STACK, migration(), "stack"));
-  cases.push_back(make("MultiscalePlane", MBFIO_METHOD_MULTISCALE, strip, "q = 9, 1 corona"));
+  cases.push_back(make("MultiscalePlane", MBFIO_METHOD_MULTISCALE, strip, "q = 9, 2 coronas"));
   cases.back().options.order = 9;
   cases.push_back(make("AdaptivePlane", MBFIO_METHOD_ADAPTIVE, plane, "phase of rank"));
   cases.push_back(

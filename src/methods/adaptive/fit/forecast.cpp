@@ -46,8 +46,9 @@ double planning_time(const Problem &problem, const TargetAxes &axes, const Error
 std::optional<Forecast> forecast_one(const Problem &problem, const TargetAxes &axes,
                                      const Bandwidth &bandwidth, const ErrorBudget &budget,
                                      const KernelRanks &ranks, Team &team) {
-  KernelDemands demands{.amplitude_terms = problem.has_amplitude() ? ranks.amplitude : 0,
-                        .rough_nodes = rough_nodes(problem, axes, budget.interpolation_error(1))};
+  KernelDemands demands{
+      .amplitude_terms = problem.has_amplitude() ? ranks.amplitude : 0,
+      .rough_nodes = rough_nodes(problem, axes, kRoughErrors * budget.interpolation_error(1))};
   if (!std::isfinite(std::ranges::max(demands.rough_nodes))) return std::nullopt;
   // Small boxes and families take far fewer terms than the whole phase.
   if (ranks.phase <= kMostPhaseTerms) {

@@ -49,11 +49,13 @@ inline constexpr Index kRoughnessPairs = 24;  // of neighbouring sources, on eac
 inline constexpr Index kRoughnessRuns = 6;    // of consecutive positions, on a long axis
 inline constexpr Index kRoughnessRun = 18;    // positions in each
 inline constexpr Index kSmallBoxes = 32;      // along a source axis; neighbours lie one apart
+// Times the interpolations' error. Smaller steps are rounding, which the fits leave alone.
+inline constexpr double kRoughErrors = 2.5;
 // A jump disturbs the prediction of eight positions, and takes about twelve nodes.
 inline constexpr double kNodesPerRoughPosition = 1.5;
 // In the cost model's units, from bench/run_case --steps: one forecast, the fixed part of fitting
 // one axis of one stage, and each of its positions at four digits.
-inline constexpr double kForecastTime = 1e6;
+inline constexpr double kForecastTime = 2e6;
 inline constexpr double kFitTime = 2e6;
 inline constexpr double kPositionTime = 3e4;
 
