@@ -8,69 +8,127 @@
 namespace mbfio {
 namespace {
 
-constexpr Index kBlockPairs = 16384;  // a block of phases stays in the second-level cache
-constexpr Index kLongestRow = 1024;
 // A short output is shared among tasks by its inputs too, in parts that depend on sizes alone.
 constexpr Index kEnoughTasks = 16;
+// Enough that a callback's work for each source is spread thin.
+constexpr Index kRows = 16;
+// Rows that share one listing of the sources, and that are summed in the working precision. Longer
+// sums are kept in double, so that they lose nothing in float.
+constexpr Index kMostPanelRows = 256;
 
-// One block of the matrix, and its product with vectors.
+// A panel is some blocks with the same columns.
+struct Tiling {
+  Tiling(const Problem &problem, Index targets, Index sources) {
+    // Blocks stay near the first-level cache, unless each call of a callback is dear.
+    const Index pairs = problem.callback_cost() > 2 ? 16384 : 4096;
+    columns = std::min(sources, pairs / std::min<Index>(targets, kRows));
+    rows = std::min(targets, pairs / columns);
+    panel_rows = rows * std::max<Index>(1, std::min(kMostPanelRows, targets / kEnoughTasks) / rows);
+  }
+
+  Index columns;
+  Index rows;
+  Index panel_rows;
+};
+
+// One thread's blocks of the matrix, and their products with `count` vectors.
 template <class T>
-class MatrixBlock {
+class PanelProduct {
  public:
-  MatrixBlock(const Problem &problem, double error)
-      : problem_(problem), loops_(problem.loops<T>()), terms_(simd::phasor_terms(error)) {}
+  PanelProduct(const Problem &problem, Index count, double error, Team &team)
+      : problem_(problem),
+        team_(team),
+        loops_(problem.loops<T>()),
+        count_(count),
+        terms_(simd::phasor_terms(error)) {}
 
-  void evaluate(const Sites &x, const Sites &xi) {
-    rows_ = x.count;
-    columns_ = xi.count;
-    const Index n = rows_ * columns_;
-    problem_.phase(x, xi, cycles_.reserve(n));
-    loops_.phasors(terms_, n, cycles_.data(), re_.reserve(n), im_.reserve(n));
-    if (!problem_.has_amplitude()) return;
-    problem_.amplitude(x, xi, amplitude_.reserve(n));
-    for (Index i = 0; i < n; ++i) {
-      const Complex entry = times(amplitude_[i], Complex(re_[i], im_[i]));
-      re_[i] = static_cast<T>(entry.real());
-      im_[i] = static_cast<T>(entry.imag());
+  // The vectors lie `stride` values apart, and their sums follow each other.
+  void add_forward(const std::vector<Sites> &panel, Index rows, const Sites &xi,
+                   const std::complex<T> *in, Index stride, Complex *sums) {
+    const Index n = xi.count;
+    T *planes = planes_.reserve(2 * count_ * n);
+    for (Index v = 0; v < count_; ++v) {
+      for (Index j = 0; j < n; ++j) {
+        planes[2 * v * n + j] = in[v * stride + j].real();
+        planes[(2 * v + 1) * n + j] = in[v * stride + j].imag();
+      }
+    }
+    for (const Sites &x : panel) {
+      const T *re = evaluate(x, xi);
+      const T *im = re + x.count * n;
+      for (Index i = 0; i < x.count; ++i, ++sums) {
+        for (Index v = 0; v < count_; ++v) {
+          T sum[2];
+          loops_.complex_dot(n, re + i * n, im + i * n, planes + 2 * v * n,
+                             planes + (2 * v + 1) * n, sum);
+          sums[v * rows] += Complex(sum[0], sum[1]);
+        }
+      }
     }
   }
 
-  // Sums across blocks are kept in double, so that long rows lose nothing in float.
-  void add_product(Direction direction, const std::complex<T> *in, Complex *sums) {
-    T *re = planes_.reserve(2 * columns_);
-    T *im = re + columns_;
-    if (direction == Direction::adjoint) {
-      std::fill_n(re, 2 * columns_, T{0});
-      for (Index i = 0; i < rows_; ++i) {
-        loops_.conjugate_axpy(columns_, &re_[i * columns_], &im_[i * columns_],
-                              reinterpret_cast<const T *>(in + i), re, im);
+  // One real matrix product serves all the vectors, with the block's two planes as its rows.
+  void add_adjoint(const std::vector<Sites> &panel, const Sites &xi, const std::complex<T> *in,
+                   Index stride, Complex *sums) {
+    const Index n = xi.count;
+    T *planes = planes_.reserve(2 * count_ * n);
+    std::fill_n(planes, 2 * count_ * n, T{0});
+    for (const Sites &x : panel) {
+      const Index m = x.count;
+      T *weights = weights_.reserve(4 * count_ * m);
+      for (Index v = 0; v < count_; ++v) {
+        T *w = weights + 4 * v * m;
+        for (Index i = 0; i < m; ++i) {
+          w[i] = in[v * stride + i].real();
+          w[m + i] = w[2 * m + i] = in[v * stride + i].imag();
+          w[3 * m + i] = -w[i];
+        }
       }
-      for (Index j = 0; j < columns_; ++j) sums[j] += Complex(re[j], im[j]);
-      return;
+      loops_.combine(2 * count_, n, 2 * m, weights, evaluate(x, xi), planes);
+      in += m;
     }
-    for (Index j = 0; j < columns_; ++j) {
-      re[j] = in[j].real();
-      im[j] = in[j].imag();
-    }
-    for (Index i = 0; i < rows_; ++i) {
-      T sum[2];
-      loops_.complex_dot(columns_, &re_[i * columns_], &im_[i * columns_], re, im, sum);
-      sums[i] += Complex(sum[0], sum[1]);
+    for (Index v = 0; v < count_; ++v) {
+      for (Index j = 0; j < n; ++j) {
+        sums[v * n + j] += Complex(planes[2 * v * n + j], planes[(2 * v + 1) * n + j]);
+      }
     }
   }
 
  private:
+  // The block's real parts, followed by its imaginary parts.
+  const T *evaluate(const Sites &x, const Sites &xi) {
+    const Index n = x.count * xi.count;
+    T *re = entries_.reserve(2 * n);
+    // The amplitudes take the phases' place, which the cache still holds.
+    double *values = values_.reserve(problem_.has_amplitude() ? 2 * n : n);
+    problem_.phase(x, xi, values);
+    loops_.phasors(terms_, n, values, re, re + n);
+    if (problem_.has_amplitude()) {
+      problem_.amplitude(x, xi, reinterpret_cast<Complex *>(values));
+      loops_.weigh(n, values, 0, re, re + n);
+    }
+    team_.advance(static_cast<double>(n));
+    return re;
+  }
+
   const Problem &problem_;
+  Team &team_;
   const simd::Loops<T> &loops_;
+  Index count_;
   int terms_;
-  Index rows_ = 0;
-  Index columns_ = 0;
-  Buffer<double> cycles_;
-  Buffer<Complex> amplitude_;
-  Buffer<T> re_;
-  Buffer<T> im_;
+  Buffer<double> values_;
+  Buffer<T> entries_;
   Buffer<T> planes_;
+  Buffer<T> weights_;
 };
+
+std::vector<Sites> list_panel(const Selection &targets, Range range, Index rows) {
+  std::vector<Sites> panel;
+  for (Index first = range.first; first < range.last; first += rows) {
+    panel.push_back(targets.sites({first, std::min(first + rows, range.last)}));
+  }
+  return panel;
+}
 
 }  // namespace
 
@@ -85,44 +143,46 @@ void direct_sum(const Problem &problem, const Selection &targets, const Selectio
     std::fill_n(out, count * outputs.size(), std::complex<T>{});
     return;
   }
-  const Index columns = std::min(sources.size(), kLongestRow);
-  const Index rows = std::min(targets.size(), kBlockPairs / columns);
-  const Index in_step = forward ? columns : rows;
-  const Index out_step = forward ? rows : columns;
-  const Index in_blocks = ceil_div(inputs.size(), in_step);
-  const Index out_blocks = ceil_div(outputs.size(), out_step);
-  const Index parts = std::clamp<Index>(kEnoughTasks / out_blocks, 1, ceil_div(in_blocks, 8));
+  const Tiling tiling(problem, targets.size(), sources.size());
+  const Index in_step = forward ? tiling.columns : tiling.panel_rows;
+  const Index out_step = forward ? tiling.panel_rows : tiling.columns;
+  const Index in_panels = ceil_div(inputs.size(), in_step);
+  const Index out_panels = ceil_div(outputs.size(), out_step);
+  const Index parts = std::clamp<Index>(kEnoughTasks / out_panels, 1, ceil_div(in_panels, 8));
 
   struct Scratch {
-    MatrixBlock<T> block;
+    PanelProduct<T> product;
     Buffer<Complex> sums;
   };
   std::vector<Scratch> scratch;
-  for (Index i = 0; i < std::min<Index>(team.size(), parts * out_blocks); ++i) {
-    scratch.push_back({MatrixBlock<T>(problem, error), {}});
+  for (Index i = 0; i < std::min<Index>(team.size(), parts * out_panels); ++i) {
+    scratch.push_back({PanelProduct<T>(problem, count, error, team), {}});
   }
   Buffer<std::complex<T>> partial((parts - 1) * count * outputs.size());
-  const auto sum_block = [&](Index task, int worker) {
-    const Index part = task / out_blocks;
-    const Index first = task % out_blocks * out_step;
-    const Sites at = outputs.sites({first, std::min(first + out_step, outputs.size())});
-    auto &[block, sums] = scratch[worker];
-    std::fill_n(sums.reserve(count * at.count), count * at.count, Complex{});
-    const Range mine = share(in_blocks, part, parts);
+  const auto sum_panels = [&](Index task, int worker) {
+    const Index part = task / out_panels;
+    const Index first = task % out_panels * out_step;
+    const Range at{first, std::min(first + out_step, outputs.size())};
+    auto &[product, sums] = scratch[worker];
+    std::fill_n(sums.reserve(count * at.size()), count * at.size(), Complex{});
+    const std::vector<Sites> own = list_panel(outputs, at, forward ? tiling.rows : at.size());
+    const Range mine = share(in_panels, part, parts);
     for (Index i = mine.first * in_step; i < mine.last * in_step; i += in_step) {
-      const Sites from = inputs.sites({i, std::min(i + in_step, inputs.size())});
-      block.evaluate(forward ? at : from, forward ? from : at);
-      for (Index v = 0; v < count; ++v) {
-        block.add_product(direction, in + v * inputs.size() + i, &sums[v * at.count]);
+      const Range from{i, std::min(i + in_step, inputs.size())};
+      if (forward) {
+        product.add_forward(own, at.size(), sources.sites(from), in + i, inputs.size(),
+                            sums.data());
+      } else {
+        product.add_adjoint(list_panel(targets, from, tiling.rows), own[0], in + i, inputs.size(),
+                            sums.data());
       }
-      team.advance(static_cast<double>(at.count * from.count));
     }
     std::complex<T> *to = part == 0 ? out : &partial[(part - 1) * count * outputs.size()];
     for (Index v = 0; v < count; ++v) {
-      std::copy_n(&sums[v * at.count], at.count, to + v * outputs.size() + first);
+      std::copy_n(&sums[v * at.size()], at.size(), to + v * outputs.size() + first);
     }
   };
-  team.run(parts * out_blocks, sum_block, problem.thread_safe());
+  team.run(parts * out_panels, sum_panels, problem.thread_safe());
   for (Index i = 0; i < partial.size(); ++i) out[i % (count * outputs.size())] += partial[i];
 }
 

@@ -51,6 +51,28 @@ std::string site_text(const Sites &sites, Index i) {
        "; return a finite value there (at a singular point such as xi = 0: its limit, or 0)");
 }
 
+// The conjugate negates the last part of a value: the phase itself, or the imaginary part. Four
+// rows at a time use each cache line of the block while it is at hand.
+template <int Width>
+void conjugate_transpose(const double *block, Index rows, Index columns, double *out) {
+  const auto copy = [=](Index i, Index j) {
+    const double *value = block + (j * rows + i) * Width;
+    double *to = out + (i * columns + j) * Width;
+    const double last = -value[Width - 1];
+    if constexpr (Width == 2) to[0] = value[0];
+    to[Width - 1] = last;
+  };
+  Index i = 0;
+  for (; i + 4 <= rows; i += 4) {
+    for (Index j = 0; j < columns; ++j) {
+      for (Index k = 0; k < 4; ++k) copy(i + k, j);
+    }
+  }
+  for (; i < rows; ++i) {
+    for (Index j = 0; j < columns; ++j) copy(i, j);
+  }
+}
+
 }  // namespace
 
 Problem::Problem(const PointSet &targets, const PointSet &sources, const Kernel &kernel,
@@ -162,14 +184,8 @@ double Problem::evaluate(const Function &f, const Sites &targets, const Sites &s
   if (!swapped_) return call_in_parts(f, x, xi, out);
   Buffer<double> block(x.count * xi.count * f.width);
   const double top = call_in_parts(f, xi, x, block.data());
-  for (Index i = 0; i < x.count; ++i) {
-    for (Index j = 0; j < xi.count; ++j, out += f.width) {
-      // The conjugate negates the last part: the phase itself, or the imaginary part.
-      const double *value = &block[(j * x.count + i) * f.width];
-      out[0] = value[0];
-      out[f.width - 1] = -value[f.width - 1];
-    }
-  }
+  (f.width == 1 ? conjugate_transpose<1> : conjugate_transpose<2>)(block.data(), x.count, xi.count,
+                                                                   out);
   return top;
 }
 
@@ -194,7 +210,7 @@ double Problem::call(const Function &f, const Sites &x, const Sites &xi, double 
     fail(MBFIO_ERROR_INTERNAL, "a method asked for an indexed ", f.name, " between its points");
   }
   const Index n = x.count * xi.count * f.width;
-  std::fill_n(out, n, std::bit_cast<double>(kUnwritten));
+  loops<double>().fill(n, std::bit_cast<double>(kUnwritten), out);
   const int status =
       c.by_indices != nullptr
           ? c.by_indices(c.user, x.count, x.indices.data(), xi.count, xi.indices.data(), out)

@@ -132,6 +132,8 @@ void combine(Index rows, Index n, Index count, const T *weights, const T *x, T *
   Index row = 0;
   for (; row + kCombinedRows <= rows; row += kCombinedRows)
     combine_rows<T, kCombinedRows, 2>(n, count, weights + row * count, x, y + row * n);
+  for (; row + 2 <= rows; row += 2)
+    combine_rows<T, 2, 4>(n, count, weights + row * count, x, y + row * n);
   for (; row < rows; ++row) combine_rows<T, 1, 8>(n, count, weights + row * count, x, y + row * n);
 }
 
