@@ -11,10 +11,12 @@ template <class U>
 int apply(const char *function, const mbfio_plan *handle, Direction direction, Index count,
           const U *input, U *output) {
   return guarded(function, [&] {
-    const Plan &plan = required(handle, "plan")->value;
-    require_arrays(count, input, plan.problem().inputs(direction).size(), output,
-                   plan.problem().outputs(direction).size(), 2 * sizeof(U));
-    if (count > 0) plan.apply(direction, count, input, output);
+    const Summary &summary = required(handle, "plan")->summary();
+    require_arrays(count, input, summary.inputs_of(direction), output,
+                   summary.outputs_of(direction), summary.parts() * Index{sizeof(U)});
+    if (count == 0) return;
+    std::visit([&](const auto &plan) { plan.apply(direction, count, input, output); },
+               handle->value);
   });
 }
 
@@ -41,18 +43,20 @@ int mbfio_apply_adjoint_f32(const mbfio_plan *plan, int64_t count, const float *
 int mbfio_apply_direct(const mbfio_plan *plan, int direction, const double *input, int64_t n,
                        const int64_t *indices, double *output) {
   return guarded(__func__, [&] {
-    const Problem &problem = required(plan, "plan")->value.problem();
+    const Summary &summary = required(plan, "plan")->summary();
     const Direction way = checked_direction(direction);
     require_between("n", n, 0, kMostPoints);
     if (n == 0) return;
-    require_arrays(1, input, problem.inputs(way).size(), output, n, sizeof(Complex));
+    require_arrays(1, input, summary.inputs_of(way), output, n,
+                   summary.parts() * Index{sizeof(double)});
     required(indices, "indices");
-    const Index last = problem.outputs(way).size() - 1;
+    const Index last = summary.outputs_of(way) - 1;
     for (Index i = 0; i < n; ++i) {
       if (indices[i] >= 0 && indices[i] <= last) continue;
       require_between(text("indices[", i, "]").c_str(), indices[i], 0, last);
     }
-    plan->value.apply_direct(way, input, {indices, static_cast<std::size_t>(n)}, output);
+    const std::span listed(indices, n);
+    std::visit([&](const auto &one) { one.apply_direct(way, input, listed, output); }, plan->value);
   });
 }
 
@@ -65,6 +69,8 @@ int mbfio_estimate_error(const mbfio_plan *plan, int direction, const double *in
     required(output, "output");
     require_between("samples", samples, 1, kMostPoints);
     required(error, "error");
-    *error = plan->value.estimate_error(way, input, output, samples, seed);
+    *error = std::visit(
+        [&](const auto &one) { return one.estimate_error(way, input, output, samples, seed); },
+        plan->value);
   });
 }

@@ -30,7 +30,7 @@ void require_finite(const char *name, const double *values, Index count);
 std::span<const Index> checked_shape(int dim, const Index *shape);
 Direction checked_direction(int direction);
 
-// Checks a batch of complex vectors with `bytes` in each value.
+// Checks a batch of vectors with `bytes` in each value.
 void require_arrays(Index count, const void *input, Index input_size, const void *output,
                     Index output_size, Index bytes);
 

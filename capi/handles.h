@@ -1,5 +1,8 @@
 #pragma once
 
+#include <variant>
+
+#include "plan/delay_and_sum.h"
 #include "plan/plan.h"
 
 struct mbfio_points {
@@ -15,5 +18,10 @@ struct mbfio_options {
 };
 
 struct mbfio_plan {
-  mbfio::Plan value;
+  const mbfio::Summary &summary() const {
+    return std::visit([](const auto &plan) -> const mbfio::Summary & { return plan.summary(); },
+                      value);
+  }
+
+  std::variant<mbfio::Plan, mbfio::DelayAndSum> value;
 };

@@ -1,10 +1,10 @@
 #pragma once
 
-#include "plan/plan.h"
+#include "plan/summary.h"
 
 namespace mbfio::capi {
 
 // The answer to an MBFIO_INFO_* question.
-double info(const Plan &plan, int what);
+double info(const Summary &plan, int what);
 
 }  // namespace mbfio::capi

@@ -39,14 +39,29 @@ int mbfio_plan_create_periodic(int dim, const int64_t *shape, const mbfio_kernel
   });
 }
 
+int mbfio_plan_create_delay_and_sum(const mbfio_points *targets, const mbfio_points *traces,
+                                    int64_t samples, double t0, double dt, double low, double high,
+                                    const mbfio_kernel *kernel, const mbfio_options *options,
+                                    mbfio_plan **plan) {
+  return guarded(__func__, [&] {
+    mbfio_plan *&result = cleared(plan, "plan");
+    const Options chosen = value_or_default(options);
+    const Problem problem{required(targets, "targets")->value.with_layout(chosen.layout),
+                          required(traces, "traces")->value.with_layout(chosen.layout),
+                          required(kernel, "kernel")->value, simd::choose_instruction_set()};
+    require_between("samples", samples, 1, kMostPoints / problem.sources().size());
+    result = new mbfio_plan{DelayAndSum(problem, {samples, t0, dt, low, high}, chosen)};
+  });
+}
+
 int mbfio_plan_get_info(const mbfio_plan *plan, int what, double *value) {
-  return guarded(__func__,
-                 [&] { *required(value, "value") = info(required(plan, "plan")->value, what); });
+  return guarded(
+      __func__, [&] { *required(value, "value") = info(required(plan, "plan")->summary(), what); });
 }
 
 const char *mbfio_plan_describe(const mbfio_plan *plan) {
   const char *description = "";
-  guarded(__func__, [&] { description = required(plan, "plan")->value.description().c_str(); });
+  guarded(__func__, [&] { description = required(plan, "plan")->summary().description.c_str(); });
   return description;
 }
 

@@ -74,7 +74,8 @@ enum {
   MBFIO_INFO_FALLBACK = 7,      /* 1 if the direct sum stands in because no fast method fits */
   MBFIO_INFO_FULLY_CHECKED = 8, /* 1 if every entry of the matrix entered the check */
   MBFIO_INFO_CALLS_KERNEL = 9,  /* 1 if an apply calls the phase or the amplitude */
-  MBFIO_INFO_DIRECT_SHARE = 10  /* the fraction of the pairs that an apply sums directly */
+  MBFIO_INFO_DIRECT_SHARE = 10, /* the fraction of the pairs that an apply sums directly */
+  MBFIO_INFO_IS_REAL = 11       /* 1 if the plan's arrays, and its sizes, are real */
 };
 
 /* Callbacks fill the block of all nx * nxi pairs, at most 2^20 of them, and return 0.
@@ -153,6 +154,15 @@ MBFIO_API int mbfio_plan_create(const mbfio_points *targets, const mbfio_points 
  * is a function f on the targets, and g = DFT(f)/M, so Phi = x.xi is the identity. */
 MBFIO_API int mbfio_plan_create_periodic(int dim, const int64_t *shape, const mbfio_kernel *kernel,
                                          const mbfio_options *options, mbfio_plan **plan);
+/* u(x) = sum_s w(x,s) d_s(T(x,s)) for real traces d_s, which are sampled at t0 + k*dt and read
+ * through a filter that passes the frequencies from low to high unchanged; if both are 0, up to 0.8
+ * of Nyquist.  The kernel's phase is the delay T, and its amplitude the real weight w.  The plan's
+ * arrays are real in every call, and time is the input's fastest axis in either layout. */
+MBFIO_API int mbfio_plan_create_delay_and_sum(const mbfio_points *targets,
+                                              const mbfio_points *traces, int64_t samples,
+                                              double t0, double dt, double low, double high,
+                                              const mbfio_kernel *kernel,
+                                              const mbfio_options *options, mbfio_plan **plan);
 MBFIO_API int mbfio_plan_get_info(const mbfio_plan *plan, int what, double *value);
 /* Text for people: the method, the reason, the error, the cost and the memory.  The plan owns it.
  */

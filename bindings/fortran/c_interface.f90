@@ -17,7 +17,8 @@ module mbfio_c
   integer, parameter :: MBFIO_INFO_INPUT_SIZE = 0, MBFIO_INFO_OUTPUT_SIZE = 1, &
     MBFIO_INFO_METHOD = 2, MBFIO_INFO_ERROR = 3, MBFIO_INFO_EVALUATIONS = 4, &
     MBFIO_INFO_BYTES = 5, MBFIO_INFO_THREADS = 6, MBFIO_INFO_FALLBACK = 7, &
-    MBFIO_INFO_FULLY_CHECKED = 8, MBFIO_INFO_CALLS_KERNEL = 9, MBFIO_INFO_DIRECT_SHARE = 10
+    MBFIO_INFO_FULLY_CHECKED = 8, MBFIO_INFO_CALLS_KERNEL = 9, MBFIO_INFO_DIRECT_SHARE = 10, &
+    MBFIO_INFO_IS_REAL = 11
 
   interface
     type(c_ptr) function c_version() bind(c, name='mbfio_version')
@@ -198,6 +199,16 @@ module mbfio_c
       integer(c_int), value :: dim
       integer(c_int64_t), intent(in) :: shape(*)
       type(c_ptr), value :: kernel, options
+      type(c_ptr), intent(out) :: plan
+    end function
+
+    integer(c_int) function c_plan_create_delay_and_sum(targets, traces, samples, t0, dt, low, &
+                                                        high, kernel, options, plan) &
+        bind(c, name='mbfio_plan_create_delay_and_sum')
+      import
+      type(c_ptr), value :: targets, traces, kernel, options
+      integer(c_int64_t), value :: samples
+      real(c_double), value :: t0, dt, low, high
       type(c_ptr), intent(out) :: plan
     end function
 

@@ -1,17 +1,19 @@
   ! ---- Checks of array shapes, which the C library cannot see
 
   ! The number of vectors in an array that is the input or the output of one direction.
-  ! A vector has its grid's shape, or is flat; one more axis, the last, makes a batch.
-  recursive subroutine count_vectors(plan, direction, name, found, count, stat, errmsg)
+  ! A vector has its grid's shape, or is flat; one more axis, the last, makes a batch. Traces have
+  ! their samples first, and their own axes may be flat. The array `holds` real or complex values.
+  recursive subroutine count_vectors(plan, direction, holds, name, found, count, stat, errmsg)
     type(mbfio_plan), intent(in) :: plan
     integer, intent(in) :: direction
-    character(*), intent(in) :: name
+    character(*), intent(in) :: holds, name
     integer(c_int64_t), intent(in) :: found(:)
     integer(c_int64_t), intent(out) :: count
     integer, intent(out) :: stat
     character(*), intent(inout), optional :: errmsg
     type(side), pointer :: points
-    integer(c_int64_t), pointer :: extents(:)
+    integer(c_int64_t) :: extents(4), samples
+    integer :: first, last
     stat = MBFIO_OK
     count = -1
     if (.not. associated(plan%state)) then
@@ -22,13 +24,27 @@
                   '; use MBFIO_FORWARD or MBFIO_ADJOINT', stat, errmsg)
       return
     end if
+    samples = plan%state%time%samples
+    if (holds == 'real' .and. samples == 0) then
+      call refuse(name//' is real; give complex arrays to this plan', stat, errmsg)
+      return
+    else if (holds == 'complex' .and. samples > 0) then
+      call refuse(name//' is complex; give real arrays to a delay-and-sum plan', stat, errmsg)
+      return
+    end if
     points => plan%state%targets
-    if ((direction == MBFIO_FORWARD) .eqv. (name == 'input')) points => plan%state%sources
-    extents => points%extents(:points%rank)
-    count = max(copies(found, extents), copies(found, [product(extents)]))
+    first = 2
+    if ((direction == MBFIO_FORWARD) .eqv. (name == 'input')) then
+      points => plan%state%sources
+      if (samples > 0) first = 1
+    end if
+    last = 1 + points%rank
+    extents = [samples, points%extents]
+    count = max(copies(found, extents(first:last)), copies(found, [product(extents(first:last))]))
+    if (count < 0 .and. first == 1) count = copies(found, [samples, product(points%extents)])
     if (count < 0) call refuse(name//' has shape ('//trim(listed(found))//'); it must be ('// &
-                               trim(listed(extents))//'), with one more axis for a batch', &
-                               stat, errmsg)
+                               trim(listed(extents(first:last)))// &
+                               '), with one more axis for a batch', stat, errmsg)
   end subroutine
 
   ! How many arrays of the wanted shape make up the found one, or -1.
@@ -39,31 +55,33 @@
     if (all(found(:size(wanted)) == wanted)) copies = product(found(size(wanted) + 1:))
   end function
 
-  recursive subroutine count_batch(plan, direction, input, output, count, stat, errmsg)
+  recursive subroutine count_batch(plan, direction, holds, input, output, count, stat, errmsg)
     type(mbfio_plan), intent(in) :: plan
     integer, intent(in) :: direction
+    character(*), intent(in) :: holds
     integer(c_int64_t), intent(in) :: input(:), output(:)
     integer(c_int64_t), intent(out) :: count
     integer, intent(out) :: stat
     character(*), intent(inout), optional :: errmsg
     integer(c_int64_t) :: room
-    call count_vectors(plan, direction, 'input', input, count, stat, errmsg)
-    if (stat == MBFIO_OK) call count_vectors(plan, direction, 'output', output, room, stat, errmsg)
+    call count_vectors(plan, direction, holds, 'input', input, count, stat, errmsg)
+    if (stat == MBFIO_OK) &
+      call count_vectors(plan, direction, holds, 'output', output, room, stat, errmsg)
     if (stat /= MBFIO_OK) return
     if (room /= count) call refuse('input has shape ('//trim(listed(input))//') and output ('// &
                                    trim(listed(output))//'); give them equal batches', &
                                    stat, errmsg)
   end subroutine
 
-  recursive subroutine require_one(plan, direction, name, found, stat, errmsg)
+  recursive subroutine require_one(plan, direction, holds, name, found, stat, errmsg)
     type(mbfio_plan), intent(in) :: plan
     integer, intent(in) :: direction
-    character(*), intent(in) :: name
+    character(*), intent(in) :: holds, name
     integer(c_int64_t), intent(in) :: found(:)
     integer, intent(out) :: stat
     character(*), intent(inout), optional :: errmsg
     integer(c_int64_t) :: count
-    call count_vectors(plan, direction, name, found, count, stat, errmsg)
+    call count_vectors(plan, direction, holds, name, found, count, stat, errmsg)
     if (stat == MBFIO_OK .and. count /= 1) &
       call refuse(name//' has shape ('//trim(listed(found))//'); give one vector, not a batch', &
                   stat, errmsg)
@@ -79,7 +97,8 @@
     integer(c_int64_t) :: last
     stat = MBFIO_OK
     last = product(plan%state%targets%extents)
-    if (direction == MBFIO_ADJOINT) last = product(plan%state%sources%extents)
+    if (direction == MBFIO_ADJOINT) &
+      last = product(plan%state%sources%extents)*max(plan%state%time%samples, 1_c_int64_t)
     if (size(indices, kind=c_int64_t) /= room) then
       call refuse('indices and output have the sizes '// &
                   trim(listed([size(indices, kind=c_int64_t), room]))//'; make them equal', &

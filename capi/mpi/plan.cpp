@@ -146,8 +146,9 @@ int mbfio_mpi_plan_create_fortran(MPI_Fint comm, const mbfio_points *targets, in
 }
 
 int mbfio_mpi_plan_get_info(const mbfio_mpi_plan *plan, int what, double *value) {
-  return guarded(__func__,
-                 [&] { *required(value, "value") = info(required(plan, "plan")->value, what); });
+  return guarded(__func__, [&] {
+    *required(value, "value") = info(required(plan, "plan")->value.summary(), what);
+  });
 }
 
 const char *mbfio_mpi_plan_describe(const mbfio_mpi_plan *plan) {

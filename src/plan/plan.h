@@ -4,8 +4,8 @@
 #include <span>
 #include <string>
 
-#include "plan/options.h"
-#include "plan/planner.h"
+#include "plan/scaling.h"
+#include "plan/summary.h"
 
 namespace mbfio {
 
@@ -23,12 +23,11 @@ class Plan {
                         Index samples, std::uint64_t seed) const;
 
   const Problem &problem() const { return problem_; }
-  const Choice &choice() const { return choice_; }
-  const std::string &description() const { return description_; }
-  int threads() const { return options_.threads; }
-  double bytes() const;
+  const Summary &summary() const { return summary_; }
+  const std::string &description() const { return summary_.description; }
 
  private:
+  Vectors vectors(Direction direction) const;
   double staging_bytes() const;
   template <class T, class U>
   void apply_in(Direction direction, Index count, const U *input, U *output) const;
@@ -36,7 +35,7 @@ class Plan {
   Problem problem_;
   Options options_;
   Choice choice_;
-  std::string description_;
+  Summary summary_;
 };
 
 }  // namespace mbfio

@@ -2,45 +2,94 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
+#include "support/buffer.h"
 #include "support/error.h"
+#include "support/ranges.h"
 
 namespace mbfio {
 
 template <class U>
-double finite_size(const simd::InstructionSet &isa, const U *values, Index n, const char *name,
-                   Index first) {
-  const U top = simd::loops<U>(isa).max_abs(2 * n, values);
+double Vectors::finite_size(const U *values, Index n, const char *name, Index first) const {
+  const U top = simd::loops<U>(isa).max_abs(parts * n, values);
   if (std::isfinite(top)) return top;
-  const U *bad = std::find_if_not(values, values + 2 * n, [](U v) { return std::isfinite(v); });
-  fail(MBFIO_ERROR_NOT_FINITE, name, "[", first + (bad - values) / 2, "] is ",
+  const U *bad = std::find_if_not(values, values + parts * n, [](U v) { return std::isfinite(v); });
+  fail(MBFIO_ERROR_NOT_FINITE, name, "[", first + (bad - values) / parts, "] is ",
        std::isnan(*bad) ? "NaN" : "Inf", "; replace it with a finite value, such as 0");
 }
 
 template <class From, class To>
-void rescale(const From *in, Index n, int exponent, To *out) {
+void Vectors::rescale(const From *in, Index n, int exponent, To *out) const {
   // Two factors, because 2^1074 itself is not a double.
   const double first = std::ldexp(1.0, exponent / 2);
   const double second = std::ldexp(1.0, exponent - exponent / 2);
-  for (Index i = 0; i < 2 * n; ++i) out[i] = static_cast<To>(in[i] * first * second);
+  for (Index i = 0, end = parts * n; i < end; ++i) out[i] = static_cast<To>(in[i] * first * second);
 }
 
 template <class U>
-void require_representable(const simd::InstructionSet &isa, const U *values, Index n) {
-  if (std::isfinite(simd::loops<U>(isa).max_abs(2 * n, values))) return;
+void Vectors::require_representable(const U *values, Index n) const {
+  if (std::isfinite(simd::loops<U>(isa).max_abs(parts * n, values))) return;
   fail(MBFIO_ERROR_NOT_FINITE, "the output overflows ", sizeof(U) == 4 ? "float" : "double",
        "; scale the input or the amplitude down");
 }
 
-template double finite_size(const simd::InstructionSet &, const float *, Index, const char *,
-                            Index);
-template double finite_size(const simd::InstructionSet &, const double *, Index, const char *,
-                            Index);
-template void rescale(const float *, Index, int, float *);
-template void rescale(const float *, Index, int, double *);
-template void rescale(const double *, Index, int, float *);
-template void rescale(const double *, Index, int, double *);
-template void require_representable(const simd::InstructionSet &, const float *, Index);
-template void require_representable(const simd::InstructionSet &, const double *, Index);
+template <class T, class U>
+void Vectors::apply(Index count, const U *input, U *output, Index batch, double stage_work,
+                    const Processes &processes, Team &team,
+                    const std::function<void(Index, T *, T *)> &work) const {
+  std::vector<int> exponents(count);
+  for (Index v = 0; v < count; ++v) {
+    exponents[v] = exponent_of(
+        processes.most(finite_size(input + parts * v * inputs, inputs, "input", v * inputs)));
+  }
+  batch = std::min(batch, count);
+  Buffer<T> in(parts * batch * inputs);
+  Buffer<T> out(parts * batch * outputs);
+  // In pieces, since first touching a large array takes long enough to delay a cancellation.
+  const auto copy = [&](const auto *from, Index n, int exponent, auto *to) {
+    for (Index first = 0; first < n; first += kGrain) {
+      team.advance();
+      rescale(from + parts * first, std::min(kGrain, n - first), exponent, to + parts * first);
+    }
+  };
+  for (Index first = 0; first < count; first += batch) {
+    const Index some = std::min(batch, count - first);
+    team.begin_stage(static_cast<double>(first + some) / static_cast<double>(count), stage_work);
+    team.advance();
+    for (Index v = 0; v < some; ++v) {
+      copy(input + parts * (first + v) * inputs, inputs, -exponents[first + v],
+           &in[parts * v * inputs]);
+    }
+    work(some, in.data(), out.data());
+    for (Index v = 0; v < some; ++v) {
+      U *result = output + parts * (first + v) * outputs;
+      copy(&out[parts * v * outputs], outputs, exponents[first + v], result);
+      require_representable(result, outputs);
+    }
+  }
+  team.finish();
+}
+
+template double Vectors::finite_size(const double *, Index, const char *, Index) const;
+template void Vectors::rescale(const double *, Index, int, double *) const;
+template void Vectors::require_representable(const double *, Index) const;
+template void Vectors::apply(Index, const float *, float *, Index, double, const Processes &,
+                             Team &, const std::function<void(Index, float *, float *)> &) const;
+template void Vectors::apply(Index, const float *, float *, Index, double, const Processes &,
+                             Team &, const std::function<void(Index, double *, double *)> &) const;
+template void Vectors::apply(Index, const double *, double *, Index, double, const Processes &,
+                             Team &, const std::function<void(Index, double *, double *)> &) const;
+
+Index batch_size(double spare_memory, double bytes) {
+  // More share little more, and cost memory.
+  constexpr double kLargestBatch = 8;
+  return 1 + static_cast<Index>(std::min(spare_memory / bytes, kLargestBatch - 1));
+}
+
+double relative_size(double miss, double norm) {
+  if (norm > 0) return miss / norm;
+  return miss > 0 ? std::numeric_limits<double>::infinity() : 0;
+}
 
 }  // namespace mbfio

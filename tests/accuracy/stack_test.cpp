@@ -235,6 +235,28 @@ TEST(Stack, RefusesAKernelThatOnlyLooksAffine) {
   }
 }
 
+TEST(Stack, RefusesAFlawThatIsLocalOnBothSides) {
+  constexpr Index kSize = 16384;
+  Rng rng(6);
+  for (int trial = 0; trial < 8; ++trial) {
+    const auto bump = [x0 = rng.uniform(), k0 = rng.uniform(-8000, 8000)](const Point &x,
+                                                                          const Point &k) {
+      const double square = std::pow((x[0] - x0) * kSize / 15, 2) + std::pow((k[0] - k0) / 15, 2);
+      return square < 40 ? std::exp(-square) : 0;
+    };
+    Operator op{unit_grid({kSize}), frequency_grid({kSize}), linear()};
+    if (trial % 2 == 0) {
+      op.kernel.amplitude = [=](const Point &x, const Point &k) { return Complex(1 - bump(x, k)); };
+    } else {
+      op.kernel.phase = [=](const Point &x, const Point &k) {
+        return x[0] * k[0] + 0.2 * bump(x, k);
+      };
+    }
+    const Options options = stack_options(1e-4, trial < 4 ? 1 : 1000);
+    EXPECT_EQ(status_of([&] { const Plan plan(op, options); }), MBFIO_ERROR_UNSUPPORTED) << trial;
+  }
+}
+
 TEST(Stack, ServesPairsThatItsFirstSampleMissed) {
   const Point odd{0.25, 0.5};
   const Index row = 16 * 64 + 32;

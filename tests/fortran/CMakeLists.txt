@@ -1,9 +1,13 @@
-add_executable(fortran_tests support.f90 module_test.f90)
-target_link_libraries(fortran_tests PRIVATE mbfio::fortran)
-target_compile_options(fortran_tests PRIVATE
+add_library(fortran_support OBJECT support.f90)
+target_link_libraries(fortran_support PUBLIC mbfio::fortran)
+target_compile_options(fortran_support PUBLIC
   $<$<Fortran_COMPILER_ID:GNU>:-std=f2008 -O0 -fcheck=bounds,pointer>)
-add_test(NAME fortran.module COMMAND fortran_tests)
-set_tests_properties(fortran.module PROPERTIES LABELS fortran)
+foreach(name module delay_and_sum)
+  add_executable(fortran_${name}_test ${name}_test.f90)
+  target_link_libraries(fortran_${name}_test PRIVATE fortran_support)
+  add_test(NAME fortran.${name} COMMAND fortran_${name}_test)
+  set_tests_properties(fortran.${name} PROPERTIES LABELS fortran)
+endforeach()
 
 # The module as a user may compile its installed source, with every temporary on the stack.
 if(CMAKE_Fortran_COMPILER_ID STREQUAL GNU)

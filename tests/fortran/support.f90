@@ -79,6 +79,13 @@ contains
     end do
   end subroutine
 
+  subroutine real_weight(x, s, w, context)
+    real(real64), intent(in) :: x(:, :), s(:, :)
+    complex(real64), intent(out) :: w(:, :)
+    type(mbfio_context), intent(inout) :: context
+    w = 1 + spread(x(:, 1), 1, size(s, 1)) - spread(s(:, 2), 2, size(x, 1))
+  end subroutine
+
   subroutine shift_phase(x, xi, phi, context)
     real(real64), intent(in) :: x(:, :), xi(:, :)
     real(real64), intent(out) :: phi(:, :)

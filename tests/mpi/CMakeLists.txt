@@ -1,4 +1,4 @@
-add_executable(mpi_tests cpus_test.cpp failures_test.cpp results_test.cpp)
+add_executable(mpi_tests cpus_test.cpp failures_test.cpp results_test.cpp stack_test.cpp)
 target_include_directories(mpi_tests PRIVATE ..)
 target_link_libraries(mpi_tests PRIVATE mbfio_settings mbfio_mpi GTest::gtest ${CMAKE_DL_LIBS})
 target_compile_options(mpi_tests PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O1>)

@@ -515,7 +515,7 @@ TYPED_TEST(Loops, CombineAndScaleMatchAMatrixProduct) {
   using T = TypeParam;
   this->for_each_set([&](const simd::Loops<T> &loops) {
     constexpr Index kCount = 5;
-    for (const Index rows : {1, 6, 14}) {
+    for (const Index rows : {1, 6, 15}) {
       for (const Index n : {3, 32, 163}) {
         const std::vector<T> weights = reals<T>(rows * kCount, 1);
         const std::vector<T> x = reals<T>(kCount * n, 2);
@@ -533,6 +533,145 @@ TYPED_TEST(Loops, CombineAndScaleMatchAMatrixProduct) {
       }
     }
   });
+}
+
+TYPED_TEST(Loops, WeightsAreMultipliedAndFlushed) {
+  using T = TypeParam;
+  constexpr T kNegligible = 0.125;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    for (const Index n : kLengths) {
+      const std::vector<double> weights = reals<double>(2 * n, 1);
+      const std::vector<T> factor = reals<T>(2, 2);
+      std::vector<T> re = reals<T>(n, 3), im = reals<T>(n, 4);
+      Vector products = joined(re, im, n), turned(n);
+      for (Index i = 0; i < n; ++i) {
+        const auto part = [&](Index k) {
+          return std::abs(weights[k]) > kNegligible ? weights[k] : 0;
+        };
+        products[i] *= Complex(part(2 * i), part(2 * i + 1));
+        turned[i] = Complex(part(2 * i), part(2 * i + 1)) * Complex(factor[0], factor[1]);
+      }
+      loops.weigh(n, weights.data(), kNegligible, re.data(), im.data());
+      EXPECT_LE(gap(joined(re, im, n), products), kRounding<T>);
+      loops.deinterleave(n, weights.data(), factor.data(), kNegligible, re.data(), im.data());
+      EXPECT_LE(gap(joined(re, im, n), turned), kRounding<T>);
+      loops.fill(n, 7, re.data());
+      EXPECT_EQ(re, std::vector<T>(n, 7));
+    }
+  });
+}
+
+TYPED_TEST(Loops, LocateWrapsOrClampsEachDelay) {
+  using T = TypeParam;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    for (const Index columns : {1, 3, 8, 13}) {
+      for (const bool periodic : {false, true}) {
+        const Index n = 7 * columns;
+        const simd::Placement placement{periodic ? 0.7 : 150, 400, 1000, periodic, 2000};
+        const std::vector<double> delays = reals<double>(n, columns, 5);
+        std::vector<std::uint32_t> positions(n), alone(n);
+        std::vector<T> residuals(n);
+        loops.locate(placement, 7, columns, delays.data(), positions.data(), residuals.data());
+        loops.locate(placement, 7, columns, delays.data(), alone.data(), nullptr);
+        EXPECT_EQ(positions, alone);
+        for (Index i = 0; i < n; ++i) {
+          const double at = periodic ? 500 + 1000 * std::remainder(0.7 * delays[i], 1.0)
+                                     : std::clamp(150 * delays[i] + 400, 0.0, 1000.0);
+          EXPECT_EQ(positions[i], static_cast<Index>(at) + i % columns * 2000);
+          EXPECT_NEAR(residuals[i], at - std::floor(at) - 0.5, 1e-12 + kRounding<T>);
+        }
+      }
+    }
+  });
+}
+
+// Random lookups of every kind, with the matrix that they stand for.
+template <class T>
+struct RandomLookups {
+  static constexpr Index kRows = 6, kColumns = 11, kSamples = 40, kEntries = kRows * kColumns;
+
+  RandomLookups(int count, int channels, int degree, int parts, bool with_runs)
+      : coefficients(reals<T>(4 * (degree + 1) * count * channels, 1)),
+        taps{coefficients.data(), count, channels, 2, degree},
+        lookups{kRows,
+                kColumns,
+                with_runs ? runs.data() : nullptr,
+                positions.data(),
+                residuals.data(),
+                parts > 0 ? re.data() : nullptr,
+                parts > 1 ? im.data() : nullptr} {
+    for (std::size_t i = 0; i < coefficients.size(); ++i)
+      coefficients[i] = coefficients[i - i % channels];
+    Rng rng(5);
+    for (std::uint32_t &position : positions) position = rng.below(4 * (kSamples - count + 1));
+    for (Index row = 0; row < kRows; ++row) {
+      const Index first = with_runs ? runs[row].first : row * kColumns;
+      for (Index e = first; e < first + (with_runs ? runs[row].count : kColumns); ++e) {
+        const Complex weight(parts > 0 ? re[e] : 1, parts > 1 ? im[e] : 0);
+        for (Index k = 0; k < (degree + 1) * count; ++k) {
+          matrix[row * kSamples + positions[e] / 4 + k % count] +=
+              weight * std::pow(double{residuals[e]}, degree - k / count) *
+              double{coefficients[(positions[e] % 4 * (degree + 1) * count + k) * channels]};
+        }
+      }
+    }
+  }
+
+  // y + matrix * x, or the same with its conjugate transpose.
+  std::vector<double> product(const std::vector<T> &x, const std::vector<T> &y,
+                              bool adjoint) const {
+    const int n = taps.channels;
+    std::vector<double> sums(y.begin(), y.end());
+    for (Index i = 0; i < kRows * kSamples; ++i) {
+      const Index from = adjoint ? i / kSamples : i % kSamples;
+      const Index to = adjoint ? i % kSamples : i / kSamples;
+      const Complex term = (adjoint ? std::conj(matrix[i]) : matrix[i]) *
+                           Complex(x[n * from], n == 2 ? x[n * from + 1] : 0);
+      sums[n * to] += term.real();
+      if (n == 2) sums[n * to + 1] += term.imag();
+    }
+    return sums;
+  }
+
+  std::vector<simd::Run> runs{{0, 4}, {4, 0}, {9, 11}, {20, 1}, {58, 8}, {30, 7}};
+  std::vector<std::uint32_t> positions = std::vector<std::uint32_t>(kEntries);
+  std::vector<T> residuals = reals<T>(kEntries, 2, 0.5);
+  std::vector<T> re = reals<T>(kEntries, 3), im = reals<T>(kEntries, 4);
+  std::vector<T> coefficients;
+  simd::Taps<T> taps;
+  simd::Lookups<T> lookups;
+  Vector matrix = Vector(kRows * kSamples);
+};
+
+TYPED_TEST(Loops, InterpolationAndAnterpolationMatchTheirMatrix) {
+  using T = TypeParam;
+  struct Form {
+    int channels, parts;
+    bool runs;
+  };
+  for (const auto &[count, degree] : {std::pair{4, 0}, {4, 1}, {4, 2}, {8, 0}, {8, 3}, {16, 5}}) {
+    for (const Form form : {Form{1, 0, false},
+                            {1, 1, false},
+                            {1, 1, true},
+                            {2, 0, false},
+                            {2, 1, true},
+                            {2, 2, false},
+                            {2, 2, true}}) {
+      SCOPED_TRACE(testing::Message() << count << " taps of degree " << degree << ", "
+                                      << form.channels << " channels, " << form.parts << " parts");
+      const RandomLookups<T> random(count, form.channels, degree, form.parts, form.runs);
+      const std::vector<T> samples = reals<T>(random.kSamples * form.channels, 6);
+      const std::vector<T> values = reals<T>(random.kRows * form.channels, 7);
+      this->for_each_set([&](const simd::Loops<T> &loops) {
+        std::vector<T> got = values;
+        loops.interpolate(random.taps, random.lookups, samples.data(), got.data());
+        EXPECT_LE(gap(got, random.product(samples, values, false)), 16 * kRounding<T>);
+        got = samples;
+        loops.anterpolate(random.taps, random.lookups, values.data(), got.data());
+        EXPECT_LE(gap(got, random.product(values, samples, true)), 16 * kRounding<T>);
+      });
+    }
+  }
 }
 
 TYPED_TEST(Loops, MaxAbsSeesEveryPlace) {

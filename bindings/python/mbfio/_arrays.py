@@ -59,27 +59,33 @@ def clean(array: Array, dtype: DTypeLike) -> Array:
     return result if result.flags.aligned else result.copy()
 
 
-def vectors(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
-    """A clean complex array in the precision of `values`, whose last axes are `shape`."""
-    array = numbers(name, values, COMPLEX)
+def value_type(kinds: str, single: bool = False) -> np.dtype[Any]:
+    """The type in which the library takes values of these `kinds`."""
+    return np.dtype(("F" if single else "D") if "c" in kinds else ("f" if single else "d"))
+
+
+def vectors(name: str, values: ArrayLike, shape: tuple[int, ...], kinds: str) -> Array:
+    """A clean array in the precision of `values`, whose last axes are `shape`."""
+    array = numbers(name, values, kinds)
     if array.shape[-len(shape):] != shape:
         raise ValueError(
             f"{name} has shape {array.shape}; it must be {shape}, after any leading batch axes"
         )
-    return clean(array, np.complex64 if array.dtype.char in "efF" else np.complex128)
+    return clean(array, value_type(kinds, array.dtype.char in "efF"))
 
 
-def one_vector(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
-    array = numbers(name, values, COMPLEX)
+def one_vector(name: str, values: ArrayLike, shape: tuple[int, ...], kinds: str) -> Array:
+    array = numbers(name, values, kinds)
     if array.shape != shape:
         raise ValueError(f"{name} has shape {array.shape}; it must be {shape}")
-    return clean(array, np.complex128)
+    return clean(array, value_type(kinds))
 
 
-def check_out(out: Array, shape: tuple[int, ...]) -> None:
-    if not isinstance(out, np.ndarray) or out.dtype.kind != "c":
+def check_out(out: Array, shape: tuple[int, ...], kinds: str) -> None:
+    if not isinstance(out, np.ndarray) or out.dtype.kind != value_type(kinds).kind:
         found = f"has dtype {out.dtype}" if isinstance(out, np.ndarray) else f"is a {type(out)}"
-        raise TypeError(f"out {found}; it must be a complex NumPy array")
+        wanted = "complex" if "c" in kinds else "real floating-point"
+        raise TypeError(f"out {found}; it must be a {wanted} NumPy array")
     if out.shape != shape:
         raise ValueError(f"out has shape {out.shape}; it must be {shape}")
     if not out.flags.writeable:

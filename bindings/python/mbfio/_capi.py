@@ -46,6 +46,7 @@ INFO_FALLBACK = 7
 INFO_FULLY_CHECKED = 8
 INFO_CALLS_KERNEL = 9
 INFO_DIRECT_SHARE = 10
+INFO_IS_REAL = 11
 
 # Phases, amplitudes and their indexed forms differ only in what their pointers point to.
 KernelFunction = ctypes.CFUNCTYPE(c_int, pointer, c_int64, pointer, c_int64, pointer, pointer)
@@ -80,6 +81,8 @@ _prototypes: dict[str, tuple[Any, ...]] = {
     "options_destroy": (None, pointer),
     "plan_create": (c_int, pointer, pointer, pointer, pointer, pointer),
     "plan_create_periodic": (c_int, c_int, pointer, pointer, pointer, pointer),
+    "plan_create_delay_and_sum": (c_int, pointer, pointer, c_int64, c_double, c_double, c_double,
+                                  c_double, pointer, pointer, pointer),
     "plan_get_info": (c_int, pointer, c_int, pointer),
     "plan_describe": (c_char_p, pointer),
     "plan_destroy": (None, pointer),

@@ -26,6 +26,15 @@ _Memory = ctypes.c_char * (sys.maxsize // 2)
 # What a NumPy formula costs for one pair, relative to the same formula compiled.
 _NUMPY_COST = 4.0
 
+# What each function may return, and how the library stores it. The library judges whether a weight
+# is real.
+_RESULTS: dict[str, tuple[str, DTypeLike]] = {
+    "phase": (REAL, np.float64),
+    "delay": (REAL, np.float64),
+    "amplitude": (COMPLEX, np.complex128),
+    "weight": (COMPLEX, np.complex128),
+}
+
 
 class Side(NamedTuple):
     dim: int
@@ -51,7 +60,7 @@ def _wrap(name: str, function: Callable[[Array, Array], ArrayLike], indexed: boo
     if not callable(function):
         raise TypeError(f"{name} is a {type(function).__name__}; give a function of (x, xi)")
     read = _indices if indexed else _coordinates
-    kinds, dtype = (REAL, np.dtype(float)) if name == "phase" else (COMPLEX, np.dtype(complex))
+    kinds, dtype = _RESULTS[name]
     label = f"the result of {name}(x, xi)"
 
     def fill(nx: int, x: int, nxi: int, xi: int, out: int) -> None:
@@ -74,7 +83,8 @@ def _wrap(name: str, function: Callable[[Array, Array], ArrayLike], indexed: boo
 
 
 def create_kernel(phase: Function, amplitude: Function | None, indexed: bool, thread_safe: bool,
-                  targets: Side, sources: Side) -> Handle:
+                  targets: Side, sources: Side,
+                  names: tuple[str, str] = ("phase", "amplitude")) -> Handle:
     """The library's kernel. Its handle keeps the callbacks alive."""
     alive = []
     cost = 1.0
@@ -93,11 +103,11 @@ def create_kernel(phase: Function, amplitude: Function | None, indexed: bool, th
 
     kernel = Handle("kernel", keeps=alive)
     create = library.mbfio_kernel_create_indexed if indexed else library.mbfio_kernel_create
-    check(create(*callback("phase", phase), kernel.result))
+    check(create(*callback(names[0], phase), kernel.result))
     if amplitude is not None:
         attach = (library.mbfio_kernel_set_indexed_amplitude if indexed
                   else library.mbfio_kernel_set_amplitude)
-        check(attach(kernel, *callback("amplitude", amplitude)))
+        check(attach(kernel, *callback(names[1], amplitude)))
     check(library.mbfio_kernel_set_thread_safe(kernel, thread_safe))
     check(library.mbfio_kernel_set_cost(kernel, cost))
     return kernel

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _capi
-from ._arrays import (COMPLEX, Array, can_receive, check_out, clean, numbers, one_vector, unmasked,
-                      vectors)
+from ._arrays import (COMPLEX, REAL, Array, can_receive, check_out, clean, numbers, one_vector,
+                      unmasked, value_type, vectors)
 from ._call import Progress, run
 from ._capi import library
 from ._errors import DirectSumWarning, check, in_python_terms, integer
@@ -26,10 +26,10 @@ from ._points import PointSet, create_points
 _MANY_PAIRS = 1e7
 
 _APPLY = {
-    (False, "D"): library.mbfio_apply,
-    (False, "F"): library.mbfio_apply_f32,
-    (True, "D"): library.mbfio_apply_adjoint,
-    (True, "F"): library.mbfio_apply_adjoint_f32,
+    (False, "d"): library.mbfio_apply,
+    (False, "f"): library.mbfio_apply_f32,
+    (True, "d"): library.mbfio_apply_adjoint,
+    (True, "f"): library.mbfio_apply_adjoint_f32,
 }
 
 
@@ -68,30 +68,31 @@ class Operator:
         where = (create_points("targets", targets, uniform),
                  create_points("sources", sources, uniform))
         sides = Side(targets.dim, targets.shape), Side(sources.dim, sources.shape)
-        self._make_plan(library.mbfio_plan_create, where, sides,
+        self._make_plan(library.mbfio_plan_create, where, (targets.shape, sources.shape),
                         create_kernel(phase, amplitude, bool(indexed), bool(thread_safe), *sides),
                         create_options(tol, method, order, threads, memory_limit, applies, check),
                         progress)
 
-    def _make_plan(self, create: Callable[..., int], where: tuple[object, object],
-                   sides: tuple[Side, Side], kernel: Handle, options: Handle,
+    def _make_plan(self, create: Callable[..., int], where: tuple[object, ...],
+                   shapes: tuple[tuple[int, ...], tuple[int, ...]], kernel: Handle, options: Handle,
                    progress: Progress) -> None:
-        self._targets, self._sources = sides
+        self._output_shape, self._input_shape = shapes
         self._progress = progress
         self._plan = Handle("plan", keeps=(kernel, options))
         run("plan", progress, create, *where, kernel, options, self._plan.result)
+        self._kinds = REAL if self._info(_capi.INFO_IS_REAL) else COMPLEX
         if self._info(_capi.INFO_FALLBACK) and self._info(_capi.INFO_EVALUATIONS) >= _MANY_PAIRS:
             warnings.warn(
                 'no fast method fits, so every apply is the direct sum; pass method="direct" if '
                 f"that is what you want.\n{self!r}", DirectSumWarning, stacklevel=3)
 
     def __call__(self, f: ArrayLike, *, out: Array | None = None) -> Array:
-        """Applies the operator. Leading axes are a batch; single precision gives complex64."""
-        return self._apply(False, vectors("f", f, self.input_shape), out)
+        """Applies the operator. Leading axes are a batch; single precision stays single."""
+        return self._apply(False, vectors("f", f, self.input_shape, self._kinds), out)
 
     def adjoint(self, u: ArrayLike, *, out: Array | None = None) -> Array:
         """Applies the conjugate transpose."""
-        return self._apply(True, vectors("u", u, self.output_shape), out)
+        return self._apply(True, vectors("u", u, self.output_shape, self._kinds), out)
 
     def matvec(self, v: ArrayLike) -> Array:
         """The operator on a flat vector or a column, for scipy.sparse.linalg."""
@@ -103,12 +104,12 @@ class Operator:
 
     def direct(self, f: ArrayLike, indices: ArrayLike, *, adjoint: bool = False) -> Array:
         """The exact sum for one vector, at the outputs with these flat indices."""
-        vector = one_vector("f", f, self._shapes(adjoint)[0])
+        vector = one_vector("f", f, self._shapes(adjoint)[0], self._kinds)
         chosen = unmasked("indices", indices)
         if chosen.size > 0 and chosen.dtype.kind not in "iu":
             raise TypeError(f"indices has dtype {chosen.dtype}; it must hold integers")
         chosen = clean(chosen, np.int64)
-        result = np.empty(chosen.shape, np.complex128)
+        result = np.empty(chosen.shape, self.dtype)
         run("direct", self._progress, library.mbfio_apply_direct, self._plan, bool(adjoint),
             vector.ctypes, chosen.size, chosen.ctypes, result.ctypes)
         return result
@@ -119,19 +120,20 @@ class Operator:
         takes, gives = self._shapes(adjoint)
         error = ctypes.c_double()
         run("check", self._progress, library.mbfio_estimate_error, self._plan, bool(adjoint),
-            one_vector("f", f, takes).ctypes, one_vector("u", u, gives).ctypes,
+            one_vector("f", f, takes, self._kinds).ctypes,
+            one_vector("u", u, gives, self._kinds).ctypes,
             integer("samples", samples, 1, 63), integer("seed", seed, 0, 64), ctypes.byref(error))
         return error.value
 
     @property
     def input_shape(self) -> tuple[int, ...]:
-        """The shape of one input: the sources'."""
-        return self._sources.shape
+        """The shape of one input: the sources', or the traces' and their samples."""
+        return self._input_shape
 
     @property
     def output_shape(self) -> tuple[int, ...]:
         """The shape of one result: the targets'."""
-        return self._targets.shape
+        return self._output_shape
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -141,7 +143,7 @@ class Operator:
     @property
     def dtype(self) -> np.dtype[Any]:
         """The type of the matrix's entries."""
-        return np.dtype(np.complex128)
+        return value_type(self._kinds)
 
     @property
     def method(self) -> str:
@@ -193,11 +195,11 @@ class Operator:
         takes, gives = self._shapes(adjoint)
         batch = source.shape[:-len(takes)]
         if out is not None:
-            check_out(out, batch + gives)
+            check_out(out, batch + gives, self._kinds)
         result = out
         if result is None or not can_receive(result, source):
             result = np.empty(batch + gives, source.dtype)
-        run("apply", self._progress, _APPLY[adjoint, source.dtype.char], self._plan,
+        run("apply", self._progress, _APPLY[adjoint, source.dtype.char.lower()], self._plan,
             math.prod(batch), source.ctypes, result.ctypes)
         if out is None or out is result:
             return result
@@ -207,10 +209,10 @@ class Operator:
     def _apply_flat(self, adjoint: bool, v: ArrayLike) -> Array:
         takes = self._shapes(adjoint)[0]
         size = math.prod(takes)
-        flat = numbers("v", v, COMPLEX)
+        flat = numbers("v", v, self._kinds)
         if flat.shape not in ((size,), (size, 1)):
             raise ValueError(f"v has shape {flat.shape}; it must be {(size,)} or {(size, 1)}")
-        result = self._apply(adjoint, vectors("v", flat.reshape(takes), takes), None)
+        result = self._apply(adjoint, vectors("v", flat.reshape(takes), takes, self._kinds), None)
         return result.reshape(-1, *flat.shape[1:])
 
 
@@ -232,6 +234,7 @@ def periodic(phase: Function, shape: int | Sequence[int], *, amplitude: Function
     operator = Operator.__new__(Operator)
     operator._make_plan(
         library.mbfio_plan_create_periodic, (side.dim, np.array(extents, np.int64).ctypes),
-        (side, side), create_kernel(phase, amplitude, bool(indexed), bool(thread_safe), side, side),
+        (extents, extents),
+        create_kernel(phase, amplitude, bool(indexed), bool(thread_safe), side, side),
         create_options(tol, method, order, threads, memory_limit, applies, check), progress)
     return operator

@@ -4,24 +4,37 @@
 
 namespace mbfio::stack {
 
-Sites DelayBlock::sources(std::span<const Index> traces, Index frequency) const {
-  Indices flat(traces.size());
-  for (std::size_t j = 0; j < flat.size(); ++j)
-    flat[j] = model_.layout.source(traces[j], frequency);
+Sites DelayBlock::sources_at(Index frequency) const {
+  Indices flat = traces_;
+  for (Index &trace : flat) trace = model_.layout.source(trace, frequency);
   return problem_.sources().sites(flat);
+}
+
+const Sites &DelayBlock::list_sources(std::span<const Index> traces) {
+  if (std::ranges::equal(traces, traces_)) return rise_sources_;
+  traces_.assign(traces.begin(), traces.end());
+  rise_sources_ = sources_at(model_.rise_at);
+  if (model_.base_at) base_sources_ = sources_at(*model_.base_at);
+  if (problem_.has_amplitude()) weight_sources_ = sources_at(model_.weight_at);
+  return rise_sources_;
 }
 
 double DelayBlock::read_weights(const Sites &targets, std::span<const Index> traces) {
   if (!problem_.has_amplitude()) return 1;
-  return problem_.amplitude(targets, sources(traces, model_.weight_at),
+  list_sources(traces);
+  return problem_.amplitude(targets, weight_sources_,
                             weights_.reserve(targets.count * std::ssize(traces)));
 }
 
 void DelayBlock::read_phases(const Sites &targets, std::span<const Index> traces) {
   const Index n = targets.count * std::ssize(traces);
-  problem_.phase(targets, sources(traces, model_.rise_at), rises_.reserve(n));
+  list_sources(traces);
+  problem_.phase(targets, rise_sources_, rises_.reserve(n));
+  if (const double base = model_.fixed_base; base != 0) {
+    for (double *rise = rises_.data(); rise != rises_.data() + n; ++rise) *rise -= base;
+  }
   if (!model_.base_at) return;
-  problem_.phase(targets, sources(traces, *model_.base_at), bases_.reserve(n));
+  problem_.phase(targets, base_sources_, bases_.reserve(n));
   problem_.loops<double>().axpy(n, -1, bases_.data(), rises_.data());
 }
 

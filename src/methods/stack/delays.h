@@ -30,7 +30,8 @@ struct TraceLayout {
 struct DelayModel {
   TraceLayout layout;
   Index rise_at = 0;
-  std::optional<Index> base_at{};  // without it, the base and its frequency are 0
+  std::optional<Index> base_at{};  // without it, all pairs have the fixed base
+  double fixed_base = 0;
   double base_frequency = 0;
   double delay_per_rise = 1;
   Index weight_at = 0;
@@ -47,19 +48,26 @@ class DelayBlock {
 
   DelayBlock(const Problem &problem, const DelayModel &model) : problem_(problem), model_(model) {}
 
+  // The sources at which the rises are read.
+  const Sites &list_sources(std::span<const Index> traces);
   // Reads the weights, if there is an amplitude, and returns the largest part of one.
   double read_weights(const Sites &targets, std::span<const Index> traces);
   void read_phases(const Sites &targets, std::span<const Index> traces);
 
   double *rises() { return rises_.data(); }
-  double base(Index pair) const { return model_.base_at ? bases_[pair] : 0; }
+  double base(Index pair) const { return model_.base_at ? bases_[pair] : model_.fixed_base; }
   const Complex *weights() const { return weights_.data(); }
 
  private:
-  Sites sources(std::span<const Index> traces, Index frequency) const;
+  Sites sources_at(Index frequency) const;
 
   const Problem &problem_;
   const DelayModel &model_;
+  // The sources of the latest traces, which the next block is likely to share.
+  Indices traces_;
+  Sites rise_sources_;
+  Sites base_sources_;
+  Sites weight_sources_;
   Buffer<double> rises_;
   Buffer<double> bases_;
   Buffer<Complex> weights_;

@@ -4,6 +4,7 @@
 
 #include "methods/stack/delays.h"
 #include "support/fft.h"
+#include "support/platform/machine.h"
 
 namespace mbfio::stack {
 namespace {
@@ -16,8 +17,14 @@ constexpr double kFinest = 0.03;
 constexpr Index kShortestLength = 64;
 constexpr double kLongestLength = 0x1p30;
 
-constexpr Index kLargestGroup = 64;
-constexpr Index kGroupValues = Index{1} << 18;  // real numbers: the second-level cache in float
+// A group of traces that is read from tables should fit the second-level cache. The callbacks want
+// long rows instead, since a user's own table is slow to read in slivers.
+struct GroupLimit {
+  Index traces;
+  Index values;  // real numbers
+};
+constexpr GroupLimit kTabulatedGroup{96, Index{1} << 18};
+constexpr GroupLimit kCalledGroup{512, Index{1} << 21};
 constexpr double kPairsPerThread = 1 << 17;
 constexpr double kModestTableBytes = 4e9;
 constexpr double kModestTableShare = 1.0 / 3;  // of the spare memory
@@ -53,7 +60,8 @@ double workspace(const Problem &problem, const Workload &work, const Design &des
   return static_cast<double>((lines + interpolation.coefficient_count()) * sizeof(double) +
                              design.strip() * design.length * sizeof(Complex)) +
          fft_cost(design.strip(), design.length, request.threads).bytes +
-         static_cast<double>(design.round()) * work.trace_bytes + work.plan_bytes +
+         static_cast<double>(design.round()) * work.trace_bytes +
+         static_cast<double>(design.strip()) * work.strip_bytes + work.plan_bytes +
          corrections(work, design) +
          static_cast<double>(design.threads * design.rows) *
              (static_cast<double>(design.group) * kBlockPairBytes + 64);
@@ -61,13 +69,13 @@ double workspace(const Problem &problem, const Workload &work, const Design &des
 
 // Cuts the pairs into blocks, with fewer threads and then smaller groups if memory is short.
 void cut_into_blocks(const Problem &problem, const Workload &work, const Request &request,
-                     Design &design) {
+                     GroupLimit limit, Design &design) {
   const Index targets = std::max<Index>(1, problem.input_owners(Direction::adjoint).most());
   const double pairs = static_cast<double>(targets) * static_cast<double>(work.traces);
   const double samples = static_cast<double>(design.length) * static_cast<double>(work.traces);
   design.threads = static_cast<int>(
       std::clamp<double>((pairs + samples) / kPairsPerThread, 1, std::max(request.threads, 1)));
-  Index most = std::clamp<Index>(kGroupValues / (design.pitch * work.channels), 1, kLargestGroup);
+  Index most = std::clamp<Index>(limit.values / (design.pitch * work.channels), 1, limit.traces);
   while (true) {
     design.group = ceil_div(work.traces, ceil_div(work.traces, most));
     design.group = std::min({round_up(design.group, 4), most, work.traces});
@@ -89,12 +97,13 @@ void cut_into_blocks(const Problem &problem, const Workload &work, const Request
 // Returns the share of the blocks that are kept.
 double keep_tables(const Problem &problem, const Workload &work, const Request &request,
                    Design &design) {
+  design.kept_blocks = 0;
   if (!is_reused(request)) return 0;
   const Index targets = std::max<Index>(1, problem.input_owners(Direction::adjoint).most());
   const double blocks = static_cast<double>(ceil_div(targets, design.rows)) *
                         static_cast<double>(ceil_div(work.traces, design.group));
   const double block_bytes =
-      static_cast<double>(design.rows * design.group) * entry_bytes(design) + 1;
+      static_cast<double>(design.rows * design.group) * entry_bytes(design) + 9;
   const double spare =
       spare_memory(problem, request) - design.cost.plan_bytes - design.cost.work_bytes;
   const double kept = std::min(
@@ -112,8 +121,8 @@ void predict_times(const Problem &problem, const Workload &work, double kept, De
   const double pairs = static_cast<double>(problem.targets().size()) * traces;
   const int products = 1 + 2 * interpolation.degree() + work.weight_parts;
   const double lookup = kLookupCost + kTapCost * interpolation.taps() * work.channels * products;
-  const double read =
-      read_time(problem, work.phases) + kLocateCost + (work.carrier ? kPhasorCost : 0);
+  const double prepare = kLocateCost + (work.carrier ? kPhasorCost : 0);
+  const double read = read_time(problem, work.phases) + prepare;
   // Two real traces share a transform, and every process makes all the traces.
   const double trace = work.trace_time + (fft_cost(1, design.length, 1).nanoseconds +
                                           kSampleCost * static_cast<double>(design.length)) *
@@ -123,7 +132,18 @@ void predict_times(const Problem &problem, const Workload &work, double kept, De
                      traces * trace * problem.processes().size();
   design.cost.evaluations = work.carrier ? (1 - kept) * pairs : 0;
   design.cost.calls_kernel = !design.keeps_all;
-  design.table_time = kept * pairs * (read + kTableByteCost * entry_bytes(design));
+  design.entry_time = prepare + kTableByteCost * work.busy_share * entry_bytes(design);
+  design.table_time = kept * pairs * (read_time(problem, work.phases) + design.entry_time);
+}
+
+void arrange(const Problem &problem, const Workload &work, const Request &request, Design &design) {
+  double kept = 0;
+  for (const GroupLimit limit : {kTabulatedGroup, kCalledGroup}) {
+    cut_into_blocks(problem, work, request, limit, design);
+    kept = keep_tables(problem, work, request, design);
+    if (design.keeps_all) break;
+  }
+  predict_times(problem, work, kept, design);
 }
 
 // An odd number of cache lines, which spreads the traces over the cache's sets.
@@ -140,7 +160,7 @@ double spare_memory(const Problem &problem, const Request &request) {
 }
 
 Index block_pairs(const Problem &problem, const Request &request) {
-  const double best = problem.callback_cost() > 2 ? 16384 : 4096;
+  const double best = problem.callback_cost() > 2 ? 16384 : 8192;
   return static_cast<Index>(
       std::clamp(spare_memory(problem, request) / (8 * kBlockPairBytes), 64.0, best));
 }
@@ -154,6 +174,11 @@ std::pair<double, double> preference(const Problem &problem, const Design &desig
   const double bytes = design.cost.plan_bytes + design.cost.work_bytes;
   return {std::max(0.0, bytes - spare_memory(problem, request)),
           design.table_time + request.applies * design.cost.time};
+}
+
+void require_fit(const Problem &problem, const Design &design, const Request &request) {
+  require_memory(request.memory_limit + preference(problem, design, request).first,
+                 request.memory_limit, "the stack");
 }
 
 std::optional<Design> choose_design(const Problem &problem, const Workload &work,
@@ -172,14 +197,13 @@ std::optional<Design> choose_design(const Problem &problem, const Workload &work
       const Index pitch = pitch_for(intervals + (work.channels == 1 ? 2 : 1) * taps, work.channels);
       const std::optional<Interpolation> interpolation =
           Interpolation::design(taps, work.channels, top, kInterpolationShare * request.tolerance,
-                                std::max(pitch, kGroupValues / work.channels));
+                                std::max(pitch, kCalledGroup.values / work.channels));
       if (interpolation) {
         Design design{*interpolation, length, intervals, pitch};
         design.weight_parts = work.weight_parts;
         design.f32_tables =
             request.tolerance >= kFinestF32Tables && std::abs(std::log10(work.largest_weight)) < 15;
-        cut_into_blocks(problem, work, request, design);
-        predict_times(problem, work, keep_tables(problem, work, request, design), design);
+        arrange(problem, work, request, design);
         if (!best || preference(problem, design, request) < preference(problem, *best, request)) {
           best = design;
         }

@@ -23,6 +23,7 @@ struct Workload {
   double largest_weight = 1;
   double trace_time = 0;   // to prepare one trace for its FFT
   double trace_bytes = 0;  // of the workspace for that
+  double strip_bytes = 0;  // the same for each line that goes through the FFT at once
   double plan_bytes = 0;   // of the tables for that
 };
 
@@ -43,9 +44,10 @@ struct Design {
 
   Cost cost{};
   double table_time = 0;
+  double entry_time = 0;  // to tabulate one pair, beside the callbacks
 
   Index round() const { return group * threads; }
-  // Traces that go through the FFT together.
+  // Lines that go through the FFT together.
   Index strip() const { return std::min<Index>(group, 16) * threads; }
   // Targets after which an adjoint sets its sums aside, so that long sums lose little in float.
   Index longest_sum() const { return std::max<Index>(32768, 8 * pitch); }
@@ -63,6 +65,9 @@ inline bool is_reused(const Request &request) { return request.applies > 2; }
 // Orders designs: by the bytes that they lack, and then by the time of all the applies.
 std::pair<double, double> preference(const Problem &problem, const Design &design,
                                      const Request &request);
+
+// Fails if the design needs more than the memory limit.
+void require_fit(const Problem &problem, const Design &design, const Request &request);
 
 // The fastest design that fits the memory, or else the smallest. Nothing if the traces would need
 // too many samples. The problem gives the targets, the processes and the callbacks' cost.

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "support/error.h"
+#include "methods/stack/record.h"
 
 namespace mbfio::stack {
 
@@ -11,6 +11,7 @@ LookupTable<T>::LookupTable(const Design &design, Index slots, int weight_parts)
     : rows_(design.rows),
       entries_(design.rows * design.group),
       parts_(slots, -1),
+      starts_(slots),
       runs_(weight_parts > 0 ? slots * rows_ : 0),
       positions_(slots * entries_),
       residuals_(design.interpolation.degree() > 0 ? slots * entries_ : 0),
@@ -19,8 +20,9 @@ LookupTable<T>::LookupTable(const Design &design, Index slots, int weight_parts)
 
 template <class T>
 template <class From>
-void LookupTable<T>::store(Index slot, const simd::Lookups<From> &block) {
-  if (block.im != nullptr && im_.size() == 0) return;
+Index LookupTable<T>::store(Index slot, Index start, const simd::Lookups<From> &block) {
+  if (block.im != nullptr && im_.size() == 0) return start;
+  starts_[slot] = start;
   parts_[slot] = block.im != nullptr ? 2 : (block.re != nullptr ? 1 : 0);
   Index used = 0;
   // Entries that follow each other in the block are copied together.
@@ -28,7 +30,7 @@ void LookupTable<T>::store(Index slot, const simd::Lookups<From> &block) {
   const auto flush = [&] {
     const auto copy = [&](const auto *from, auto &to) {
       if (from == nullptr) return;
-      std::copy_n(from + pending.first, pending.size(), &to[slot * entries_ + used]);
+      std::copy_n(from + pending.first, pending.size(), &to[start + used]);
     };
     copy(block.positions, positions_);
     copy(block.residuals, residuals_);
@@ -48,11 +50,12 @@ void LookupTable<T>::store(Index slot, const simd::Lookups<From> &block) {
     pending.last = run.first + run.count;
   }
   flush();
+  return start + used;
 }
 
 template <class T>
 simd::Lookups<T> LookupTable<T>::at(Index slot, Index rows, Index columns) const {
-  const Index first = slot * entries_;
+  const Index first = starts_[slot];
   return {rows,
           columns,
           parts_[slot] > 0 ? &runs_[slot * rows_] : nullptr,
@@ -90,10 +93,20 @@ simd::Lookups<T> LookupReader<T>::read(const Sites &targets, Range traces) {
   problem_.loops<T>().locate(placement, rows, columns, delays_.rises(), table.positions_.data(),
                              table.residuals_.size() > 0 ? table.residuals_.data() : nullptr);
   table.parts_[0] = static_cast<std::int8_t>(find_weights(rows * columns, largest));
-  if (table.parts_[0] > design_.interpolation.channels()) refuse_complex_weight(targets, traces);
-  const simd::Lookups<T> block = table.at(0, rows, columns);
-  if (block.runs != nullptr) find_runs(block);
+  if (table.parts_[0] > design_.interpolation.channels()) {
+    require_real_weights(targets, delays_.list_sources(listed), delays_.weights(), largest);
+    table.parts_[0] = 1;
+  }
+  simd::Lookups<T> block = table.at(0, rows, columns);
+  block.runs = nullptr;
   return block;
+}
+
+template <class T>
+simd::Lookups<T> LookupReader<T>::read_trimmed(const Sites &targets, Range traces) {
+  const simd::Lookups<T> block = read(targets, traces);
+  if (block.re != nullptr && block.runs == nullptr) find_runs(block);
+  return scratch_.at(0, block.rows, block.columns);
 }
 
 // Returns how many parts the weights have.
@@ -137,25 +150,12 @@ void LookupReader<T>::find_runs(const simd::Lookups<T> &block) {
   }
 }
 
-template <class T>
-void LookupReader<T>::refuse_complex_weight(const Sites &targets, Range traces) const {
-  const Complex *weights = delays_.weights();
-  const Index pair = std::max_element(weights, weights + targets.count * traces.size(),
-                                      [](Complex a, Complex b) {
-                                        return std::abs(a.imag()) < std::abs(b.imag());
-                                      }) -
-                     weights;
-  fail(MBFIO_ERROR_ARGUMENT, "the weight of target ", targets.indices[pair / traces.size()],
-       " and trace ", traces.first + pair % traces.size(), " has the imaginary part ",
-       weights[pair].imag(), "; return real weights, or make an ordinary plan");
-}
-
 template class LookupTable<float>;
 template class LookupTable<double>;
-template void LookupTable<float>::store(Index, const simd::Lookups<float> &);
-template void LookupTable<float>::store(Index, const simd::Lookups<double> &);
-template void LookupTable<double>::store(Index, const simd::Lookups<float> &);
-template void LookupTable<double>::store(Index, const simd::Lookups<double> &);
+template Index LookupTable<float>::store(Index, Index, const simd::Lookups<float> &);
+template Index LookupTable<float>::store(Index, Index, const simd::Lookups<double> &);
+template Index LookupTable<double>::store(Index, Index, const simd::Lookups<float> &);
+template Index LookupTable<double>::store(Index, Index, const simd::Lookups<double> &);
 template class LookupReader<float>;
 template class LookupReader<double>;
 

@@ -22,16 +22,17 @@ struct TimeAxis {
   double carrier_error = 0;
 };
 
-// Room for some blocks, each in a slot of its own.
+// Room for some blocks, which are known by their slots.
 template <class T>
 class LookupTable {
  public:
   LookupTable() = default;
   LookupTable(const Design &design, Index slots, int weight_parts);
 
-  // Copies a block without the entries outside its runs, unless its weights do not fit.
+  // Copies a block to the entries from `start` on, unless its weights do not fit, and returns where
+  // it ends. Entries outside its runs are left out, so that their pages are never touched.
   template <class From>
-  void store(Index slot, const simd::Lookups<From> &block);
+  Index store(Index slot, Index start, const simd::Lookups<From> &block);
   bool holds(Index slot) const { return slot < std::ssize(parts_) && parts_[slot] >= 0; }
   simd::Lookups<T> at(Index slot, Index rows, Index columns) const;
 
@@ -42,6 +43,7 @@ class LookupTable {
   Index rows_ = 0;
   Index entries_ = 0;
   std::vector<std::int8_t> parts_;  // of each slot's weights; -1 for an empty slot
+  Indices starts_;
   Buffer<simd::Run> runs_;
   Buffer<std::uint32_t> positions_;
   Buffer<T> residuals_;
@@ -58,13 +60,15 @@ class LookupReader {
       : problem_(problem), model_(model), design_(design), axis_(axis), delays_(problem, model) {}
 
   simd::Lookups<T> read(const Sites &targets, Range traces);
+  // The same, with runs that leave out zero weights. Finding them only pays in a table.
+  simd::Lookups<T> read_trimmed(const Sites &targets, Range traces);
 
   template <class From>
   simd::Lookups<T> convert(const simd::Lookups<From> &block) {
     if constexpr (std::is_same_v<From, T>) {
       return block;
     } else {
-      scratch().store(0, block);
+      scratch().store(0, 0, block);
       return scratch_.at(0, block.rows, block.columns);
     }
   }
@@ -73,7 +77,6 @@ class LookupReader {
   LookupTable<T> &scratch();
   int find_weights(Index n, double largest);
   void find_runs(const simd::Lookups<T> &block);
-  [[noreturn]] void refuse_complex_weight(const Sites &targets, Range traces) const;
 
   const Problem &problem_;
   const DelayModel &model_;

@@ -12,7 +12,6 @@
 #include "support/distributed/shuffle.h"
 #include "support/error.h"
 #include "support/linalg.h"
-#include "support/platform/machine.h"
 #include "support/random.h"
 #include "support/ranges.h"
 
@@ -271,13 +270,8 @@ class Stack final : public MethodOf<Stack> {
 std::optional<Outcome> build(Option &option, Request request, Team &team) {
   if (option.swapped) std::swap(request.hard_targets, request.hard_sources);
   Structure &structure = option.structure;
-  const auto require_fit = [&] {
-    const Cost &cost = option.design->cost;
-    const double rest = request.memory_limit - spare_memory(option.problem, request);
-    require_memory(rest + cost.plan_bytes + cost.work_bytes, request.memory_limit, "the stack");
-  };
   if (option.design->cost.time > request.time_limit) return Outcome{{}, "it would be too slow"};
-  require_fit();
+  require_fit(option.problem, *option.design, request);
   read_profile(option.problem, structure);
   const bool every_pair = sees_every_pair(structure, request);
   const Verification verification = verify(option.problem, structure, every_pair, request, team);
@@ -289,7 +283,7 @@ std::optional<Outcome> build(Option &option, Request request, Team &team) {
     if (!option.design || option.design->cost.time > request.time_limit) {
       return Outcome{{}, "its delays span too many periods"};
     }
-    require_fit();
+    require_fit(option.problem, *option.design, request);
   }
   const auto stack = std::make_shared<const Stack>(option, request.tolerance, team);
   Random random(request.attempt);

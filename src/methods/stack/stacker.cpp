@@ -177,16 +177,22 @@ void Stacker::tabulate(LookupTable<T> &table, Team &team) {
   table = {design_, slots, design_.weight_parts};
   const auto fill = [&](Index thread, int /*worker*/) {
     LookupReader<T> reader(problem_, model_, design_, axis_);
-    // The groups of one block of targets follow each other, as the rows of a user's table do.
-    for (Index block = thread; block < std::min(blocks_, slots); block += design_.threads) {
+    // Each thread fills its own part of the table. The groups of one block of targets follow each
+    // other, as the rows of a user's table do.
+    const Range own = share(std::min(blocks_, slots), thread, design_.threads);
+    const Index earlier = slots / blocks_ * own.first + std::min(slots % blocks_, own.first);
+    Index end = earlier * design_.rows * design_.group;
+    for (Index block = own.first; block < own.last; ++block) {
       const Sites targets = problem_.targets().sites(targets_of(block));
       for (Index slot = block; slot < slots; slot += blocks_) {
-        table.store(slot, reader.read(targets, traces_of(slot / blocks_)));
-        team.advance(static_cast<double>(targets.count * design_.group));
+        end = table.store(slot, end, reader.read_trimmed(targets, traces_of(slot / blocks_)));
+        const auto pairs = static_cast<double>(targets.count * design_.group);
+        team.spend(pairs * design_.entry_time);
+        team.advance(pairs);
       }
     }
   };
-  team.run(design_.threads, fill, problem_.thread_safe());
+  team.run(slots > 0 ? design_.threads : 0, fill, problem_.thread_safe());
   // A block with complex weights among real ones is left to the callbacks.
   int missing = 0;
   for (Index slot = 0; slot < slots; ++slot) missing |= table.holds(slot) ? 0 : 1;

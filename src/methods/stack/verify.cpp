@@ -17,8 +17,13 @@ using linalg::square;
 // No entry may miss by more tolerances of its own size or the typical one. That keeps the promise
 // for single sources, and one bad entry in a sample stands for others that were not drawn.
 constexpr double kAllowedEntry = 4;
-constexpr Index kTraceStride = 16;  // between the traces that a target meets, unless it meets all
-constexpr Index kColumns = 64;
+constexpr Index kTraceStride = 16;  // a target meets one trace in so many, unless it meets all
+constexpr Index kLongestRun = 8;    // of consecutive traces, which a user's table holds together
+constexpr Index kPartners = 16;     // that each point meets at least
+// Neighbours go to so many different blocks, and so meet different partners. A flaw that is a few
+// points wide on both sides then gets as many chances as it has points.
+constexpr Index kInterleaved = 101;
+constexpr Index kColumns = 512;
 constexpr Index kTasks = 64;  // fixed, so that the sums do not depend on the threads
 constexpr double kPairBytes = DelayBlock::kPairBytes + 24;
 constexpr double kCompareCost = 3;  // in the model's units, for one entry
@@ -48,11 +53,17 @@ struct Tally {
 struct Coverage {
   Coverage(const Problem &problem, const TraceLayout &layout, bool every_pair)
       : stride(every_pair ? 1 : std::clamp<Index>(layout.traces / 2, 1, kTraceStride)),
-        repeats(ceil_div(every_pair ? 8 : 2, layout.traces)),
-        rows(std::clamp<Index>(problem.targets().size() / (layout.frequencies * stride * 4), 4,
-                               32)) {}
+        met(ceil_div(layout.traces, stride)),
+        repeats(ceil_div(kPartners, met)) {
+    // Where each target meets many more partners, those give the sources half of theirs.
+    const Index targets = problem.targets().size();
+    const bool helped =
+        met > 2 * kPartners && targets / (layout.frequencies * stride) >= kPartners / 2;
+    rows = std::min(targets, helped ? kPartners / 2 : kPartners);
+  }
 
-  Index stride;   // between the traces that a target meets
+  Index stride;   // a target meets one trace in so many
+  Index met;      // which makes this many traces
   Index repeats;  // frequencies at which it meets each
   Index rows;     // targets that a source meets
 };
@@ -69,23 +80,29 @@ class Comparer {
   // `frequencies` has equally many for each trace, with the traces running fastest.
   Tally compare(const Sites &targets, const Indices &traces, const Indices &frequencies) {
     const DelayModel &model = structure_.model;
-    Indices sources(frequencies.size());
-    slopes_.resize(sources.size());
-    profile_.resize(sources.size());
-    for (std::size_t j = 0; j < sources.size(); ++j) {
+    // The sources differ from those of their traces in one coordinate alone.
+    const Sites &lines = delays_.list_sources(traces);
+    Sites xi(lines.dim, std::ssize(frequencies));
+    xi.indices.resize(xi.count);
+    slopes_.resize(xi.count);
+    profile_.resize(xi.count);
+    for (Index j = 0, line = 0; j < xi.count; ++j, line = line + 1 < lines.count ? line + 1 : 0) {
       const Index k = frequencies[j];
-      sources[j] = model.layout.source(traces[j % traces.size()], k);
+      for (int axis = 0; axis < xi.dim; ++axis) xi.at(axis, j) = lines.at(axis, line);
+      xi.at(structure_.axis, j) = problem_.sources().axis_coordinate(structure_.axis, k);
+      xi.indices[j] = lines.indices[line] + (k - model.rise_at) * model.layout.stride;
       slopes_[j] = (structure_.frequencies[k] - model.base_frequency) * model.delay_per_rise;
       profile_[j] = structure_.profile[k];
     }
-    const Sites xi = problem_.sources().sites(sources);
     const Index n = targets.count * xi.count;
     delays_.read_weights(targets, traces);
     delays_.read_phases(targets, traces);
     problem_.phase(targets, xi, phases_.reserve(n));
-    if (!problem_.has_amplitude()) return tally<false>(targets.count, std::ssize(traces));
-    problem_.amplitude(targets, xi, amplitudes_.reserve(n));
-    return tally<true>(targets.count, std::ssize(traces));
+    if (problem_.has_amplitude()) problem_.amplitude(targets, xi, amplitudes_.reserve(n));
+    Tally sum = problem_.has_amplitude() ? tally<true>(targets.count, lines.count)
+                                         : tally<false>(targets.count, lines.count);
+    if (structure_.step == 0) find_range(targets.count * lines.count, sum);
+    return sum;
   }
 
  private:
@@ -93,10 +110,11 @@ class Comparer {
   Tally tally(Index rows, Index traces) {
     const Index columns = std::ssize(slopes_);
     const double scale = 1 / structure_.sample.largest_weight;
-    const double negligible = structure_.model.negligible;
     const double *rises = delays_.rises();
     const Complex *weights = delays_.weights();
-    Tally sum;
+    double misfit = 0;
+    double norm = 0;
+    double excess = 0;
     for (Index i = 0; i < rows; ++i) {
       for (Index first = 0; first < columns; first += traces) {
         for (Index j = 0; j < traces; ++j) {
@@ -108,26 +126,28 @@ class Comparer {
           double error = std::min(kTwoPi * kTwoPi * miss * miss, 4.0);
           double size = 1;
           if constexpr (Weighted) {
-            const Complex weight = weights[pair];
             const Complex amplitude = amplitudes_[entry] * scale;
             size = square(amplitude);
-            error = size * error + square(amplitude - times(weight * scale, profile_[first + j]));
-            sum.norm += size;
+            error = size * error +
+                    square(amplitude - times(weights[pair] * scale, profile_[first + j]));
           }
-          sum.misfit += error;
-          sum.excess = std::max(sum.excess, error - allowed_ * size);
-          if (Weighted &&
-              std::abs(weights[pair].real()) + std::abs(weights[pair].imag()) <= negligible) {
-            continue;
-          }
-          sum.least_rise = std::min(sum.least_rise, rises[pair]);
-          sum.most_rise = std::max(sum.most_rise, rises[pair]);
+          norm += size;
+          misfit += error;
+          excess = std::max(excess, error - allowed_ * size);
         }
       }
     }
-    sum.entries = static_cast<double>(rows * columns);
-    if (!Weighted) sum.norm = sum.entries;
-    return sum;
+    return {misfit, norm, static_cast<double>(rows * columns), excess};
+  }
+
+  void find_range(Index pairs, Tally &sum) {
+    for (Index pair = 0; pair < pairs; ++pair) {
+      const Complex weight = problem_.has_amplitude() ? delays_.weights()[pair] : 1;
+      if (std::abs(weight.real()) + std::abs(weight.imag()) <= structure_.model.negligible)
+        continue;
+      sum.least_rise = std::min(sum.least_rise, delays_.rises()[pair]);
+      sum.most_rise = std::max(sum.most_rise, delays_.rises()[pair]);
+    }
   }
 
   const Problem &problem_;
@@ -167,39 +187,52 @@ class Verifier {
 
   // Every source meets the hard targets and some random ones.
   void compare_every_source() {
+    const Index count = layout_.frequencies;
     const Index columns =
         std::max<Index>(1, pairs_ / (coverage_.rows + std::ssize(request_.hard_targets)));
-    const Index length = std::min(layout_.frequencies, columns);
-    const Index pieces = ceil_div(layout_.frequencies, length);
+    const Index pieces =
+        std::max(ceil_div(count, columns), std::min(kInterleaved, ceil_div(count, 8)));
+    const Index length = ceil_div(count, pieces);
     const Index width = columns / length;
     run(ceil_div(layout_.traces, width) * pieces,
         [&](Index block, Comparer &comparer, Random &random) {
           const Indices traces = indices_in(piece({0, layout_.traces}, block / pieces, width));
-          const Range some = piece({0, layout_.frequencies}, block % pieces, length);
-          Indices frequencies;
-          for (Index k = some.first; k < some.last; ++k)
-            frequencies.insert(frequencies.end(), traces.size(), k);
+          Indices frequencies(traces.size() * length);
+          for (Index j = 0; j < std::ssize(traces); ++j) {
+            // Neighbouring traces give a block different frequencies.
+            Index k = (block + traces[j] * 7919) % pieces;
+            for (Index i = 0; i < length; ++i, k += pieces) {
+              frequencies[i * std::ssize(traces) + j] = k < count ? k : k - count;
+            }
+          }
           Indices targets = random.distinct(coverage_.rows, problem_.targets().size());
           unite(targets, request_.hard_targets);
           return comparer.compare(problem_.targets().sites(targets), traces, frequencies);
         });
   }
 
-  // Every target meets the hard sources, and traces at even strides from a random start.
+  // Every target meets the hard sources, and runs of traces at even strides from a random start.
   void compare_every_target() {
-    const Index met = ceil_div(layout_.traces, coverage_.stride);
-    const Index width = ceil_div(met, ceil_div(met, kColumns));
+    const Index all = problem_.targets().size();
+    const Index met = coverage_.met;
+    const Index width = ceil_div(met, ceil_div(met, std::min(kColumns, pairs_ / 8)));
+    const Index length = std::clamp<Index>(met / 4, 1, kLongestRun);
     const Index rows = std::max<Index>(
-        1, pairs_ /
-               std::max({width * coverage_.repeats, std::ssize(request_.hard_sources), Index{8}}));
-    const Range all{0, problem_.targets().size()};
-    run(ceil_div(all.size(), rows), [&](Index block, Comparer &comparer, Random &random) {
-      const Sites targets = problem_.targets().sites(piece(all, block, rows));
+        1, pairs_ / std::max(width * coverage_.repeats, std::ssize(request_.hard_sources)));
+    // Blocks of few rows are small anyway, and a user's table is faster to read in order.
+    const Index step = rows > kInterleaved ? std::min(kInterleaved, ceil_div(all, 32)) : 1;
+    run(ceil_div(all, rows * step) * step, [&](Index block, Comparer &comparer, Random &random) {
+      const Range among = piece({0, all}, block / step, rows * step);
+      Indices listed;
+      for (Index i = among.first + block % step; i < among.last; i += step) listed.push_back(i);
+      const Sites targets = problem_.targets().sites(listed);
       Tally sum = compare_sources(comparer, targets, request_.hard_sources);
-      for (Index trace = random.below(coverage_.stride); trace < layout_.traces && !hopeless_;) {
-        Indices traces;
-        for (; std::ssize(traces) < width && trace < layout_.traces; trace += coverage_.stride) {
-          traces.push_back(trace);
+      const Index start = coverage_.stride > 1 ? random.below(layout_.traces) : 0;
+      for (Index i = 0; i * width < met && !hopeless_; ++i) {
+        Indices traces = indices_in(piece({0, met}, i, width));
+        for (Index &j : traces) {
+          if (coverage_.stride > 1)
+            j = (start + (j - j % length) * coverage_.stride + j % length) % layout_.traces;
         }
         Indices frequencies(traces.size() * coverage_.repeats);
         for (Index &k : frequencies) k = random.below(layout_.frequencies);
@@ -243,8 +276,9 @@ class Verifier {
         const Tally tally = compare(own.first + block, comparers_[worker], random);
         sums[i].add(tally);
         // An error like the largest weight itself needs no more evidence.
-        if (tally.excess > std::max(0.5, tally.norm / tally.entries)) hopeless_ = true;
-        team_.advance(2 * tally.entries);
+        if (tally.excess > 0.5 && tally.excess * tally.entries > tally.norm) hopeless_ = true;
+        team_.spend(kCompareCost * tally.entries);
+        team_.advance();
       }
     };
     team_.run(std::ssize(sums), task, parallel_);
@@ -290,8 +324,8 @@ Verification verify(const Problem &problem, const Structure &structure, bool eve
 double verification_time(const Problem &problem, const DelayModel &model, bool every_pair) {
   const Coverage coverage(problem, model.layout, every_pair);
   const double entry = read_time(problem, 1) + kCompareCost;
-  const double pairs = static_cast<double>(problem.targets().size()) *
-                       static_cast<double>(ceil_div(model.layout.traces, coverage.stride));
+  const double pairs =
+      static_cast<double>(problem.targets().size()) * static_cast<double>(coverage.met);
   return pairs * (read_time(problem, model.base_at ? 2 : 1) +
                   static_cast<double>(coverage.repeats) * entry) +
          static_cast<double>(problem.sources().size()) *

@@ -12,7 +12,7 @@ namespace mbfio::stack {
 struct Verification {
   bool passed = false;
   double misfit = 0;    // relative, in the Frobenius norm
-  double earliest = 0;  // of the delays that were seen with a weight
+  double earliest = 0;  // of the delays that have a weight, if the frequencies are uneven
   double latest = 0;
   double entries = 0;  // that were compared
 };

@@ -1,0 +1,286 @@
+#include "methods/stack/real_stack.h"
+
+#include <cmath>
+#include <utility>
+
+#include "methods/stack/stacker.h"
+#include "methods/stack/trial.h"
+#include "problem/sampling.h"
+#include "support/error.h"
+#include "support/fft.h"
+#include "support/ranges.h"
+
+namespace mbfio::stack {
+namespace {
+
+// The interpolation is designed up to where this bounds the response, which from there on falls
+// faster than the error grows.
+constexpr double kFadedResponse = 0.37;
+constexpr double kBinCost = 2;  // in the model's units, to filter one frequency of a trace
+
+// A real filter treats the real and imaginary parts alike, so two traces share each transform.
+template <class T>
+class Resampler {
+ public:
+  // Coarse bins from 0 on are scaled by `gains`. A trace starts `lead` fine samples before time 0.
+  Resampler(Index samples, Index period, const std::vector<double> &gains, Index lead,
+            const Design &design, Direction direction, Index most_traces, Team &team)
+      : samples_(samples),
+        period_(period),
+        lead_(lead),
+        design_(design),
+        team_(team),
+        strip_(ceil_div(std::min(2 * design.strip(), most_traces), 2)),
+        gains_(converted<T>(gains)),
+        coarse_(strip_ * period),
+        fine_(strip_ * design.length),
+        coarse_fft_(strip_, period, direction == Direction::forward ? -1 : 1, team),
+        fine_fft_(strip_, design.length, direction == Direction::forward ? 1 : -1, team) {}
+
+  void to_fine(Index traces, const T *in, T *out) {
+    const Index taps = design_.interpolation.taps();
+    const Index length = design_.length;
+    for (Index first = 0; first < traces; first += 2 * strip_) {
+      const Range some{first, std::min(first + 2 * strip_, traces)};
+      each_line([&](Index line) {
+        clear_values(team_, &coarse_[line * period_], period_);
+        pack(pair_of(some, line), in, samples_, samples_, &coarse_[line * period_]);
+      });
+      coarse_fft_.apply(coarse_.data());
+      each_line([&](Index line) { filter(coarse_, period_, fine_, length, line); });
+      fine_fft_.apply(fine_.data());
+      each_line([&](Index line) {
+        const Range pair = pair_of(some, line);
+        const std::complex<T> *fine = &fine_[line * length];
+        unpack(pair, fine + length - lead_, lead_, out + taps, design_.pitch);
+        unpack(pair, fine, length - lead_, out + taps + lead_, design_.pitch);
+        for (Index trace = pair.first; trace < pair.last; ++trace) {
+          std::fill_n(out + trace * design_.pitch, taps, T{0});
+          std::fill_n(out + trace * design_.pitch + taps + length, taps, T{0});
+        }
+      });
+    }
+  }
+
+  void to_coarse(Index traces, const T *in, T *out) {
+    const Index taps = design_.interpolation.taps();
+    const Index length = design_.length;
+    for (Index first = 0; first < traces; first += 2 * strip_) {
+      const Range some{first, std::min(first + 2 * strip_, traces)};
+      each_line([&](Index line) {
+        std::complex<T> *fine = &fine_[line * length];
+        pack(pair_of(some, line), in + taps, design_.pitch, lead_, fine + length - lead_);
+        pack(pair_of(some, line), in + taps + lead_, design_.pitch, length - lead_, fine);
+      });
+      fine_fft_.apply(fine_.data());
+      each_line([&](Index line) { filter(fine_, length, coarse_, period_, line); });
+      coarse_fft_.apply(coarse_.data());
+      each_line([&](Index line) {
+        unpack(pair_of(some, line), &coarse_[line * period_], samples_, out, samples_);
+      });
+    }
+  }
+
+ private:
+  template <class Body>
+  void each_line(const Body &body) {
+    run_ranges(team_, strip_, ceil_div(kGrain, design_.length), [&](Range lines) {
+      for (Index line = lines.first; line < lines.last; ++line) body(line);
+    });
+  }
+
+  // The two traces of a line; the last lines may have one, or none.
+  static Range pair_of(Range traces, Index line) {
+    const Index first = std::min(traces.first + 2 * line, traces.last);
+    return {first, std::min(first + 2, traces.last)};
+  }
+
+  static void pack(Range pair, const T *traces, Index pitch, Index n, std::complex<T> *line) {
+    if (pair.size() == 0) return std::fill(line, line + n, T{0});
+    const T *re = traces + pair.first * pitch;
+    if (pair.size() == 1) {
+      std::copy_n(re, n, line);
+      return;
+    }
+    T *to = reinterpret_cast<T *>(line);
+    for (Index k = 0; k < n; ++k) {
+      to[2 * k] = re[k];
+      to[2 * k + 1] = re[pitch + k];
+    }
+  }
+
+  static void unpack(Range pair, const std::complex<T> *line, Index n, T *traces, Index pitch) {
+    const T *from = reinterpret_cast<const T *>(line);
+    for (Index part = 0; part < pair.size(); ++part) {
+      T *to = traces + (pair.first + part) * pitch;
+      for (Index k = 0; k < n; ++k) to[k] = from[2 * k + part];
+    }
+  }
+
+  // Near the Nyquist frequency the bins of both signs overlap in the coarse spectrum.
+  void filter(const Buffer<std::complex<T>> &spectra, Index n, Buffer<std::complex<T>> &results,
+              Index m, Index line) {
+    const std::complex<T> *from = &spectra[line * n];
+    std::complex<T> *to = &results[line * m];
+    clear_values(team_, to, m);
+    for (Index k = 0; k < gains_.size(); ++k) to[k] = from[k] * gains_[k];
+    for (Index k = 1; k < gains_.size(); ++k) to[m - k] += from[n - k] * gains_[k];
+  }
+
+  Index samples_;
+  Index period_;
+  Index lead_;
+  const Design &design_;
+  Team &team_;
+  Index strip_;
+  Buffer<T> gains_;
+  Buffer<std::complex<T>> coarse_;
+  Buffer<std::complex<T>> fine_;
+  Fft<T> coarse_fft_;
+  Fft<T> fine_fft_;
+};
+
+class RealStack final : public RealMethodOf<RealStack> {
+ public:
+  RealStack(const Problem &problem, const Record &record, const DelayModel &model, Index period,
+            const Design &design, double tolerance, Team &team)
+      : record_(record),
+        period_(period),
+        lead_(design.length * (period - record.samples() + 1) / (2 * period)),
+        gains_(static_cast<Index>(record.highest(kDroppedResponse * tolerance) *
+                                  static_cast<double>(period)) +
+               1),
+        stacker_(problem, model, design, time_axis(design), team) {
+    for (Index k = 0; k < std::ssize(gains_); ++k) {
+      const auto bin = static_cast<double>(k);
+      gains_[k] = record.response(bin / static_cast<double>(period)) / static_cast<double>(period) /
+                  design.interpolation.gain(bin / static_cast<double>(design.length));
+    }
+  }
+
+  template <class T>
+  void run(Direction direction, Index count, const T *in, T *out, Team &team) const {
+    const Index all = stacker_.model().layout.traces;
+    const Index samples = record_.samples();
+    Resampler<T> resampler(samples, period_, gains_, lead_, stacker_.design(), direction,
+                           std::min(all, stacker_.design().round()), team);
+    if (direction == Direction::forward) {
+      const auto make = [&](Index vector, Range traces, T *fine) {
+        resampler.to_fine(traces.size(), in + (vector * all + traces.first) * samples, fine);
+      };
+      return stacker_.stack<T>(count, make, out, team);
+    }
+    const auto take = [&](Index vector, Range traces, const T *fine) {
+      resampler.to_coarse(traces.size(), fine, out + (vector * all + traces.first) * samples);
+    };
+    stacker_.spread<T>(count, in, take, team);
+  }
+
+  int id() const override { return MBFIO_METHOD_STACK; }
+  Cost cost() const override { return stacker_.design().cost; }
+  std::string describe() const override { return "real " + stacker_.describe(); }
+
+  // For noise on a few traces, relative to the outputs' expected size inside the record.
+  double measure_error(const PairSample &sample, Team &team) const {
+    constexpr Index kFilterCost = 8;  // in terms of a direct sum
+    const Problem &problem = stacker_.problem();
+    const Design &design = stacker_.design();
+    Random random(1);
+    const Trial trial(problem, sample, stacker_.model().layout.traces,
+                      kFilterCost * record_.samples(), design, random);
+    std::vector<double> noise(trial.traces.size() * record_.samples());
+    for (double &value : noise) value = random.below(2) == 0 ? 1 : -1;
+    std::vector<double> exact(trial.targets.size());
+    exact_delay_and_sum(problem, record_, Direction::forward, trial.traces, noise.data(),
+                        trial.targets, exact.data(), team);
+    Buffer<double> fine(trial.traces.size() * design.pitch);
+    Resampler<double>(record_.samples(), period_, gains_, lead_, design, Direction::forward,
+                      trial.traces.size(), team)
+        .to_fine(trial.traces.size(), noise.data(), fine.data());
+    std::vector<double> fast(exact.size());
+    stacker_.stack_at(problem.targets().sites(trial.targets), trial.traces, fine.data(),
+                      fast.data());
+    double miss = 0;
+    for (std::size_t i = 0; i < exact.size(); ++i) miss = std::hypot(miss, fast[i] - exact[i]);
+    const double size = trial.weight_norm(problem, stacker_.model()) * std::sqrt(record_.energy());
+    return size > 0 ? miss / size : 0;
+  }
+
+ private:
+  // Delays beyond either end meet the zeros there.
+  TimeAxis time_axis(const Design &design) const {
+    const Interpolation &interpolation = design.interpolation;
+    const double rate = static_cast<double>(design.length) / static_cast<double>(period_);
+    return {rate, static_cast<double>(interpolation.lead() - interpolation.taps() - lead_) / rate,
+            design.length + interpolation.taps()};
+  }
+
+  Record record_;
+  Index period_;
+  Index lead_;
+  std::vector<double> gains_;
+  Stacker stacker_;
+};
+
+}  // namespace
+
+DelaySurvey::DelaySurvey(const Problem &problem, const Record &record, double tolerance) {
+  constexpr Index kPoints = 64;
+  model.layout.traces = problem.sources().size();
+  model.fixed_base = record.t0();
+  model.delay_per_rise = 1 / record.dt();
+  model.imaginary = kRealToRounding;
+  Random random(2);
+  const Sites x = problem.targets().sites(sample_points(problem.targets(), kPoints, random));
+  const Sites s = problem.sources().sites(sample_points(problem.sources(), kPoints, random));
+  std::vector<double> times(x.count * s.count);
+  std::vector<Complex> weights(times.size(), 1);
+  problem.phase(x, s, times.data());
+  for (double &time : times) time = record.time_of(time);
+  if (problem.has_amplitude()) {
+    require_real_weights(x, s, weights.data(), problem.amplitude(x, s, weights.data()));
+  }
+  sample = sample_pairs(x.indices, s.indices, times, weights, problem.pairs(), tolerance, model);
+  double recorded = 0;
+  double all = 0;
+  for (std::size_t i = 0; i < times.size(); ++i) {
+    const double square = std::pow(weights[i].real() / sample.largest_weight, 2);
+    all += square;
+    if (times[i] >= 0 && times[i] <= static_cast<double>(record.samples())) recorded += square;
+  }
+  recorded_share = all > 0 ? recorded / all : 1;
+}
+
+RealStackBuilder::RealStackBuilder(const Problem &problem, const Record &record,
+                                   const DelaySurvey &survey, const Request &request)
+    : problem_(problem), record_(record), survey_(survey), request_(request) {
+  period_ = fast_length(static_cast<Index>(record.least_period(request.tolerance)) + 1);
+  const auto period = static_cast<double>(period_);
+  Workload work{problem.sources().size(), 1, record.highest(kFadedResponse) * period};
+  work.weight_parts = problem.has_amplitude() ? 1 : 0;
+  work.busy_share = survey.sample.busy_share;
+  work.largest_weight = survey.sample.largest_weight;
+  work.trace_time = fft_cost(1, period_, 1).nanoseconds / 2 + kBinCost * period;
+  work.strip_bytes = period * sizeof(Complex) + fft_cost(1, period_, 1).bytes;
+  work.plan_bytes = period * sizeof(double);
+  design_ = choose_design(problem, work, request);
+}
+
+std::optional<double> RealStackBuilder::total_time() const {
+  if (!design_) return std::nullopt;
+  const auto [lacking_bytes, time] = preference(problem_, *design_, request_);
+  return lacking_bytes > 0 ? std::nullopt : std::optional(time);
+}
+
+RealStackBuilder::Result RealStackBuilder::build(Team &team) const {
+  if (!design_) {
+    fail(MBFIO_ERROR_ACCURACY, "no stack reaches the tolerance ", request_.tolerance,
+         " on traces of ", period_, " padded samples; raise the tolerance, or shorten the record");
+  }
+  require_fit(problem_, *design_, request_);
+  const auto method = std::make_shared<const RealStack>(problem_, record_, survey_.model, period_,
+                                                        *design_, request_.tolerance, team);
+  return {method, method->measure_error(survey_.sample, team)};
+}
+
+}  // namespace mbfio::stack

@@ -1,0 +1,107 @@
+! Delay-and-sum plans, on tones inside the band, whose value at any delay is known.
+program delay_and_sum_test
+  use support
+  implicit none
+
+  integer, parameter :: samples = 401
+  real(real64), parameter :: t0 = -1.5_real64, dt = 0.01_real64, band(2) = [5, 35]
+  real(real64), parameter :: x1(5) = [0.9_real64, 0.1_real64, 0.3_real64, 0.35_real64, 0.6_real64]
+  real(real64), parameter :: x2(3) = [-0.2_real64, 0.4_real64, 0.5_real64]
+  real(real64), parameter :: s1(2) = [0.5_real64, 0.1_real64]
+  real(real64), parameter :: s2(3) = [0.0_real64, 0.2_real64, 0.7_real64]
+  real(real64) :: traces(samples, 2, 3), wanted(5, 3), image(5, 3)
+  type(mbfio_plan) :: plan
+
+  call make_tones()
+  call mbfio_plan_create_delay_and_sum(plan, mbfio_axes(x1, x2), mbfio_axes(s1, s2), samples, dt, &
+                                       mbfio_kernel(skew_phase, real_weight), stat, errmsg, &
+                                       mbfio_options(tolerance=1e-6_real64), t0, band)
+  call expect(stat == MBFIO_OK, 'a plan is made')
+  call time_runs_first()
+  call the_adjoint_is_the_transpose()
+  call exact_sums_are_real()
+  call wrong_arrays_are_refused()
+  call mbfio_plan_destroy(plan)
+  call bad_plans_are_refused()
+  if (failures > 0) error stop
+
+contains
+
+  subroutine make_tones()
+    real(real64) :: x(15, 2), s(6, 2), frequency
+    integer :: i, j, k
+    x = mesh(x1, x2)
+    s = mesh(s1, s2)
+    wanted = 0
+    do j = 1, 6
+      frequency = 6*j - 1
+      traces(:, 2 - mod(j, 2), (j + 1)/2) = [(cos(two_pi*frequency*(t0 + k*dt)), k=0, samples - 1)]
+      wanted = wanted + reshape([((1 + x(i, 1) - s(j, 2))* &
+                                  cos(two_pi*frequency*skew(x(i, :), s(j, :))), i=1, 15)], [5, 3])
+    end do
+  end subroutine
+
+  subroutine expect_image(found, what)
+    real(real64), intent(in) :: found(:)
+    character(*), intent(in) :: what
+    call expect(stat == MBFIO_OK .and. norm2(found - [wanted]) <= 3e-6*norm2(wanted), what)
+  end subroutine
+
+  subroutine time_runs_first()
+    real(real32) :: single(5, 3)
+    real(real64) :: padded(samples + 3, 6, 2), images(2, 15, 2), value
+    call mbfio_apply(plan, traces, image, stat, errmsg)
+    call expect_image([image], 'traces(k, i, j) is sample k of the trace at (s1(i), s2(j))')
+    call mbfio_apply(plan, real(traces, real32), single, stat, errmsg)
+    call expect_image(real([single], real64), 'single precision')
+    padded = 0
+    padded(:samples, :, 2) = reshape(traces, [samples, 6])
+    call mbfio_apply(plan, padded(:samples, :, :), images(1, :, :), stat, errmsg)
+    call expect_image(images(1, :, 2), 'a batch of flat traces, in sections')
+    call mbfio_plan_get_info(plan, MBFIO_INFO_IS_REAL, value, stat, errmsg)
+    call expect(nint(value) == 1, 'the plan says that it is real')
+  end subroutine
+
+  subroutine the_adjoint_is_the_transpose()
+    real(real64) :: other(15), drawn(samples, 2, 3)
+    other = real(signal(15))
+    call mbfio_apply(plan, traces, image, stat, errmsg)
+    call mbfio_apply_adjoint(plan, other, drawn, stat, errmsg)
+    call expect(stat == MBFIO_OK .and. &
+                abs(sum(drawn*traces) - sum(other*[image])) < 1e-12*norm2(image), 'the dot test')
+  end subroutine
+
+  subroutine exact_sums_are_real()
+    real(real64) :: exact(15), error
+    integer :: i
+    call mbfio_apply_direct(plan, MBFIO_FORWARD, traces, [(i, i=1, 15)], exact, stat, errmsg)
+    call expect_image(exact, 'exact sums')
+    call mbfio_apply_direct(plan, MBFIO_ADJOINT, image, [6*samples], exact(:1), stat, errmsg)
+    call expect(stat == MBFIO_OK, 'the last sample of the last trace is an output')
+    call mbfio_estimate_error(plan, MBFIO_FORWARD, traces, 1.5*wanted, error, stat, errmsg)
+    call expect(stat == MBFIO_OK .and. abs(error - 0.5) < 1e-4, 'an error is estimated')
+  end subroutine
+
+  subroutine wrong_arrays_are_refused()
+    type(mbfio_plan) :: ordinary
+    complex(real64) :: complex_image(5, 3)
+    call mbfio_apply(plan, cmplx(traces, kind=real64), complex_image, stat, errmsg)
+    call expect_error(MBFIO_ERROR_ARGUMENT, 'input is complex')
+    call mbfio_apply(plan, traces(2:, :, :), image, stat, errmsg)
+    call expect_error(MBFIO_ERROR_ARGUMENT, 'it must be (401, 2, 3)')
+    call mbfio_plan_create(ordinary, mbfio_axes(x1, x2), mbfio_axes(s1, s2), &
+                           mbfio_kernel(skew_phase), stat, errmsg)
+    call mbfio_apply(ordinary, traces(1, :, :), image, stat, errmsg)
+    call expect_error(MBFIO_ERROR_ARGUMENT, 'input is real')
+    call mbfio_plan_destroy(ordinary)
+  end subroutine
+
+  subroutine bad_plans_are_refused()
+    call mbfio_plan_create_delay_and_sum(plan, mbfio_axes(x1), mbfio_axes(s1), 10_int64, dt, &
+                                         mbfio_kernel(skew_phase), stat, errmsg, band=2*band)
+    call expect_error(MBFIO_ERROR_ARGUMENT, 'Nyquist')
+    call mbfio_plan_create_delay_and_sum(plan, mbfio_axes(x1), mbfio_axes(s1), 10, dt, &
+                                         mbfio_kernel(skew_phase, taper_amplitude), stat, errmsg)
+    call expect_error(MBFIO_ERROR_ARGUMENT, 'real weights')
+  end subroutine
+end program
