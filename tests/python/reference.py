@@ -39,3 +39,13 @@ def noise(*shape, seed=0):
 
 def error(found, wanted):
     return np.linalg.norm(np.ravel(found) - np.ravel(wanted)) / np.linalg.norm(wanted)
+
+
+def echo(x, s):
+    return 2 + np.hypot(x[0] - s[0], x[1])
+
+
+def small_stack(delay=echo, **keywords):
+    """A real operator, from 3 traces of 16 samples to the shape (5, 3)."""
+    return mbfio.delay_and_sum(delay, mbfio.grid(*TARGET_AXES), mbfio.points([-1, 0.2, 1]),
+                               **{"samples": 16, "dt": 0.25, "t0": 1, "tol": 1e-10, **keywords})

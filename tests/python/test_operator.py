@@ -1,5 +1,3 @@
-import copy
-import pickle
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -106,13 +104,6 @@ def test_threads_share_an_operator():
 def test_repr_shows_the_description():
     text = repr(small_operator(method="direct"))
     assert "(4, 6) -> (5, 3)" in text and "method: direct" in text and "memory:" in text
-
-
-def test_a_copy_shares_the_plan_and_a_pickle_is_refused():
-    op = copy.copy(small_operator())
-    assert error(op(noise(4, 6)), matrix(skew) @ noise(24)) < 1e-9
-    with pytest.raises(TypeError, match="cannot be pickled"):
-        pickle.dumps(op)
 
 
 def rough(x, xi):

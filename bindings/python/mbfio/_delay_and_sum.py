@@ -44,6 +44,7 @@ def delay_and_sum(delay: Function, targets: PointSet, traces: PointSet, *, sampl
 
     The other keywords are those of `Operator`.
     """
+    arguments = dict(locals())
     length = integer("samples", samples, 1, 63)
     edges = [0.0, 0.0] if band is None else _reals("band", band, (2,), "(low, high) or None")
     if band is not None and edges == [0, 0]:
@@ -55,6 +56,7 @@ def delay_and_sum(delay: Function, targets: PointSet, traces: PointSet, *, sampl
                            Side(targets.dim, targets.shape), Side(traces.dim, traces.shape),
                            ("delay", "weight"))
     operator = Operator.__new__(Operator)
+    operator._remember("delay_and_sum", arguments)
     operator._make_plan(
         library.mbfio_plan_create_delay_and_sum, where, (targets.shape, traces.shape + (length,)),
         kernel, create_options(tol, method, None, threads, memory_limit, applies, check), progress)

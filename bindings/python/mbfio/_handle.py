@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ctypes
-from typing import NoReturn
 
 from ._capi import library
 
@@ -20,6 +19,3 @@ class Handle:
     def __del__(self) -> None:
         self._destroy(self._as_parameter_)
         self._as_parameter_.value = None
-
-    def __reduce__(self) -> NoReturn:
-        raise TypeError("an mbfio operator cannot be pickled; plan it in the process that uses it")

@@ -12,14 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _capi
-from ._arrays import (COMPLEX, REAL, Array, can_receive, check_out, clean, numbers, one_vector,
-                      unmasked, value_type, vectors)
+from ._arrays import (COMPLEX, REAL, Array, can_receive, check_out, clean, one_vector, unmasked,
+                      value_type, vectors)
 from ._call import Progress, run
 from ._capi import library
 from ._errors import DirectSumWarning, check, in_python_terms, integer
 from ._handle import Handle
 from ._kernel import Function, Side, create_kernel
+from ._matrix import Matrix
 from ._options import METHODS, create_options
+from ._pickling import Picklable
 from ._points import PointSet, create_points
 
 # From about here, an apply of the direct sum is slow enough to notice.
@@ -33,10 +35,11 @@ _APPLY = {
 }
 
 
-class Operator:
+class Operator(Matrix, Picklable):
     """u[i] = sum_j amplitude(x_i, xi_j) * exp(2j*pi*phase(x_i, xi_j)) * g[j], planned once.
 
-    An operator never changes, so several threads may apply it at once.
+    An operator never changes, so several threads may apply it at once. It is also a matrix
+    on flat vectors, with `@` and `H`. Its pickle holds the arguments, and is planned again.
 
     Args:
         phase: A function of (x, xi), in cycles. x[k] has shape (nx, 1) and xi[k] has shape
@@ -64,6 +67,7 @@ class Operator:
                  method: str = "auto", order: int | None = None, threads: int | None = None,
                  thread_safe: bool = False, memory_limit: float | None = None,
                  progress: Progress = False, applies: float = 20, check: str = "auto") -> None:
+        self._remember("Operator", locals())
         uniform = method == "multiscale" or order is not None
         where = (create_points("targets", targets, uniform),
                  create_points("sources", sources, uniform))
@@ -93,14 +97,6 @@ class Operator:
     def adjoint(self, u: ArrayLike, *, out: Array | None = None) -> Array:
         """Applies the conjugate transpose."""
         return self._apply(True, vectors("u", u, self.output_shape, self._kinds), out)
-
-    def matvec(self, v: ArrayLike) -> Array:
-        """The operator on a flat vector or a column, for scipy.sparse.linalg."""
-        return self._apply_flat(False, v)
-
-    def rmatvec(self, v: ArrayLike) -> Array:
-        """The adjoint on a flat vector or a column, for scipy.sparse.linalg."""
-        return self._apply_flat(True, v)
 
     def direct(self, f: ArrayLike, indices: ArrayLike, *, adjoint: bool = False) -> Array:
         """The exact sum for one vector, at the outputs with these flat indices."""
@@ -134,11 +130,6 @@ class Operator:
     def output_shape(self) -> tuple[int, ...]:
         """The shape of one result: the targets'."""
         return self._output_shape
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The shape of the matrix."""
-        return math.prod(self.output_shape), math.prod(self.input_shape)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -206,15 +197,6 @@ class Operator:
         out[...] = result
         return out
 
-    def _apply_flat(self, adjoint: bool, v: ArrayLike) -> Array:
-        takes = self._shapes(adjoint)[0]
-        size = math.prod(takes)
-        flat = numbers("v", v, self._kinds)
-        if flat.shape not in ((size,), (size, 1)):
-            raise ValueError(f"v has shape {flat.shape}; it must be {(size,)} or {(size, 1)}")
-        result = self._apply(adjoint, vectors("v", flat.reshape(takes), takes, self._kinds), None)
-        return result.reshape(-1, *flat.shape[1:])
-
 
 def periodic(phase: Function, shape: int | Sequence[int], *, amplitude: Function | None = None,
              tol: float = 1e-4, indexed: bool = False, method: str = "auto",
@@ -226,12 +208,14 @@ def periodic(phase: Function, shape: int | Sequence[int], *, amplitude: Function
     It sums over g = fftn(f)/f.size, so the phase x.xi gives the identity. The keywords are those
     of `Operator`.
     """
+    arguments = dict(locals())
     sizes: Any = shape if np.iterable(shape) else [shape]
     extents = tuple(integer(f"shape[{k}]", size, 1, 63) for k, size in enumerate(sizes))
     if not 1 <= len(extents) <= 3:
         raise ValueError(f"shape is {extents}; give 1, 2 or 3 sizes")
     side = Side(len(extents), extents)
     operator = Operator.__new__(Operator)
+    operator._remember("periodic", {**arguments, "shape": extents})
     operator._make_plan(
         library.mbfio_plan_create_periodic, (side.dim, np.array(extents, np.int64).ctypes),
         (extents, extents),

@@ -15,6 +15,7 @@ class PointSet:
     """What `grid` and `points` return."""
 
     def __init__(self, _components: list[Array], _tensor: bool) -> None:
+        # Stored pickles hold these two names.
         self._components = _components
         self._tensor = _tensor
 
