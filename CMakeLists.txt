@@ -7,6 +7,7 @@ endif()
 
 include(GNUInstallDirs)
 option(MBFIO_WERROR "Treat compiler warnings as errors" OFF)
+option(MBFIO_PRECOMPILE_HEADERS "Compile faster from scratch, but without ccache" OFF)
 option(MBFIO_BUILD_FORTRAN "Build the Fortran module if there is a Fortran compiler" ON)
 option(MBFIO_BUILD_MPI "Build libmbfio_mpi if there is an MPI" ${PROJECT_IS_TOP_LEVEL})
 
