@@ -5,6 +5,7 @@ mbfio_internal(mbfio_capi)
 add_library(mbfio SHARED
   apply.cpp kernel.cpp options.cpp plan.cpp points.cpp status.cpp $<TARGET_OBJECTS:mbfio_capi>)
 mbfio_internal(mbfio)
+target_compile_options(mbfio PRIVATE ${MBFIO_EXPORT_FLAGS})  # which scripts/check-abi sets
 add_library(mbfio::mbfio ALIAS mbfio)
 target_link_libraries(mbfio PRIVATE $<BUILD_INTERFACE:mbfio_core>)
 target_include_directories(mbfio INTERFACE

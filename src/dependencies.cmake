@@ -34,7 +34,7 @@ foreach(name fftw3 fftw3f)
 endforeach()
 set(CMAKE_REQUIRED_FLAGS -fPIC)
 set(CMAKE_REQUIRED_LINK_OPTIONS -shared)
-set(CMAKE_REQUIRED_LIBRARIES ${static_fftw})
+set(CMAKE_REQUIRED_LIBRARIES ${static_fftw} m)
 check_c_source_compiles([[
   void *fftw_the_planner(void), *fftwf_the_planner(void);
   int main(void) { return fftw_the_planner() == fftwf_the_planner(); }

@@ -59,7 +59,7 @@ def share_objects(patch, cache, folder):
 def commit_a_copy(source, folder):
     """A git repository of the source tree as it is now, without its builds."""
     def ignored(parent, names):
-        marks = "CMakeCache.txt", "conda-meta", "pyvenv.cfg"
+        marks = "CMakeCache.txt", "conda-meta", "pyvenv.cfg", "tools/conda-meta"
         return [name for name in names if name.startswith(".") and name != ".gitignore"
                 or any(Path(parent, name, mark).exists() for mark in marks)]
 

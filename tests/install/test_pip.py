@@ -1,6 +1,7 @@
 """Each way of installing with pip gives a package that carries its own library."""
 
 import sys
+import sysconfig
 import zipfile
 from pathlib import Path
 
@@ -16,43 +17,59 @@ print(next(line for line in open("/proc/self/maps") if "libmbfio" in line).split
 
 @pytest.fixture(scope="module")
 def repository(source, tmp_path_factory):
-    pytest.importorskip("scikit_build_core")
-    return commit_a_copy(source, tmp_path_factory.mktemp("pip") / "repository")
+    folder = tmp_path_factory.mktemp("pip")
+    try:
+        run(sys.executable, "-m", "pip", "download", "--retries=1", "--no-deps", "--dest", folder,
+            "scikit-build-core")
+    except AssertionError as error:
+        pytest.skip(f"pip cannot fetch the build backend: {error}")
+    return commit_a_copy(source, folder / "repository")
 
 
 @pytest.fixture
-def pip(repository, cache, monkeypatch):
-    share_objects(monkeypatch, cache, repository.parent)
+def python(tmp_path):
+    """That of a new virtual environment, which borrows NumPy and pip."""
+    run(sys.executable, "-m", "venv", "--without-pip", "--system-site-packages", tmp_path / "venv")
+    (site,) = tmp_path.glob("venv/lib/python*/site-packages")
+    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    return tmp_path / "venv/bin/python"
 
-    def call(verb, *arguments):
-        run(sys.executable, "-m", "pip", "--isolated", "--disable-pip-version-check", verb,
-            "--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir", *arguments,
-            cwd=repository, SKBUILD_BUILD_DIR="build",
+
+@pytest.fixture
+def pip(python, repository, cache, monkeypatch):
+    """Builds in isolation, as pip does by default."""
+    share_objects(monkeypatch, cache, repository.parent)
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+
+    def call(*arguments):
+        run(python, "-m", "pip", *arguments, cwd=repository, SKBUILD_BUILD_DIR="build",
             SKBUILD_CMAKE_BUILD_TYPE="None")  # unoptimised, which compiles faster
 
     return call
 
 
-def check_install(pip, what, folder):
-    pip("install", "--target", folder / "site", what)
-    assert_shifts(sys.executable, CONSUMER / "shift.py", cwd=folder, PYTHONPATH=folder / "site")
-    loaded = run(sys.executable, "-c", WHICH_LIBRARY, cwd=folder, PYTHONPATH=folder / "site")
-    assert Path(loaded.strip()) == folder / "site/mbfio/libmbfio.so.1"
+def check_install(python, folder):
+    assert_shifts(python, CONSUMER / "shift.py", cwd=folder)
+    (library,) = folder.glob("venv/lib/python*/site-packages/mbfio/libmbfio.so.1")
+    assert Path(run(python, "-c", WHICH_LIBRARY, cwd=folder).strip()) == library
 
 
-def test_from_a_checkout(pip, tmp_path):
-    check_install(pip, ".", tmp_path)
+def test_from_a_checkout(pip, python, tmp_path):
+    pip("install", ".")
+    check_install(python, tmp_path)
 
 
-def test_from_a_git_url(pip, repository, tmp_path):
-    check_install(pip, f"git+{repository.as_uri()}", tmp_path)
+def test_from_a_git_url(pip, python, repository, tmp_path):
+    pip("install", f"git+{repository.as_uri()}")
+    check_install(python, tmp_path)
 
 
-def test_from_a_wheel(pip, tmp_path):
-    pip("wheel", "--wheel-dir", tmp_path, ".")
+def test_from_a_wheel(pip, python, tmp_path):
+    pip("wheel", "--no-deps", "--wheel-dir", tmp_path, ".")
     (wheel,) = tmp_path.glob("mbfio-*-py3-none-linux_*.whl")
     with zipfile.ZipFile(wheel) as archive:
         names = [name for name in archive.namelist() if ".dist-info/" not in name]
     others = {name for name in names if not name.endswith(".py")}
     assert others == {"mbfio/libmbfio.so.1", "mbfio/py.typed"}
-    check_install(pip, wheel, tmp_path)
+    pip("install", wheel)
+    check_install(python, tmp_path)

@@ -103,8 +103,8 @@ def _load() -> ctypes.CDLL:
         loaded = ctypes.CDLL(next((path for path in bundled if os.path.exists(path)), soname))
     except OSError as error:
         raise ImportError(
-            f"mbfio cannot load its library: {error}. Install the package with pip, on a machine "
-            "that has OpenBLAS, LAPACKE and FFTW"
+            f"mbfio cannot load its library: {error}. Install a wheel from scripts/build-wheel, or "
+            "build the package with pip on a machine that has OpenBLAS, LAPACKE and FFTW"
         ) from None
     for name, (result, *arguments) in _prototypes.items():
         function = getattr(loaded, "mbfio_" + name)
