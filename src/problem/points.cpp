@@ -109,9 +109,12 @@ double PointSet::axis_coordinate(int k, Index i) const {
 
 Indices PointSet::sorted_axis(int k) const {
   Indices order = all_indices(shape_[k]);
-  std::sort(order.begin(), order.end(), [&](Index a, Index b) {
+  const auto before = [&](Index a, Index b) {
     return std::pair(axis_coordinate(k, a), a) < std::pair(axis_coordinate(k, b), b);
-  });
+  };
+  const bool ascending =
+      kind_ == Kind::grid ? step_[k] >= 0 : std::ranges::is_sorted(order, before);
+  if (!ascending) std::ranges::sort(order, before);
   return order;
 }
 
@@ -129,6 +132,11 @@ Sites PointSet::sites(Range flat) const {
   sites.indices.resize(flat.size());
   std::iota(sites.indices.begin(), sites.indices.end(), flat.first);
   for (int k = 0; k < dim_; ++k) {
+    if (!is_tensor()) {
+      std::copy_n(coordinates_->begin() + offset_[k] + flat.first, sites.count,
+                  sites.coordinates.begin() + k * sites.count);
+      continue;
+    }
     // Runs of equal coordinates save a division for every point.
     Index along = axis_index(k, flat.first);
     Index run = stride_[k] - flat.first % stride_[k];

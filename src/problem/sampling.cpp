@@ -3,28 +3,67 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 namespace mbfio {
 namespace {
 
 constexpr Index kSubsetSize = 2048;
+constexpr Index kPointsPerBlock = 1000;
 
 double width(const PointSet &points, int k) { return points.upper(k) - points.lower(k); }
 
-double distance(const PointSet &points, int k, double a, double b) {
-  return width(points, k) > 0 ? std::abs(a - b) / width(points, k) : 0;
-}
-
-// The scattered points nearest to `position`, nearest first.
-Indices nearest_scattered(const PointSet &points, const Point &position, Index count) {
-  std::vector<float> closeness(points.size());
+// The squared distances of some sites from a position, in units of the bounding box.
+void squared_distances(const PointSet &points, const Sites &sites, const Point &position,
+                       std::vector<double> &squares) {
+  squares.assign(sites.count, 0);
   for (int k = 0; k < points.dim(); ++k) {
-    for (Index i = 0; i < points.size(); ++i) {
-      const double gap = distance(points, k, points.axis_coordinate(k, i), position[k]);
-      closeness[i] -= static_cast<float>(gap * gap);
+    const double scale =
+        width(points, k) < std::numeric_limits<double>::min() ? 0 : 1 / width(points, k);
+    const double *along = &sites.coordinates[k * sites.count];
+    for (Index i = 0; i < sites.count; ++i) {
+      const double gap = (along[i] - position[k]) * scale;
+      squares[i] += gap * gap;
     }
   }
-  return largest(closeness, count);
+}
+
+// The scattered points nearest to a position, nearest first.
+struct Neighbours {
+  Point position;
+  Index count;
+  std::vector<std::pair<double, Index>> found{};  // with their squared distances
+
+  Indices indices() const {
+    Indices all;
+    for (const auto &[square, index] : found) all.push_back(index);
+    return all;
+  }
+};
+
+// One pass over the points serves all searches.
+void find_neighbours(const PointSet &points, std::span<Neighbours> searches) {
+  std::vector<double> squares;
+  for (Index first = 0; first < points.size(); first += kPointsPerBlock) {
+    const Sites some = points.sites(Range{first, std::min(first + kPointsPerBlock, points.size())});
+    for (Neighbours &search : searches) {
+      squared_distances(points, some, search.position, squares);
+      auto &found = search.found;
+      const Index count = search.count;
+      const auto farthest = [&] {
+        return std::ssize(found) < count ? std::numeric_limits<double>::infinity()
+                                         : found.back().first;
+      };
+      double bound = farthest();
+      for (Index i = 0; i < some.count; ++i) {
+        if (squares[i] >= bound) continue;
+        const std::pair entry(squares[i], first + i);
+        found.insert(std::ranges::upper_bound(found, entry), entry);
+        if (std::ssize(found) > count) found.pop_back();
+        bound = farthest();
+      }
+    }
+  }
 }
 
 Point corner(const PointSet &points, int which) {
@@ -66,6 +105,19 @@ Point crowded_position(const PointSet &points, Random &random) {
   return position;
 }
 
+// The points nearest to each corner, and at least `at_origin` nearest to the origin.
+Indices scattered_landmarks(const PointSet &points, Index at_origin) {
+  std::vector<Neighbours> searches{
+      {clamped_origin(points), std::max<Index>(at_origin, 2 * points.dim() + 1)}};
+  for (int which = 0; which < 1 << points.dim(); ++which) {
+    searches.push_back({corner(points, which), 1});
+  }
+  find_neighbours(points, searches);
+  Indices found;
+  for (const Neighbours &search : searches) unite(found, search.indices());
+  return found;
+}
+
 }  // namespace
 
 Locator::Locator(const PointSet &points) : points_(points) {
@@ -88,37 +140,23 @@ Index Locator::nearest(const Point &position) const {
     }
     return flat;
   }
-  double best = std::numeric_limits<double>::infinity();
-  for (Index i = 0; i < subset_.count; ++i) {
-    double square = 0;
-    for (int k = 0; k < points_.dim(); ++k) {
-      const double gap = distance(points_, k, subset_.at(k, i), position[k]);
-      square += gap * gap;
-    }
-    if (square < best) {
-      best = square;
-      flat = subset_.indices[i];
-    }
-  }
-  return flat;
+  std::vector<double> squares;
+  squared_distances(points_, subset_, position, squares);
+  return subset_.indices[std::ranges::min_element(squares) - squares.begin()];
 }
 
 Index nearest_to_origin(const PointSet &points) {
   const Point origin = clamped_origin(points);
-  return points.is_tensor() ? Locator(points).nearest(origin)
-                            : nearest_scattered(points, origin, 1)[0];
+  if (points.is_tensor()) return Locator(points).nearest(origin);
+  Neighbours search{origin, 1};
+  find_neighbours(points, {&search, 1});
+  return search.found[0].second;
 }
 
 Indices landmarks(const PointSet &points) {
+  if (!points.is_tensor()) return scattered_landmarks(points, 0);
   Indices found;
   const Point origin = clamped_origin(points);
-  if (!points.is_tensor()) {
-    found = nearest_scattered(points, origin, 2 * points.dim() + 1);
-    for (int which = 0; which < 1 << points.dim(); ++which) {
-      unite(found, nearest_scattered(points, corner(points, which), 1));
-    }
-    return found;
-  }
   const Locator locator(points);
   found.push_back(locator.nearest(origin));
   for (int k = 0; k < points.dim(); ++k) {
@@ -137,13 +175,10 @@ Indices landmarks(const PointSet &points) {
 
 Indices sample_points(const PointSet &points, Index count, Random &random) {
   if (points.size() <= count) return all_indices(points.size());
-  Indices sample = landmarks(points);
+  Indices sample = points.is_tensor() ? landmarks(points) : scattered_landmarks(points, count / 16);
   const Locator locator(points);
   for (Index i = 0; i < count / 2; ++i) {
     sample.push_back(locator.nearest(crowded_position(points, random)));
-  }
-  if (!points.is_tensor()) {
-    unite(sample, nearest_scattered(points, clamped_origin(points), count / 16));
   }
   unite(sample);
   unite(sample, random.distinct(std::max(count - std::ssize(sample), count / 4), points.size()));

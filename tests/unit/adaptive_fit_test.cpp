@@ -148,7 +148,7 @@ TEST(SourceLattice, PutsEachSourceInOneSlotOfItsLeaf) {
   Rng rng(4);
   const auto points = point_set(scattered(unit_grid({30, 30}), Scatter::clustered, rng));
   mbfio::Team team;
-  const SourceLattice forest(points, {{3, 2, 1}, {0, 1, 1, 0, 1, 0}}, 4, true, team);
+  const SourceLattice forest(points, {{3, 2, 1}, {0, 1, 1, 0, 1, 0}}, 4, true, loops(), team);
   Indices seen;
   Index seconds = 0;
   for (Index at = 0; at < std::ssize(forest.sources); ++at) {
@@ -166,6 +166,87 @@ TEST(SourceLattice, PutsEachSourceInOneSlotOfItsLeaf) {
   std::ranges::sort(seen);
   EXPECT_EQ(seen, every_index(900));
   EXPECT_GT(seconds, 0);
+}
+
+TEST(SourceLattice, PacksACrowdedRootIntoSeveralTreesOfWholeBoxes) {
+  Rng rng(5);
+  std::vector<Point> list(6000);
+  for (std::size_t i = 0; i < list.size(); ++i) {
+    const double side = i % 4 == 0 ? 1 : 0.2;
+    list[i] = {rng.uniform(0, side), rng.uniform(0, side)};
+  }
+  mbfio::Team team;
+  const auto lattice = [&](double tree_price) {
+    return SourceLattice(point_set(scattered(2, list)), {{4, 4, 1}, {0, 1, 0, 1}, tree_price}, 16,
+                         true, loops(), team);
+  };
+  EXPECT_EQ(lattice(1e9).groups, 1);
+  const SourceLattice forest = lattice(30);
+  // In the lattice's own order, the crowded root would keep 15 lanes waiting for 4,500 slots.
+  EXPECT_LT(forest.merges(0) * forest.width, 2 * 6000);
+  std::map<std::pair<Index, Index>, std::vector<Index>> boxes;
+  for (Index j = 0; j < 6000; ++j) {
+    boxes[{forest.box_of(j, 2).vertex, forest.box_of(j, 2).tree}].push_back(j);
+  }
+  for (const auto &[box, sources] : boxes) {
+    const Point low = list[forest.corner_source(2, {box.first, box.second}, 0)];
+    const Point high = list[forest.corner_source(2, {box.first, box.second}, 3)];
+    EXPECT_LE(low[0], high[0] + 1.0 / 16);
+    for (const Index j : sources) {
+      for (const int k : {0, 1}) EXPECT_LT(std::abs(list[j][k] - low[k]), 0.126);
+    }
+  }
+}
+
+TEST(Chart, FlattensSurfacesAndCurvesButNotVolumes) {
+  Rng rng(6);
+  const auto thick_axes = [&](const std::function<Point(double, double, double)> &place) {
+    std::vector<Point> list(3000);
+    for (Point &point : list) {
+      const Point t{rng.uniform(-1, 1), rng.uniform(-1, 1), rng.uniform(-1, 1)};
+      point = place(t[0], t[1], t[2]);
+    }
+    const mbfio::Chart chart(point_set(scattered(3, list)), loops());
+    return std::ranges::count_if(std::array{0, 1, 2},
+                                 [&](int k) { return chart.thickness(k) > 1e-3; });
+  };
+  EXPECT_EQ(thick_axes([](double u, double v, double w) { return Point{u, 1e-9 * v, w}; }), 3);
+  EXPECT_EQ(thick_axes([](double u, double v, double) {
+              return Point{1e3 * std::sqrt(9 - u * u - v * v), u + v, 5 + u - v};
+            }),
+            2);
+  EXPECT_EQ(thick_axes([](double u, double, double) { return Point{u * u, std::cos(u), u}; }), 1);
+}
+
+TEST(Occupancy, CountsTheCellsOfATightCluster) {
+  Rng rng(7);
+  std::vector<Point> list(50000, {1, 1});
+  for (std::size_t i = 1; i < list.size(); ++i) list[i] = {rng.uniform() / 64, rng.uniform() / 64};
+  const Occupancy occupancy(mbfio::Chart(point_set(scattered(2, list)), loops()), 50000);
+  double cells = 0;
+  double sources = 0;
+  for (const Cells &some : occupancy.cells({10, 9, 0})) {
+    cells += some.count;
+    sources += some.count * some.sources;
+  }
+  EXPECT_NEAR(cells, 16 * 8, 10);
+  EXPECT_NEAR(sources, 50000, 1);
+}
+
+TEST(Bandwidth, SeesThatShuffledSourcesHaveNoNeighbours) {
+  const auto nodes = [](Index step) {
+    const auto phase = [=](const Point &x, const Point &j) {
+      return x[0] * static_cast<double>(std::lround(j[0]) * step % 4001) / 16;
+    };
+    const Operator op{unit_grid({2048}), grid({4001}, {0}, {1}), {phase}};
+    Callbacks callbacks(op);
+    const mbfio::Problem problem = problem_of(callbacks);
+    return Bandwidth(problem, TargetAxes(problem.targets()))
+        .nodes(0, {1.0 / 1000}, 20, ErrorBudget(1e-4));
+  };
+  EXPECT_LT(nodes(1), 10);
+  // All sources span 250 cycles, and four shuffled ones more than half of that.
+  EXPECT_GT(nodes(1531), 125);
 }
 
 TEST(Bandwidth, PredictsTheNodesOfALinearPhase) {

@@ -115,7 +115,7 @@ std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Reque
   }
   FitContext context{problem, budget, std::move(axes),
                      SourceLattice(problem.sources(), trees.shape, problem.loops<float>().lanes,
-                                   phase.has_value(), team),
+                                   phase.has_value(), problem.loops<double>(), team),
                      trees.stage_tops};
 
   TrainingPoints points(context, request, random, team);

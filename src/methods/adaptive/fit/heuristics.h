@@ -39,6 +39,19 @@ inline Index scattered_margin(double digits) { return std::lround(digits / 2 + 1
 inline constexpr Index kGradientSources = 32;  // at which the gradient in xi is taken
 inline constexpr Index kBandwidthLines = 12;   // of targets, along each axis
 inline constexpr Index kStretches = 24;        // into which a line is cut
+// The gradient's neighbours lie this share of an axis away. Among scattered sources a step across
+// the axis counts kSideways times as much, so that an axis without effect borrows none.
+inline constexpr double kTensorReach = 1.0 / 32;
+inline constexpr double kScatteredReach = 0.1;
+inline constexpr double kSideways = 4;
+// What such an axis borrows even so, near a kink, is cut off at this many times its median.
+inline constexpr double kMostOverMedian = 5;
+// The range of the phases in a box, over their median difference.
+inline constexpr double kRangeOverMedian = 2.5;
+// A stretch with more positions may wind, as a spiral does, so its slope is measured locally too.
+// That slope is taken if it is kWinding times the stretch's mean.
+inline constexpr Index kLongStretch = 128;
+inline constexpr double kWinding = 1.25;
 // A guess at how much an amplitude varies, so that even a single source gets a grid.
 inline constexpr double kAmplitudeCycles = 1;
 
@@ -63,8 +76,19 @@ inline constexpr double kPositionTime = 3e4;
 
 inline constexpr double kLeastBytesPerPoint = 24;  // that any fit takes
 inline constexpr int kMostLevelsInStage = 3;       // the search's time grows as the cube of this
-// Standard deviations by which the fullest leaf of a vertex passes the mean, for scattered sources.
-inline constexpr double kFullestLeaf = 1.4;
+// For scattered sources, whose siblings are sorted by size: the standard deviations by which the
+// fullest leaf of a vertex passes the mean, and the vertices that each box of a sparse level takes.
+inline constexpr double kFullestLeaf = 0.9;
+inline constexpr double kSparseVertices = 3;
+// A cell with fewer of the sampled sources than this is taken to be filled evenly.
+inline constexpr Index kResolvedSample = 8;
+// Limits for each source: on the lattice's cells, and on the trees' leaves, whose tables take
+// memory even where they are empty.
+inline constexpr double kMostCellsPerSource = 64;
+inline constexpr double kMostLeavesPerSource = 3;
+// Packed trees have no families, so they must cost at most this much of the lattice's own.
+inline constexpr double kUsefulPacking = 0.88;
+inline constexpr double kSortingTime = 40;  // for each source, in the cost model's units
 // Near the best trees the time is flat, so a large workspace is rarely worth its memory. Each
 // multiple of the larger of the two allowances raises the price by kWorkspacePenalty.
 inline constexpr double kFreeWorkspacePerPoint = 48;

@@ -3,12 +3,26 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <map>
 #include <utility>
 
-#include "simd/loops.h"
+#include "methods/adaptive/fit/heuristics.h"
+#include "methods/adaptive/fit/tree_packing.h"
+#include "problem/chart.h"
 #include "support/timers.h"
 
 namespace mbfio::adaptive {
+
+namespace {
+
+PointSet lattice_points(const PointSet &points, const simd::Loops<double> &loops, Team &team) {
+  if (points.is_tensor()) return points;
+  const Chart chart(points, loops);
+  if (!chart.bent()) return points;
+  return chart.all(-1, team);
+}
+
+}  // namespace
 
 CellMap::CellMap(const PointSet &points) {
   for (int k = 0; k < points.dim(); ++k) {
@@ -33,37 +47,64 @@ MultiIndex TreeShape::cells(int level) const {
 }
 
 SourceLattice::SourceLattice(const PointSet &points, TreeShape shape, Index group_width,
-                             bool share_slots, Team &team)
-    : points_(points),
+                             bool share_slots, const simd::Loops<double> &loops, Team &team)
+    : points_(lattice_points(points, loops, team)),
       shape_(std::move(shape)),
-      map_(points),
+      map_(points_),
       cells_(shape_.cells(0)),
-      tree_of_root_(shape_.roots[0] * shape_.roots[1] * shape_.roots[2], kNone) {
+      leaves_(points.size()) {
   const TimedStep timed("sort the sources");
   height = shape_.height();
   width = group_width;
   source_count = points.size();
-  for (const int k : shape_.splits) ++depth_[k];
-  for (Index source = 0; source < points.size(); ++source) {
-    team.poll(source);
-    tree_of_root_[root_cell(leaf_cell(source))] = 0;
-  }
-  Index trees = 0;
-  for (Index &tree : tree_of_root_) tree = tree == kNone ? kNone : trees++;
+  Index trees = find_leaves(team);
+  // Families need the lattice's own order, which a tensor grid's even boxes have no reason to
+  // leave.
+  if (!points.is_tensor())
+    trees = pack_trees(leaves_, trees, height, width, shape_.tree_price, team);
   groups = ceil_div(trees, width);
-
-  Indices leaves(points.size());
-  for (Index source = 0; source < points.size(); ++source) {
-    team.poll(source);
-    const Box leaf = box_of(source, 0);
-    leaves[source] = leaf.vertex * width + leaf.tree;
+  const Index mask = (Index{1} << height) - 1;
+  for (Index &leaf : leaves_) {
+    const Index tree = leaf >> height;
+    leaf = (tree & -width) << height | (leaf & mask) * width | (tree & (width - 1));
   }
-  fill_slots(leaves, share_slots, team);
+  fill_slots(share_slots, team);
+  team.spend(kSortingTime * static_cast<double>(source_count));
 }
 
-void SourceLattice::fill_slots(const Indices &leaves, bool share_slots, Team &team) {
+// Sets leaves_ to tree << height | leaf, with a tree for each root that has a source, and returns
+// the number of trees.
+Index SourceLattice::find_leaves(Team &team) {
+  for (int k = 0; k < points_.dim(); ++k) {
+    for (Index along = 0, run = points_.stride(k); along < points_.extent(k); ++along) {
+      team.poll(along);
+      const Index part = key(k, points_.axis_coordinate(k, along));
+      for (Index first = along * run; first < source_count; first += run * points_.extent(k)) {
+        for (Index source = first; source < first + run; ++source) leaves_[source] += part;
+      }
+    }
+  }
+  std::map<Index, Index> tree_of_root;
+  auto known = tree_of_root.end();
+  const auto tree_of = [&](Index source) -> Index & {
+    team.poll(source);
+    const Index root = leaves_[source] >> height;
+    if (known == tree_of_root.end() || known->first != root)
+      known = tree_of_root.try_emplace(root).first;
+    return known->second;
+  };
+  for (Index source = 0; source < source_count; ++source) tree_of(source);
+  Index trees = 0;
+  for (auto &[root, tree] : tree_of_root) tree = trees++;
+  for (Index source = 0; source < source_count; ++source) {
+    leaves_[source] += (tree_of(source) - (leaves_[source] >> height)) * (Index{1} << height);
+  }
+  return trees;
+}
+
+void SourceLattice::fill_slots(bool share_slots, Team &team) {
   Indices count(vertices(0) * width);
-  for (const Index box_index : leaves) ++count[box_index];
+  for (const Index box_index : leaves_) ++count[box_index];
   std::vector<bool> paired(vertices(0));
   first_slot.assign(vertices(0) + 1, 0);
   for (Index leaf = 0; leaf < vertices(0); ++leaf) {
@@ -74,52 +115,50 @@ void SourceLattice::fill_slots(const Indices &leaves, bool share_slots, Team &te
   }
   sources.assign(merges(0) * 2 * width, kNone);
   std::fill(count.begin(), count.end(), 0);
-  for (Index source = 0; source < std::ssize(leaves); ++source) {
+  for (Index source = 0; source < std::ssize(leaves_); ++source) {
     team.poll(source);
-    const Index leaf = leaves[source] / width;
-    const Index row = 2 * first_slot[leaf] + count[leaves[source]]++ * (paired[leaf] ? 1 : 2);
-    sources[row * width + leaves[source] % width] = source;
+    const Index leaf = leaves_[source] / width;
+    const Index row = 2 * first_slot[leaf] + count[leaves_[source]]++ * (paired[leaf] ? 1 : 2);
+    sources[row * width + leaves_[source] % width] = source;
   }
 }
 
-MultiIndex SourceLattice::leaf_cell(Index source) const {
-  MultiIndex cell{};
-  for (int k = 0; k < points_.dim(); ++k) {
-    cell[k] = map_.cell(k, points_.coordinate(k, source), cells_[k]);
+// One axis's part of root << height | leaf, where the roots are numbered through the whole lattice.
+Index SourceLattice::key(int k, double coordinate) const {
+  Index cell = map_.cell(k, coordinate, cells_[k]);
+  Index leaf = 0;
+  for (int level = 0; level < height; ++level) {
+    if (shape_.splits[level] != k) continue;
+    leaf |= (cell & 1) << level;
+    cell >>= 1;
   }
-  return cell;
-}
-
-Index SourceLattice::root_cell(const MultiIndex &cell) const {
-  Index root = 0;
-  for (int k = 0; k < kMaxDim; ++k) root = root * shape_.roots[k] + (cell[k] >> depth_[k]);
-  return root;
+  for (int m = k + 1; m < kMaxDim; ++m) cell *= shape_.roots[m];
+  return cell << height | leaf;
 }
 
 SourceLattice::Box SourceLattice::box_of(Index source, int level) const {
-  MultiIndex cell = leaf_cell(source);
-  const Index tree = tree_of_root_[root_cell(cell)];
-  Index leaf = tree / width << height;
-  for (int l = 0; l < height; ++l) {
-    Index &along = cell[shape_.splits[l]];
-    leaf |= (along & 1) << l;
-    along >>= 1;
-  }
-  return {leaf >> level, tree % width};
+  return {leaves_[source] / width >> level, leaves_[source] % width};
 }
 
-bool SourceLattice::holds_source(int level, Box box) const {
+Index SourceLattice::first_source(int level, Box box) const {
   const Range under = slots(level, box.vertex);
   for (Index slot = under.first; slot < under.last; ++slot) {
-    if (slot_sources(slot)[box.tree] != kNone) return true;
+    if (slot_sources(slot)[box.tree] != kNone) return slot_sources(slot)[box.tree];
   }
-  return false;
+  return kNone;
 }
 
 Index SourceLattice::corner_source(int level, Box box, unsigned corner) const {
-  for (; level > 0; --level) {
-    box.vertex = 2 * box.vertex + ((corner >> shape_.splits[level - 1]) & 1U);
-    if (!holds_source(level - 1, box)) box.vertex ^= 1;
+  for (--level; level >= 0; --level) {
+    // Packing may have swapped the children, so a source of the first says which half that is.
+    box.vertex *= 2;
+    const Index source = first_source(level, box);
+    const int k = shape_.splits[level];
+    if (source == kNone ||
+        ((key(k, points_.coordinate(k, source)) >> level & 1) != (corner >> k & 1U) &&
+         first_source(level, {box.vertex + 1, box.tree}) != kNone)) {
+      ++box.vertex;
+    }
   }
   Index best = kNone;
   double farthest = -std::numeric_limits<double>::infinity();
@@ -190,6 +229,8 @@ std::vector<Indices> SourceLattice::outlying_sources(Index count, Team &team) co
   }
   std::vector<Indices> outlying;
   std::vector<float> distances(n);
+  // A scattered source may be far along one axis alone, and another axis may not matter at all.
+  std::vector<std::vector<float>> along(points_.is_tensor() ? 0 : points_.dim(), distances);
   for (int level = 0; level < height; ++level) {
     const MultiIndex cells = shape_.cells(level);
     for (Index source = 0; source < n; ++source) {
@@ -198,11 +239,13 @@ std::vector<Indices> SourceLattice::outlying_sources(Index count, Team &team) co
                                      leaves[source] % simd::kMaxLanes];
       distances[source] = 0;
       for (int k = 0; k < points_.dim(); ++k) {
-        distances[source] +=
-            std::abs(fractions[source][k] - centre.at(k)) * static_cast<float>(cells[k]);
+        const float distance = std::abs(fractions[source][k] - centre.at(k));
+        distances[source] += distance * static_cast<float>(cells[k]);
+        if (!along.empty()) along[k][source] = distance;
       }
     }
     outlying.push_back(largest(distances, count));
+    for (const std::vector<float> &one : along) unite(outlying.back(), largest(one, count / 4));
     std::vector<Centre> parents(centres.size() / 2);
     for (Index i = 0; i < std::ssize(centres); ++i)
       parents[i / width / 2 * width + i % width].add(centres[i]);

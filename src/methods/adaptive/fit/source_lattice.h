@@ -1,12 +1,14 @@
 #pragma once
 
-// Sorts the sources into a forest by a uniform lattice on their bounding box, and answers the
-// fitter's questions about the boxes' geometry.
+// Sorts the sources into a forest by a uniform lattice, and answers the fitter's questions about
+// the boxes' geometry. The lattice of scattered sources lies in their chart, and its boxes are
+// packed into the trees by their sizes.
 
 #include <vector>
 
 #include "methods/adaptive/data/source_forest.h"
 #include "problem/points.h"
+#include "simd/loops.h"
 #include "support/team.h"
 
 namespace mbfio::adaptive {
@@ -30,6 +32,7 @@ class CellMap {
 struct TreeShape {
   MultiIndex roots{1, 1, 1};  // along each axis
   std::vector<int> splits;    // the axis along which boxes of level l join into level l + 1
+  double tree_price = 1e6;    // what one more tree costs, counted in slots of one tree
 
   int height() const { return static_cast<int>(splits.size()); }
   MultiIndex cells(int level) const;
@@ -44,7 +47,7 @@ class SourceLattice : public SourceForest {
 
   // With `share_slots`, two sources that are alone in their leaf share a slot.
   SourceLattice(const PointSet &points, TreeShape shape, Index group_width, bool share_slots,
-                Team &team);
+                const simd::Loops<double> &loops, Team &team);
 
   Box box_of(Index source, int level) const;
   // A source of the box near the corner whose bit k says which end of axis k is meant.
@@ -52,22 +55,21 @@ class SourceLattice : public SourceForest {
   // For each vertex and tree of a level, the source nearest to the box's centre, or kNone.
   Indices central_sources(int level, Team &team) const;
 
-  // For each level, the `count` sources farthest from their box's centre, when that is the mean of
-  // its children's. Uneven points can put it far from the middle.
+  // For each level, at least `count` sources farthest from their box's centre, when that is the
+  // mean of its children's. Uneven points can put it far from the middle.
   std::vector<Indices> outlying_sources(Index count, Team &team) const;
 
  private:
-  Index root_cell(const MultiIndex &cell) const;
-  MultiIndex leaf_cell(Index source) const;
-  bool holds_source(int level, Box box) const;
-  void fill_slots(const Indices &leaves, bool share_slots, Team &team);
+  Index key(int k, double coordinate) const;
+  Index find_leaves(Team &team);
+  Index first_source(int level, Box box) const;
+  void fill_slots(bool share_slots, Team &team);
 
-  PointSet points_;
+  PointSet points_;  // in the lattice's coordinates
   TreeShape shape_;
   CellMap map_;
   MultiIndex cells_;
-  MultiIndex depth_{};
-  Indices tree_of_root_;
+  Indices leaves_;  // of each source: vertex * width + tree
 };
 
 }  // namespace mbfio::adaptive

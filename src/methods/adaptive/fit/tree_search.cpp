@@ -6,6 +6,7 @@
 
 #include "methods/adaptive/fit/fit_context.h"
 #include "methods/adaptive/fit/heuristics.h"
+#include "methods/adaptive/fit/tree_packing.h"
 #include "support/timers.h"
 
 namespace mbfio::adaptive {
@@ -49,6 +50,7 @@ class ShapeSearch {
       : problem_(problem),
         axes_(axes),
         bandwidth_(bandwidth),
+        occupancy_(bandwidth.occupancy()),
         budget_(budget),
         demands_(demands),
         rank_(demands.rank),
@@ -59,13 +61,13 @@ class ShapeSearch {
     const PointSet &sources = problem.sources();
     for (int k = 0; k < kMaxDim; ++k) {
       const Index most = k < sources.dim() ? std::max<Index>(2 * sources.extent(k) - 1, 2) : 1;
-      for (Index cells = factors[k]; cells <= most; cells *= 2) {
-        crowding_[k].push_back(
-            k < sources.dim() && sources.is_tensor() ? crowding(sources, k, cells) : 1);
+      for (Index cells = factors[k]; !occupancy_ && cells <= most; cells *= 2) {
+        crowding_[k].push_back(k < sources.dim() ? crowding(sources, k, cells) : 1);
       }
-      size_[k] = std::ssize(crowding_[k]);
+      size_[k] = occupancy_ ? occupancy_->depths()[k] : std::ssize(crowding_[k]);
     }
     shapes_.resize(size_[0] * size_[1] * size_[2]);
+    for (Index id = 0; id < std::ssize(shapes_); ++id) count_boxes(id);
     for (Index id = std::ssize(shapes_) - 1; id >= 0; --id) reach(id);
   }
 
@@ -79,11 +81,14 @@ class ShapeSearch {
 
  private:
   struct Shape {
-    double boxes = 0;
+    double boxes = 0;  // that an apply visits; 0 if the shape is too small to be of use
+    double slots = 0;  // of all of them, if they are the leaves
     Point nodes{1, 1, 1};
     double cost = kNever;  // of all boxes of this shape, on their own grid
     Index from = 0;        // the shape at which their stage starts
     bool first_stage = false;
+    double slot_cost = 0;  // the part of the cost that lies in the leaves' slots
+    Index leaves = 0;      // their shape
   };
 
   MultiIndex depth(Index id) const {
@@ -111,14 +116,35 @@ class ShapeSearch {
     return nodes;
   }
 
-  double slots(Index id) const {
-    if (!problem_.sources().is_tensor()) {
-      const double mean = static_cast<double>(problem_.sources().size()) / shapes_[id].boxes;
-      return mean + kFullestLeaf * std::sqrt(mean);
-    }
+  Index levels(Index id) const {
     const MultiIndex at = depth(id);
+    return at[0] + at[1] + at[2];
+  }
+
+  void count_boxes(Index id) {
+    Shape &shape = shapes_[id];
+    const MultiIndex at = depth(id);
+    if (occupancy_) {
+      for (const auto &[count, sources] : occupancy_->cells(at)) {
+        const double occupied = -std::expm1(-kSparseVertices * sources);
+        shape.boxes += count * occupied;
+        shape.slots +=
+            count * std::max(occupied, sources + kFullestLeaf * std::sqrt(sources) * occupied);
+      }
+      return;
+    }
+    const double boxes = std::ldexp(static_cast<double>(factors_[0] * factors_[1] * factors_[2]),
+                                    static_cast<int>(levels(id)));
+    if (boxes > 2.0 * static_cast<double>(problem_.sources().size())) return;
     const double count = crowding_[0][at[0]] * crowding_[1][at[1]] * crowding_[2][at[2]];
-    return count == 2 && rank_ ? 1 : count;
+    shape.boxes = boxes;
+    shape.slots = boxes * (count == 2 && rank_ ? 1 : count);
+  }
+
+  // Whether trees with these leaves under each box of a shape would be mostly empty.
+  bool too_sparse(Index id, Index leaves) const {
+    return std::ldexp(shapes_[id].boxes, static_cast<int>(levels(leaves) - levels(id))) >
+           kMostLeavesPerSource * static_cast<double>(problem_.sources().size());
   }
 
   // For one pair of boxes.
@@ -140,9 +166,7 @@ class ShapeSearch {
   void reach(Index id) {
     Shape &shape = shapes_[id];
     const MultiIndex at = depth(id);
-    shape.boxes = std::ldexp(static_cast<double>(factors_[0] * factors_[1] * factors_[2]),
-                             static_cast<int>(at[0] + at[1] + at[2]));
-    if (shape.boxes > 2.0 * static_cast<double>(problem_.sources().size())) return;
+    if (shape.boxes == 0) return;
     shape.nodes = grid_of(id, window_);
     const double terms = demands_.amplitude_terms;
     const double amplitude = product(shape.nodes) * (terms > kMostAmplitudeTerms
@@ -158,15 +182,27 @@ class ShapeSearch {
       }
       const Shape &lower = shapes_[id_of(start)];
       if (step > 0 && lower.cost == kNever) continue;
-      const double joining = (lower.boxes - shape.boxes) * merges(shape.nodes);
-      const double from_sources =
-          lower.boxes * slots(id_of(start)) * (merges(shape.nodes) + amplitude);
-      const double from_grid =
-          step > 0 ? lower.cost + lower.boxes / 2 * interpolation(lower.nodes, shape.nodes)
-                   : kNever;
-      const double cost = joining + std::min(from_sources, from_grid);
-      if (cost < shape.cost)
-        shape = {shape.boxes, shape.nodes, cost, id_of(start), from_sources <= from_grid};
+      // The boxes from this shape down to the lower one's parents, in the order of trace().
+      double joined = 0;
+      double parents = 0;
+      MultiIndex between = at;
+      for (int k = 0; k < kMaxDim; ++k) {
+        for (; between[k] < start[k]; ++between[k])
+          joined += parents = shapes_[id_of(between)].boxes;
+      }
+      const double from_sources = too_sparse(id, id_of(start)) && step > 0
+                                      ? kNever
+                                      : lower.slots * (merges(shape.nodes) + amplitude);
+      const double from_grid = step > 0 && !too_sparse(id, lower.leaves)
+                                   ? lower.cost + parents * interpolation(lower.nodes, shape.nodes)
+                                   : kNever;
+      const double cost = joined * merges(shape.nodes) + std::min(from_sources, from_grid);
+      if (cost >= shape.cost) continue;
+      shape.first_stage = from_sources <= from_grid;
+      shape.slot_cost = shape.first_stage ? from_sources : lower.slot_cost;
+      shape.leaves = shape.first_stage ? id_of(start) : lower.leaves;
+      shape.from = id_of(start);
+      shape.cost = cost;
     }
   }
 
@@ -175,9 +211,12 @@ class ShapeSearch {
     const Shape &top = shapes_[id];
     const auto targets = static_cast<double>(problem_.targets().size());
     const auto points = targets + static_cast<double>(problem_.sources().size());
-    const double roots = top.boxes / 2;
-    double cost =
-        top.cost + roots * targets * (costs_.merge_at_node(rank_) + CostModel::kRootOperations);
+    MultiIndex root = depth(id);
+    --root[k];
+    const double roots = shapes_[id_of(root)].boxes;
+    double under_roots = top.cost;
+    double each_root = targets * (costs_.merge_at_node(rank_) + CostModel::kRootOperations);
+    if (under_roots + roots * each_root >= best.price) return;
     Point nodes = top.nodes;
     if (axes_.auxiliary_grid()) {
       const Index window = scattered_window(budget_.digits(), axes_.dim());
@@ -186,23 +225,34 @@ class ShapeSearch {
       for (int axis = 0; axis < axes_.dim(); ++axis) {
         taps *= std::min(nodes[axis], static_cast<double>(window));
       }
-      cost +=
-          roots * targets * taps + (product(nodes) / product(top.nodes) - 1) *
-                                       (top.cost - (top.first_stage ? 0 : shapes_[top.from].cost));
+      each_root += targets * taps;
+      under_roots += (product(nodes) / product(top.nodes) - 1) *
+                     (top.cost - (top.first_stage ? 0 : shapes_[top.from].cost));
     } else {
       Point all{1, 1, 1};
       for (int axis = 0; axis < axes_.dim(); ++axis)
         all[axis] = static_cast<double>(axes_.extent(axis));
-      cost += roots * interpolation(nodes, all);
+      each_root += interpolation(nodes, all);
     }
+    double cost = under_roots + roots * each_root;
+    if (cost >= best.price) return;
     const auto width = static_cast<double>(width_);
-    cost *= std::ceil(roots / width) * width / roots;
+    const auto sources = static_cast<double>(problem_.sources().size());
+    const double each_tree = each_root + (under_roots - top.slot_cost) / roots;
+    const double tree_price = each_tree / top.slot_cost * sources;
+    if (occupancy_) {
+      const Packing packing = cheapest_packing(occupancy_->cells(root), width_, tree_price);
+      cost = top.slot_cost * packing.slots / sources + std::max(packing.lanes, roots) * each_tree;
+    } else {
+      cost *= std::ceil(roots / width) * width / roots;
+    }
     // The grids of all levels hold about three times the nodes of the finest.
     const double workspace = 3 * product(nodes) * width * CostModel::kPairValues * sizeof(float);
     const double allowance = std::max(kFreeWorkspacePerPoint * points, kFreeWorkspace);
     const double price = cost * (1 + kWorkspacePenalty * std::max(0.0, workspace / allowance - 1));
     if (price >= best.price) return;
     best = trace(id, k);
+    best.shape.tree_price = tree_price;
     best.finest_nodes = nodes;
     best.price = price;
     best.time = cost * kVectorOperationCost;
@@ -233,6 +283,7 @@ class ShapeSearch {
   const Problem &problem_;
   const TargetAxes &axes_;
   const Bandwidth &bandwidth_;
+  const std::optional<Occupancy> &occupancy_;
   const ErrorBudget &budget_;
   KernelDemands demands_;
   std::optional<Index> rank_;
