@@ -7,6 +7,7 @@
 #include "lowrank/rank_estimate.h"
 #include "problem/sampling.h"
 #include "support/buffer.h"
+#include "support/memory_budget.h"
 
 namespace mbfio {
 namespace {
@@ -98,6 +99,15 @@ void subtract_factors(const simd::Loops<double> &loops, Index rank, Index lines,
     for (Index t = 0; t < rank; ++t) weights.push_back(-others[t * stride + line]);
   }
   loops.combine(lines, n, rank, weights.data(), values, values + rank * n);
+}
+
+// Calls fill(x, first entry) for blocks of a matrix's rows, since a callback may take copies.
+template <class Fill>
+void in_blocks(const Sites &rows, Index columns, const Fill &fill) {
+  const Index step = ceil_div(MemoryBudget::kBlockValues, columns);
+  for (Index first = 0; first < rows.count; first += step) {
+    fill(rows.slice({first, std::min(first + step, rows.count)}), first * columns);
+  }
 }
 
 }  // namespace
@@ -234,15 +244,22 @@ std::optional<RealFactors> RealFactors::fit(const Problem &problem, const Goal &
   Index most_terms = std::min(kFirstTerms, goal.most_terms);
   bool tested = false;
   for (int round = 0; round < kRounds; ++round) {
+    // The sample, with an amplitude's copy, and the skeleton's terms.
+    const Index width = goal.function == Of::phase ? 1 : 2;
+    const Index numbers = width * (width * targets.count * sources.count +
+                                   most_terms * (targets.count + sources.count));
+    if (static_cast<double>(numbers) * sizeof(double) > goal.sample_bytes) break;
     RelativeColumns sample{{}, std::vector<double>(sources.count, 1), 1};
     double threshold = goal.error;
     if (goal.function == Of::phase) {
       sample.parts.resize(targets.count * sources.count);
-      const double top = problem.phase(targets, sources, sample.parts.data());
-      threshold = std::max(threshold, 6 * top * 0x1p-52);
+      in_blocks(targets, sources.count, [&](const Sites &x, Index at) {
+        threshold = std::max(threshold, 6 * 0x1p-52 * problem.phase(x, sources, &sample.parts[at]));
+      });
     } else {
       std::vector<Complex> amplitude(targets.count * sources.count);
-      problem.amplitude(targets, sources, amplitude.data());
+      in_blocks(targets, sources.count,
+                [&](const Sites &x, Index at) { problem.amplitude(x, sources, &amplitude[at]); });
       sample = relative_columns(amplitude, sources.count);
     }
     const Index columns = std::ssize(sample.parts) / targets.count;

@@ -23,10 +23,11 @@ class RealFactors {
     // In cycles for a phase. For an amplitude, relative to each source's size or the typical one.
     double error;
     Index most_terms;
+    double sample_bytes = 1e300;  // the most that a sample may take
   };
 
   // Fits the samples, then tests every target and every source, and adds the misses to the samples.
-  // Gives nothing if the rank is high.
+  // Gives nothing if the rank is high, or too high for a sample that fits.
   static std::optional<RealFactors> fit(const Problem &problem, const Goal &goal, Sites targets,
                                         Sites sources, Random &random, Team &team);
 

@@ -17,7 +17,10 @@ namespace {
 constexpr Index kLines = 24;  // of each side, in the first sample
 constexpr Index kMostDoublings = 3;
 constexpr Index kHardPoints = 12;
-constexpr Index kColumnsInGroup = 5;
+constexpr Index kHardColumns = 5;  // that are tried on their own, besides the landmarks
+// A hard column's error is about this many times the whole matrix's.
+constexpr double kHardColumnError = 1.8;
+constexpr double kLeastInGroup = 5;
 constexpr Index kMostOutlyingTargets = 32;
 // Margins for what random combinations blur, on the promises of 1 and 5 tolerances.
 constexpr double kAllowedWhole = 0.8;
@@ -29,23 +32,12 @@ constexpr double kOutlier = 12;
 constexpr double kClearedColumn = 2.5;
 constexpr Index kMostDoubtfulColumns = 40;
 
-double root_ratio(double error, double norm) {
+double ratio(double error, double norm) {
   if (error == 0) return 0;
-  return norm > 0 && std::isfinite(error) ? std::sqrt(error / norm)
-                                          : std::numeric_limits<double>::infinity();
+  return norm > 0 && std::isfinite(error) ? error / norm : std::numeric_limits<double>::infinity();
 }
 
-// Where a probe showed errors, since those lines find the others that share them, and where the
-// amplitude makes lines large.
-std::vector<double> importance(const Problem &problem, const Probe &probe) {
-  const auto share = [](double part, double whole) { return whole > 0 ? part / whole : 0; };
-  std::vector<double> weights(probe.errors.size());
-  for (Index i = 0; i < std::ssize(weights); ++i) {
-    weights[i] = share(probe.errors[i], probe.error) +
-                 (problem.has_amplitude() ? share(probe.norms[i], probe.norm) : 0);
-  }
-  return weights;
-}
+double root_ratio(double error, double norm) { return std::sqrt(ratio(error, norm)); }
 
 }  // namespace
 
@@ -102,18 +94,19 @@ Indices Checker::culprits(const Probe &probe, double whole_norm) const {
   return problem_.processes().joined(std::move(own));
 }
 
-// Turns the probe's errors into each point's, relative to its own norm or the typical one,
-// whichever is larger.
+// Turns the probe's errors into each point's squared one, relative to its own norm or the typical
+// one, whichever is larger.
 Suspects Checker::suspects(Probe &probe, double whole_norm) const {
   const double typical = typical_norm(probe.direction, whole_norm);
   const Index first = problem_.own_outputs(probe.direction).first;
+  const double outlying = std::pow(kOutlier * tolerance_, 2);
   Suspects found;
   found.culprits = culprits(probe, whole_norm);
   for (Index i = 0; i < std::ssize(probe.errors); ++i) {
     team_.poll(i);
     const double norm = problem_.has_amplitude() ? std::max(probe.norms[i], typical) : typical;
-    probe.errors[i] = root_ratio(probe.errors[i], norm);
-    if (probe.errors[i] > kOutlier * tolerance_) found.outliers.push_back(first + i);
+    probe.errors[i] = ratio(probe.errors[i], norm);
+    if (probe.errors[i] > outlying) found.outliers.push_back(first + i);
   }
   const Processes &processes = problem_.processes();
   found.outliers = processes.joined(std::move(found.outliers));
@@ -123,7 +116,7 @@ Suspects Checker::suspects(Probe &probe, double whole_norm) const {
   hard = processes.joined(hard);
   errors = processes.joined(errors);
   for (const Index i : largest(errors, kHardPoints)) found.hard.push_back(hard[i]);
-  found.worst = std::ranges::max(errors);
+  found.worst = std::sqrt(std::ranges::max(errors));
   return found;
 }
 
@@ -141,14 +134,16 @@ Checker::Findings Checker::judge_every_entry(const Method &method) {
   Verdict &verdict = found.verdict;
   verdict.evidence = "checked on every entry";
   Probe rows = prober_.probe_every_entry(method);
-  const Draw drawn = prober_.draw(Direction::forward, kLines, importance(problem_, rows));
+  const Draw drawn = prober_.draw(Direction::forward, kLines, &rows);
   verdict.sources = suspects(rows, rows.norm);
   Indices doubtful;
   for (Index i = 0; i < rows.errors.size(); ++i) {
-    if (rows.errors[i] <= kClearedColumn * tolerance_) continue;
+    if (std::sqrt(rows.errors[i]) <= kClearedColumn * tolerance_) continue;
     doubtful.push_back(problem_.own_inputs(Direction::forward).first + i);
   }
   doubtful = problem_.processes().joined(std::move(doubtful));
+  rows.errors = {};
+  rows.norms = {};
   Probe columns = prober_.probe(method, drawn);
   verdict.targets = suspects(columns, rows.norm);
   conclude(found, rows.error, rows.norm);
@@ -168,7 +163,7 @@ Checker::Findings Checker::judge_lines(const Method &method, const Draw &columns
   Findings found;
   Probe probe = prober_.probe(method, columns);
   if (rows.points.empty()) {
-    rows = prober_.draw(Direction::adjoint, lines(), importance(problem_, probe));
+    rows = prober_.draw(Direction::adjoint, lines(), &probe);
   }
   const double error = probe.error;
   const double norm = probe.norm;
@@ -183,8 +178,8 @@ Checker::Findings Checker::judge_lines(const Method &method, const Draw &columns
 // With an amplitude, they are also drawn where it makes them large.
 Draw Checker::first_columns() {
   if (!problem_.has_amplitude()) return prober_.draw(Direction::forward, lines());
-  return prober_.draw(Direction::forward, lines(),
-                      prober_.norms(prober_.draw(Direction::adjoint, kLines)));
+  const Probe sizes = prober_.norms(prober_.draw(Direction::adjoint, kLines));
+  return prober_.draw(Direction::forward, lines(), &sizes);
 }
 
 Checker::Findings Checker::judge_sample(const Method &method) {
@@ -197,7 +192,7 @@ Checker::Findings Checker::judge_sample(const Method &method) {
   Findings found = judge_lines(method, columns, rows);
   found.columns = landmarks(problem_.sources());
   const Indices &hard = found.verdict.sources.hard;
-  unite(found.columns, std::span(hard).first(std::min(kColumnsInGroup, std::ssize(hard))));
+  unite(found.columns, std::span(hard).first(std::min(kHardColumns, std::ssize(hard))));
   found.verdict.evidence = text("checked on a sample of ", rows.points.size(), " whole rows and ",
                                 columns.points.size() + found.columns.size(), " whole columns");
   if (!found.verdict.passed) failed_samples_.emplace_back(std::move(columns), std::move(rows));
@@ -235,7 +230,11 @@ Verdict Checker::check(const Method &method, bool full) {
     // show others.
     if (std::ssize(verdict.targets.outliers) > kMostOutlyingTargets) verdict.targets.outliers = {};
     if (!full) unite(columns, failed_columns_);
-    const Index groups = ceil_div(std::ssize(columns), kColumnsInGroup);
+    // A group passes only if all its errors together would pass for one column.
+    const double fitting =
+        std::pow(kAllowedColumn * tolerance_ / (kHardColumnError * verdict.error), 2);
+    const auto groups = static_cast<Index>(
+        std::ceil(static_cast<double>(columns.size()) / std::clamp(fitting, kLeastInGroup, 1e3)));
     for (Index group = 0; group < groups; ++group) {
       const Range some = share(std::ssize(columns), group, groups);
       const double miss = check_columns(method, std::span(columns).subspan(some.first, some.size()),

@@ -3,10 +3,9 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
+#include <utility>
 
 #include "methods/direct.h"
-#include "problem/direct_sum.h"
 #include "support/linalg.h"
 #include "support/ranges.h"
 
@@ -15,26 +14,27 @@ namespace {
 
 // With this many combinations, one source in a thousand shows under half of its true error.
 constexpr Index kMostVectors = 8;
-constexpr double kShareOfMemory = 0.2;                    // that the sums over every entry may keep
+constexpr double kShareOfMemory = 0.3;                    // that the sums over every entry may keep
 constexpr double kVectorCost = 8 * kVectorOperationCost;  // of one more vector, at one entry
-constexpr Index kRowsAtOnce = 4096;
+constexpr Index kRowsAtOnce = 2048;
 // The vectors that go through a method together hold at most this many values.
 constexpr double kBatchValues = 1 << 16;
+// Exact sums are compared a block at a time, while they are in cache.
+constexpr Index kSumsAtOnce = 1 << 14;
 
 // Row i's weight in combination v. A formula, since all of them may not fit in memory.
 Complex row_weight(Index v, Index i) { return Random(i * kMostVectors + v).phasor(); }
 
 }  // namespace
 
-double Prober::sum(std::span<const double> own) const {
-  return problem_.processes().total(std::reduce(own.begin(), own.end()));
-}
-
-Draw Prober::draw(Direction direction, Index count, std::span<const double> importance) {
+Draw Prober::draw(Direction direction, Index count, const Probe *guide) {
   const PointSet &points = problem_.inputs(direction);
   const auto n = static_cast<double>(points.size());
-  const double total = sum(importance);
-  if (!(total > 0 && std::isfinite(total)) || points.size() <= count) {
+  // Lines with errors find the others that share them, and an amplitude makes some lines large.
+  const auto inverse = [](double sum) { return sum > 0 && std::isfinite(sum) ? 1 / sum : 0; };
+  double by_error = guide != nullptr ? inverse(guide->error) : 0;
+  double by_norm = guide != nullptr && problem_.has_amplitude() ? inverse(guide->norm) : 0;
+  if (by_error + by_norm == 0 || points.size() <= count) {
     Indices chosen = random_.distinct(count, points.size());
     std::vector<double> sizes(chosen.size(), std::sqrt(n / static_cast<double>(chosen.size())));
     return {direction, std::move(chosen), std::move(sizes)};
@@ -43,11 +43,16 @@ Draw Prober::draw(Direction direction, Index count, std::span<const double> impo
   const Processes &processes = problem_.processes();
   Random random(random_.next() + processes.self());
   Draw own{direction, {}, {}};
+  const double half = static_cast<double>(count) / 2;
+  const double guided = by_error > 0 && by_norm > 0 ? half / 2 : half;
+  by_error *= guided;
+  by_norm *= guided;
+  const double even = half / n;
   double due = random.uniform();
-  for (Index i = 0; i < std::ssize(importance); ++i) {
+  for (Index i = 0, size = problem_.own_inputs(direction).size(); i < size; ++i) {
     team_.poll(i);
-    const double chance =
-        std::min(1.0, static_cast<double>(count) * (1 / n + importance[i] / total) / 2);
+    const double chance = std::min(1.0, even + (by_error > 0 ? by_error * guide->errors[i] : 0) +
+                                            (by_norm > 0 ? by_norm * guide->norms[i] : 0));
     if ((due -= chance) > 0) continue;
     due += 0.5 + random.uniform();
     own.points.push_back(problem_.own_inputs(direction).first + i);
@@ -65,67 +70,138 @@ std::vector<Complex> Prober::combinations(const Draw &inputs, Index count) {
   return values;
 }
 
-Buffer<Complex> Prober::exact(Direction direction, std::span<const Index> inputs,
-                              std::span<const Complex> values) {
-  const Index count = std::ssize(values) / std::ssize(inputs);
-  const Selection some(problem_.inputs(direction), inputs);
-  const Selection all(problem_.outputs(direction), problem_.own_outputs(direction));
+// `outputs` are counted among this process's.
+void Prober::add_exact(Direction direction, const Selection &inputs,
+                       std::span<const Complex> values, Range outputs, Complex *sums) {
+  const Index count = std::ssize(values) / inputs.size();
+  const Index first = problem_.own_outputs(direction).first;
+  const Selection some(problem_.outputs(direction), {first + outputs.first, first + outputs.last});
   const bool forward = direction == Direction::forward;
-  Buffer<Complex> sums(count * all.size());
-  direct_sum(problem_, forward ? all : some, forward ? some : all, direction, count, values.data(),
-             sums.data(), team_, settings_.exact_error);
-  team_.spend(static_cast<double>(some.size() * all.size()) *
+  const auto add = [&]<class T>(T /*precision*/) {
+    const std::vector<std::complex<T>> in(values.begin(), values.end());
+    Buffer<std::complex<T>> out(count * some.size());
+    direct_sum(problem_, forward ? some : inputs, forward ? inputs : some, direction, count,
+               in.data(), out.data(), team_, settings_.exact_error);
+    for (Index i = 0; i < out.size(); ++i) sums[i] += Complex(out[i]);
+  };
+  // Where float serves the method, its rounding is within a hundredth of the tolerance.
+  settings_.in_float ? add(float{}) : add(double{});
+  team_.spend(static_cast<double>(inputs.size() * some.size()) *
               (kPhasorCost + static_cast<double>(count - 1) * kVectorCost));
-  return sums;
 }
 
-std::vector<double> Prober::norms(const Draw &inputs) {
-  const Buffer<Complex> sums = exact(inputs.direction, inputs.points, combinations(inputs, 1));
-  std::vector<double> squares(sums.size());
-  for (Index i = 0; i < sums.size(); ++i) {
-    team_.poll(i);
-    squares[i] = linalg::square(sums[i] / settings_.amplitude);
+// Its arguments must outlive the result.
+Prober::Sums Prober::sampled_sums(const Draw &inputs, const std::vector<Complex> &values) {
+  return [this, &inputs, &values](Range vectors, Range outputs, Complex *sums) {
+    const Index k = std::ssize(inputs.points);
+    std::fill_n(sums, vectors.size() * outputs.size(), Complex{});
+    add_exact(inputs.direction, {problem_.inputs(inputs.direction), inputs.points},
+              std::span(values).subspan(vectors.first * k, vectors.size() * k), outputs, sums);
+  };
+}
+
+void Prober::sum_all_rows(Range vectors, Range outputs, Complex *sums) {
+  const Index rows = problem_.targets().size();
+  std::fill_n(sums, vectors.size() * outputs.size(), Complex{});
+  for (Index first = 0; first < rows; first += kRowsAtOnce) {
+    const Range some{first, std::min(first + kRowsAtOnce, rows)};
+    std::vector<Complex> weights;
+    weights.reserve(vectors.size() * some.size());
+    for (Index v = vectors.first; v < vectors.last; ++v) {
+      for (Index i = some.first; i < some.last; ++i) weights.push_back(row_weight(v, i));
+    }
+    add_exact(Direction::adjoint, {problem_.targets(), some}, weights, outputs, sums);
   }
-  return squares;
 }
 
-// input(v, values) fills this process's part of combination v, which is 0 on entry.
-template <class Input>
-Probe Prober::compare(const Method &method, Direction direction, Index count, const Input &input,
-                      const Buffer<Complex> &sums) {
-  const Index n_in = problem_.own_inputs(direction).size();
-  const Index n = problem_.own_outputs(direction).size();
-  Probe result{direction, Buffer<double>(n), Buffer<double>(n)};
-  clear_values(team_, result.errors.data(), n);
-  clear_values(team_, result.norms.data(), n);
-  const double scale = 1 / (settings_.amplitude * std::sqrt(count));
-  const Cost cost = method.cost();
-  const double room = (settings_.memory_limit - cost.plan_bytes) / (cost.work_bytes + 1);
-  const auto batch = static_cast<Index>(std::clamp(
-      std::min(kBatchValues / problem_.most_values(), room / 2), 1.0, static_cast<double>(count)));
-  const auto run = [&]<class T>(T /*precision*/) {
-    Buffer<std::complex<T>> in(batch * n_in);
-    Buffer<std::complex<T>> out(batch * n);
-    for (Index first = 0; first < count; first += batch) {
-      const Index some = std::min(batch, count - first);
-      clear_values(team_, in.data(), in.size());
-      for (Index v = 0; v < some; ++v) input(first + v, in.data() + v * n_in);
-      method.apply(direction, some, in.data(), out.data(), team_);
-      team_.spend(cost.time * static_cast<double>(some + 1) / 2);
-      for (Index v = 0; v < some; ++v) {
-        const Complex *truth = sums.data() + (first + v) * n;
-        for (Index i = 0; i < n; ++i) {
-          team_.poll(i);
-          const double error = linalg::square((Complex(out[v * n + i]) - truth[i]) * scale);
-          result.errors[i] += std::isnan(error) ? std::numeric_limits<double>::infinity() : error;
-          result.norms[i] += linalg::square(truth[i] * scale);
-        }
+Buffer<double> Prober::zeros(Index count) {
+  Buffer<double> values(count);
+  clear_values(team_, values.data(), count);
+  return values;
+}
+
+void Prober::add_up(Probe &probe) const {
+  probe.error = problem_.processes().total(probe.error);
+  probe.norm = problem_.processes().total(probe.norm);
+}
+
+Probe Prober::norms(const Draw &inputs) {
+  const std::vector<Complex> values = combinations(inputs, 1);
+  Probe result{inputs.direction};
+  add_errors<double>(nullptr, {0, 1}, 1 / settings_.amplitude, sampled_sums(inputs, values),
+                     result);
+  add_up(result);
+  return result;
+}
+
+// Without `results` it adds the norms alone.
+template <class T>
+void Prober::add_errors(const std::complex<T> *results, Range vectors, double scale,
+                        const Sums &exact, Probe &probe) {
+  const Index n = problem_.own_outputs(probe.direction).size();
+  if (vectors.first == 0) {
+    probe.errors = zeros(results != nullptr ? n : 0);
+    probe.norms = zeros(problem_.has_amplitude() ? n : 0);
+  }
+  const Index step = kSumsAtOnce / vectors.size();
+  Buffer<Complex> sums(vectors.size() * std::min(step, n));
+  for (Index first = 0; first < n; first += step) {
+    const Range outputs{first, std::min(first + step, n)};
+    team_.advance();
+    exact(vectors, outputs, sums.data());
+    const Complex *truth = sums.data();
+    double error = 0;
+    double norm = 0;
+    for (Index v = 0; v < vectors.size(); ++v) {
+      for (Index i = outputs.first; i < outputs.last; ++i, ++truth) {
+        const double size = linalg::square(*truth * scale);
+        norm += size;
+        if (probe.norms.size() > 0) probe.norms[i] += size;
+        if (results == nullptr) continue;
+        double miss = linalg::square((Complex(results[v * n + i]) - *truth) * scale);
+        if (std::isnan(miss)) miss = std::numeric_limits<double>::infinity();
+        probe.errors[i] += miss;
+        error += miss;
       }
     }
-  };
-  settings_.in_float ? run(float{}) : run(double{});
-  result.error = sum(result.errors);
-  result.norm = sum(result.norms);
+    probe.error += error;
+    probe.norm += norm;
+  }
+}
+
+// Beyond one apply of `method`.
+double Prober::spare_bytes(const Method &method) const {
+  const Cost cost = method.cost();
+  return settings_.memory_limit - cost.plan_bytes - cost.work_bytes -
+         problem_.most_values() * sizeof(Complex) - bytes();
+}
+
+// input(v, values) fills this process's part of combination v, which is 0 on entry. The errors
+// take the room that the first apply's input and workspace have left.
+template <class T, class Input>
+Probe Prober::compare(const Method &method, Direction direction, Index count, const Input &input,
+                      const Sums &exact) {
+  const Index n_in = problem_.own_inputs(direction).size();
+  const Index n = problem_.own_outputs(direction).size();
+  const Cost cost = method.cost();
+  const double room =
+      1 + spare_bytes(method) / (cost.work_bytes + problem_.most_values() * sizeof(Complex));
+  const auto batch = static_cast<Index>(std::clamp(
+      std::min(kBatchValues / problem_.most_values(), room), 1.0, static_cast<double>(count)));
+  Probe result{direction};
+  Buffer<std::complex<T>> out(batch * n);
+  for (Index first = 0; first < count; first += batch) {
+    const Index some = std::min(batch, count - first);
+    Buffer<std::complex<T>> in(some * n_in);
+    clear_values(team_, in.data(), in.size());
+    for (Index v = 0; v < some; ++v) input(first + v, in.data() + v * n_in);
+    method.apply(direction, some, in.data(), out.data(), team_);
+    team_.spend(cost.time * static_cast<double>(some + 1) / 2);
+    in = {};
+    add_errors(out.data(), {first, first + some}, 1 / (settings_.amplitude * std::sqrt(count)),
+               exact, result);
+  }
+  add_up(result);
   return result;
 }
 
@@ -142,39 +218,45 @@ Probe Prober::probe(const Method &method, const Draw &inputs) {
       if (own.holds(inputs.points[i])) in[inputs.points[i] - own.first] = Value(values[v * k + i]);
     }
   };
-  return compare(method, direction, count, input, exact(direction, inputs.points, values));
+  const Sums exact = sampled_sums(inputs, values);
+  return settings_.in_float ? compare<float>(method, direction, count, input, exact)
+                            : compare<double>(method, direction, count, input, exact);
 }
 
-Index Prober::every_entry_vectors() const {
-  const double fitting =
-      kShareOfMemory * settings_.memory_limit / (2 * most_sources() * sizeof(Complex));
-  return static_cast<Index>(std::clamp<double>(fitting, 1, kMostVectors));
-}
+double Prober::whole_sums_bytes() const { return most_sources() * kMostVectors * sizeof(Complex); }
 
 double Prober::every_entry_time(const Problem &problem) {
   return direct_time(problem, problem.pairs()) + problem.pairs() * (kMostVectors - 1) * kVectorCost;
 }
 
-Buffer<Complex> Prober::whole_sums() {
-  const Index count = every_entry_vectors();
-  const Index rows = problem_.targets().size();
-  Buffer<Complex> sums;
-  for (Index first = 0; first < rows; first += kRowsAtOnce) {
-    Indices some(std::min(kRowsAtOnce, rows - first));
-    std::iota(some.begin(), some.end(), first);
-    std::vector<Complex> weights;
-    for (Index v = 0; v < count; ++v) {
-      for (const Index i : some) weights.push_back(row_weight(v, i));
+void Prober::keep_whole_sums() {
+  const Index n = problem_.own_outputs(Direction::adjoint).size();
+  constexpr Index kStep = kSumsAtOnce / kMostVectors;
+  Buffer<Complex> all(kMostVectors * n);
+  Buffer<Complex> sums(kMostVectors * std::min(kStep, n));
+  for (Index first = 0; first < n; first += kStep) {
+    const Index count = std::min(kStep, n - first);
+    sum_all_rows({0, kMostVectors}, {first, first + count}, sums.data());
+    for (Index v = 0; v < kMostVectors; ++v) {
+      std::copy_n(&sums[v * count], count, &all[v * n + first]);
     }
-    Buffer<Complex> part = exact(Direction::adjoint, some, weights);
-    for (Index i = 0; i < sums.size(); ++i) part[i] += sums[i];
-    sums = std::move(part);
   }
-  return sums;
+  whole_sums_ = std::move(all);
+  keeps_sums_ = true;
 }
 
 Probe Prober::probe_every_entry(const Method &method) {
-  if (!whole_sums_) whole_sums_ = whole_sums();
+  if (!keeps_sums_ && whole_sums_bytes() <=
+                          std::min(kShareOfMemory * settings_.memory_limit, spare_bytes(method))) {
+    keep_whole_sums();
+  }
+  const Index n = problem_.own_outputs(Direction::adjoint).size();
+  const Sums exact = [&](Range vectors, Range outputs, Complex *sums) {
+    if (!keeps_sums_) return sum_all_rows(vectors, outputs, sums);
+    for (Index v = vectors.first; v < vectors.last; ++v) {
+      sums = std::copy_n(&whole_sums_[v * n + outputs.first], outputs.size(), sums);
+    }
+  };
   const Range own = problem_.own_inputs(Direction::adjoint);
   const auto input = [&]<class Value>(Index v, Value *in) {
     for (Index i = 0; i < own.size(); ++i) {
@@ -182,7 +264,9 @@ Probe Prober::probe_every_entry(const Method &method) {
       in[i] = Value(row_weight(v, own.first + i));
     }
   };
-  return compare(method, Direction::adjoint, every_entry_vectors(), input, *whole_sums_);
+  return settings_.in_float
+             ? compare<float>(method, Direction::adjoint, kMostVectors, input, exact)
+             : compare<double>(method, Direction::adjoint, kMostVectors, input, exact);
 }
 
 }  // namespace mbfio

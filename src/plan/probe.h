@@ -3,11 +3,12 @@
 // A probe sends random combinations of some inputs through a method, and compares every output
 // with the exact sum.
 
-#include <optional>
+#include <functional>
 #include <span>
 #include <vector>
 
 #include "methods/method.h"
+#include "problem/direct_sum.h"
 #include "support/buffer.h"
 #include "support/random.h"
 
@@ -30,9 +31,9 @@ struct Draw {
 // Squared sizes at each of this process's outputs.
 struct Probe {
   Direction direction;
-  Buffer<double> errors;
-  Buffer<double> norms;
-  double error = 0;  // their sums over all processes
+  Buffer<double> errors{};
+  Buffer<double> norms{};  // empty without an amplitude, when all are alike
+  double error = 0;        // their sums over all processes
   double norm = 0;
 };
 
@@ -44,45 +45,52 @@ class Prober {
       : problem_(problem), settings_(settings), team_(team) {}
 
   // About `count` inputs, sized so that a probe's sums estimate those over the whole matrix. Half
-  // of the draws follow `importance` of this process's inputs, if given, so that a few large
-  // entries or errors count.
-  Draw draw(Direction direction, Index count, std::span<const double> importance = {});
+  // of the draws follow the errors and norms of `guide`, a probe in the other direction, so that a
+  // few large entries or errors count.
+  Draw draw(Direction direction, Index count, const Probe *guide = nullptr);
 
   // A probe's norms alone, which need no method.
-  std::vector<double> norms(const Draw &inputs);
+  Probe norms(const Draw &inputs);
   Probe probe(const Method &method, const Draw &inputs);
-  // The adjoint of combinations of all rows, which every entry enters. The exact sums are made
-  // once, and serve every later method.
+  // The adjoint of combinations of all rows, which every entry enters. The exact sums serve
+  // every later method too, if they fit beside this one.
   Probe probe_every_entry(const Method &method);
 
   // The model's time for those sums.
   static double every_entry_time(const Problem &problem);
   // What they keep, on the process with the most sources.
-  double bytes() const {
-    return whole_sums_
-               ? most_sources() * static_cast<double>(every_entry_vectors() * sizeof(Complex))
-               : 0;
-  }
+  double bytes() const { return keeps_sums_ ? whole_sums_bytes() : 0; }
 
  private:
+  // Fills sums[vector][output] for some combinations at some of this process's outputs.
+  using Sums = std::function<void(Range vectors, Range outputs, Complex *sums)>;
+
   double most_sources() const {
     return static_cast<double>(problem_.input_owners(Direction::forward).most());
   }
-  Index every_entry_vectors() const;
+  double whole_sums_bytes() const;
+  double spare_bytes(const Method &method) const;
   std::vector<Complex> combinations(const Draw &inputs, Index count);
-  Buffer<Complex> exact(Direction direction, std::span<const Index> inputs,
-                        std::span<const Complex> values);
-  Buffer<Complex> whole_sums();
-  template <class Input>
+  void add_exact(Direction direction, const Selection &inputs, std::span<const Complex> values,
+                 Range outputs, Complex *sums);
+  Sums sampled_sums(const Draw &inputs, const std::vector<Complex> &values);
+  void sum_all_rows(Range vectors, Range outputs, Complex *sums);
+  void keep_whole_sums();
+  template <class T, class Input>
   Probe compare(const Method &method, Direction direction, Index count, const Input &input,
-                const Buffer<Complex> &sums);
-  double sum(std::span<const double> own) const;
+                const Sums &exact);
+  template <class T>
+  void add_errors(const std::complex<T> *results, Range vectors, double scale, const Sums &exact,
+                  Probe &probe);
+  Buffer<double> zeros(Index count);
+  void add_up(Probe &probe) const;
 
   const Problem &problem_;
   ProbeSettings settings_;
   Team &team_;
   Random random_{1};
-  std::optional<Buffer<Complex>> whole_sums_;
+  bool keeps_sums_ = false;
+  Buffer<Complex> whole_sums_;  // [vector][source]
 };
 
 }  // namespace mbfio

@@ -2,7 +2,10 @@
 
 #include <algorithm>
 #include <array>
-#include <map>
+#include <limits>
+#include <optional>
+
+#include "support/types.h"
 
 namespace mbfio::simd {
 
@@ -20,6 +23,10 @@ BandMatrix::BandMatrix(const Rows &rows) {
     }
   }
   if (!members.empty()) add_block(rows, members);
+  blocks_.shrink_to_fit();
+  inputs_.shrink_to_fit();
+  copies_.shrink_to_fit();
+  f64_.shrink_to_fit();
   f32_.assign(f64_.begin(), f64_.end());
 }
 
@@ -27,23 +34,35 @@ void BandMatrix::add_block(const Rows &rows, const std::vector<std::int32_t> &me
   Block block{};
   std::fill_n(block.rows, kBlockRows, -1);
   std::fill_n(block.seeds, kBlockRows, -1);
-  std::map<std::int32_t, std::array<double, kBlockRows>> columns;
+  Range span{std::numeric_limits<Index>::max(), 0};
+  for (const std::int32_t member : members) {
+    for (const Entry &entry : rows[member]) {
+      span = {std::min<Index>(span.first, entry.input),
+              std::max<Index>(span.last, entry.input + 1)};
+    }
+  }
+  std::vector<std::optional<std::array<double, kBlockRows>>> columns(
+      std::max<Index>(span.size(), 0));
   for (std::size_t r = 0; r < members.size(); ++r) {
     block.rows[r] = members[r];
     for (const Entry &entry : rows[members[r]]) {
       if (entry.weight == 1 && block.seeds[r] < 0) {
         block.seeds[r] = entry.input;
-      } else {
-        columns[entry.input][r] += entry.weight;
+        continue;
       }
+      auto &column = columns[entry.input - span.first];
+      if (!column) column.emplace();
+      (*column)[r] += entry.weight;
     }
   }
-  block.inputs = static_cast<std::int32_t>(columns.size());
-  blocks_.push_back(block);
-  for (const auto &[input, weights] : columns) {
-    inputs_.push_back(input);
-    f64_.insert(f64_.end(), weights.begin(), weights.end());
+  for (Index input = span.first; input < span.last; ++input) {
+    const auto &column = columns[input - span.first];
+    if (!column) continue;
+    ++block.inputs;
+    inputs_.push_back(static_cast<std::int32_t>(input));
+    f64_.insert(f64_.end(), column->begin(), column->end());
   }
+  blocks_.push_back(block);
 }
 
 BandMatrix::Rows BandMatrix::dense_rows(Index rows, Index columns, const double *values) {

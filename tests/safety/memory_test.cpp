@@ -5,6 +5,7 @@
 
 #include <cstdio>
 #include <cstring>
+#include <deque>
 #include <thread>
 
 #include "safety/subject.h"
@@ -13,8 +14,8 @@ namespace test {
 namespace {
 
 constexpr double kSmall = 1e6;  // bytes
-// What the limit leaves out, since it does not grow with the problem.
-constexpr double kFixedWorkspace = 8e6;
+// What the limit leaves out, since it does not grow with the problem: some blocks and a sample.
+constexpr double kFixedWorkspace = 2e6;
 
 // The amount after `label` in the last error, such as "1.5 GB".
 double bytes_after(const char *label) {
@@ -69,32 +70,6 @@ TEST_P(Memory, TheUsersLimitIsRefusedAtOnce) {
   EXPECT_GE(bytes_after("needs "), 4096.0 * 4096 * sizeof(Complex));
 }
 
-// The limit rises from too little to enough. At each step the plan is refused, or it and a batch
-// stay within the limit.
-TEST_P(Memory, WorkStaysWithinTheLimit) {
-  Case c = GetParam();
-  const bool fft = c.options.method == MBFIO_METHOD_LOWRANK_FFT;
-  c.op = periodic({c.options.method == MBFIO_METHOD_DIRECT ? 16 : 96, 40},
-                  damped_wavefront(fft ? 0.01 : 0.2));
-  c.options.tolerance = 1e-2;
-  Vector data = white_noise(4 * c.op.sources.size());
-  Handle<mbfio_plan> plan;
-  for (c.options.memory_limit = 30'000; !plan; c.options.memory_limit *= 3) {
-    const auto limit = static_cast<double>(c.options.memory_limit);
-    ASSERT_LT(limit, 1e9);
-    const Subject subject(c);
-    const HeapGrowth growth;
-    const int status = subject.create(plan);
-    if (status == MBFIO_OK) {
-      check(mbfio_apply(plan.get(), 4, reals(data), reals(data)));
-    } else {
-      ASSERT_TRUE(refused(status, MBFIO_ERROR_MEMORY)) << "limit " << limit;
-      EXPECT_GT(bytes_after("needs "), 0.995 * limit) << mbfio_last_error();
-    }
-    EXPECT_LE(growth.peak(), limit + kFixedWorkspace) << "limit " << limit;
-  }
-}
-
 TEST_P(Memory, ThePlanKnowsItsSize) {
   Case c = GetParam();
   const bool fft = c.options.method == MBFIO_METHOD_LOWRANK_FFT;
@@ -113,6 +88,78 @@ TEST_P(Memory, ThePlanKnowsItsSize) {
   check(mbfio_apply_adjoint(plan.get(), 1, reals(data), reals(data)));
   EXPECT_LE(kept + growth.peak(), 1.1 * stated + kSmall);
   EXPECT_LE(stated, 2 * (kept + growth.peak()) + 2 * kSmall);
+}
+
+// Plans of about ten megabytes, each of which spends its memory on something else.
+std::vector<Case> large_cases() {
+  Rng rng(3);
+  const auto forced = [](const char *name, int method, Operator op, double tolerance = 1e-2) {
+    return Case{name, std::move(op), {.tolerance = tolerance, .method = method}, method};
+  };
+  const auto adaptive = [&](const char *name, Operator op) {
+    return forced(name, MBFIO_METHOD_ADAPTIVE, std::move(op));
+  };
+  const Points few = scattered(unit_grid({100}), Scatter::uniform, rng);
+  const Points line = frequency_grid({40'000});
+  Operator cloud = on_frequencies({200, 200}, wavefront(0.2));
+  cloud.sources = grid({200, 200}, {-10, -10}, {0.1, 0.1});
+  cloud.targets = scattered(cloud.targets, Scatter::uniform, rng);
+  cloud.sources = scattered(cloud.sources, Scatter::uniform, rng);
+  Operator stray_target = cloud;
+  stray_target.targets.coordinates[0][7] = stray_target.targets.coordinates[1][7] = 3;
+  const Kernel delays{[](const Point &x, const Point &s) {
+    return 30 * s[1] * length({x[0] - s[0], x[1] + 0.1, 0});
+  }};
+  const Operator gather{unit_grid({280, 280}), unit_grid({64, 96}), delays};
+  return {adaptive("LongTargets", {line, few, linear()}),
+          adaptive("LongSources", {unit_grid({40}), grid({200'000}, {}, {1e-4}), linear()}),
+          adaptive("Amplitude", on_frequencies({200, 200}, damped_wavefront(0.2))),
+          adaptive("StrayTarget", stray_target),
+          forced("Families", MBFIO_METHOD_ADAPTIVE, gather, 1e-3),
+          forced("Stack", MBFIO_METHOD_STACK, gather)};
+}
+
+class Limit : public CaseTest {
+ protected:
+  // Plans under a limit and applies the plan to a batch. Gives no plan if memory is refused.
+  Handle<mbfio_plan> within(double limit) {
+    Case c = GetParam();
+    c.options.memory_limit = static_cast<Index>(limit);
+    const Subject &subject = subjects_.emplace_back(c);
+    const Vector in = white_noise(2 * c.op.sources.size());
+    Vector out(2 * c.op.targets.size());
+    Handle<mbfio_plan> plan;
+    const HeapGrowth growth;
+    const int status = subject.create(plan);
+    if (status != MBFIO_OK) {
+      EXPECT_TRUE(refused(status, MBFIO_ERROR_MEMORY)) << "limit " << limit;
+      EXPECT_GT(bytes_after("needs "), 0.995 * bytes_after("limit is ")) << mbfio_last_error();
+    } else if (info(plan, MBFIO_INFO_METHOD) != MBFIO_METHOD_DIRECT) {
+      check(mbfio_apply(plan.get(), 2, reals(in), reals(out)));
+    }
+    EXPECT_LE(growth.peak(), limit + kFixedWorkspace) << "limit " << limit;
+    return plan;
+  }
+
+  static Index info(const Handle<mbfio_plan> &plan, int what) {
+    double value = 0;
+    check(mbfio_plan_get_info(plan.get(), what, &value));
+    return std::llround(value);
+  }
+
+ private:
+  std::deque<Subject> subjects_;
+};
+
+MBFIO_RUN_ON(Limit, large_cases());
+
+TEST_P(Limit, BoundsThePeakAndAdmitsWhatFits) {
+  const auto size = static_cast<double>(info(within(1e9), MBFIO_INFO_BYTES));
+  ASSERT_GT(size, 3 * kFixedWorkspace);
+  const Handle<mbfio_plan> plan = within(1.15 * size);
+  ASSERT_TRUE(plan != nullptr) << mbfio_last_error();
+  EXPECT_NE(info(plan, MBFIO_INFO_METHOD), MBFIO_METHOD_DIRECT);
+  for (const double share : {0.6, 0.25}) within(share * size);
 }
 
 // malloc's own count takes in what FFTW and LAPACKE allocate.

@@ -30,6 +30,7 @@ struct Example {
   // Whether the fit has the feature that the example is there for.
   bool (*shows)(const ButterflyData &, const ButterflyTables &);
   int attempt = 0;
+  double fit_memory = kPlenty;
 };
 
 Operator plane() { return on_frequencies({36, 28}, ellipse()); }
@@ -68,7 +69,7 @@ const Example kExamples[] = {
        };
        return op;
      },
-     [](auto &data, auto &) { return data.amplitude && data.amplitude->by_callback; }},
+     [](auto &data, auto &) { return data.amplitude && data.amplitude->by_callback; }, 0, 1e6},
     {"phase_by_callback", plane, [](auto &data, auto &) { return data.phase_by_callback; },
      kFactoredAttempts},
     {"families",
@@ -114,15 +115,19 @@ TEST_P(Executors, AgreeWithTheReferenceAndItWithTheDirectSum) {
   request.attempt = GetParam().attempt;
   request.threads = 2;
   mbfio::Team team;
+  request.memory_limit = GetParam().fit_memory;
   Fit fit = std::get<Fit>(fit_butterfly(problem, request, team));
+  request.memory_limit = kPlenty;
   // The executor's exponentials are made exact, so that the comparison can be tight.
   fit.data.phasor_error = 1e-14;
-  const auto tables_of = [&](const ButterflyData &data, const ProcessPart &part, double /*spare*/) {
+  const auto tables_of = [&](const ButterflyData &data, const ProcessPart &part,
+                             const TableMemory &memory) {
     KernelFactors copy{fit.factors.budget, {}, fit.factors.splits, fit.factors.amplitude};
     if (fit.factors.phase) copy.phase = FactoredPhase{fit.factors.phase->factors};
-    return tabulate(problem, std::move(copy), data, part, kPlenty, team);
+    return tabulate(problem, std::move(copy), data, part, memory, team);
   };
-  const ButterflyTables tables = tables_of(fit.data, ProcessPart(fit.data), kPlenty);
+  const ButterflyTables tables =
+      tables_of(fit.data, ProcessPart(fit.data), {{kPlenty, "the tables"}});
   ASSERT_TRUE(GetParam().shows(fit.data, tables));
 
   auto sets = mbfio::simd::supported_instruction_sets();

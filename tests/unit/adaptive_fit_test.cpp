@@ -7,6 +7,7 @@
 
 #include "methods/adaptive/adaptive.h"
 #include "methods/adaptive/fit/fitter.h"
+#include "methods/adaptive/fit/forecast.h"
 #include "methods/adaptive/fit/heuristics.h"
 #include "methods/adaptive/fit/least_squares.h"
 #include "methods/adaptive/fit/node_fit.h"
@@ -15,6 +16,8 @@
 
 namespace test {
 namespace {
+
+const mbfio::adaptive::TableMemory kAmpleMemory{{1e9, "the tables"}};
 
 using namespace mbfio::adaptive;
 
@@ -67,8 +70,8 @@ TEST(Skeleton, ExtendsToOtherRowsAndColumns) {
   const std::vector<double> matrix = rank_five<double>(31, 20);
   mbfio::Team team;
   const std::vector<double> sample(matrix.begin(), matrix.end() - 20);
-  EXPECT_FALSE(mbfio::skeleton_within(sample, 20, 1e-12, 4, loops(), team));
-  const auto skeleton = mbfio::skeleton_within(sample, 20, 1e-12, 5, loops(), team).value();
+  EXPECT_FALSE(mbfio::skeleton_within(sample, 20, 1e-12, 4, loops(), team).within);
+  const auto skeleton = mbfio::skeleton_within(sample, 20, 1e-12, 5, loops(), team).skeleton;
   const double *last_row = &matrix[sample.size()];
   std::vector<double> left;
   std::vector<double> right;
@@ -84,7 +87,7 @@ TEST(Skeleton, StopsAtRoundingNoise) {
   Rng rng(3);
   for (double &value : matrix) value += rng.uniform(-1e-8, 1e-8);
   mbfio::Team team;
-  const auto skeleton = mbfio::skeleton_within(matrix, 200, 3e-8, 100, loops(), team).value();
+  const auto skeleton = mbfio::skeleton_within(matrix, 200, 3e-8, 100, loops(), team).skeleton;
   EXPECT_LT(skeleton.rank(), 16);
   EXPECT_GT(skeleton.residual(), 3e-8);
 }
@@ -299,7 +302,8 @@ TEST(Fitter, NestsItsGridsAndMeetsEachPhaseWithItsTables) {
     }
   }
   const ProcessPart whole(data);
-  const ButterflyTables tables = tabulate(problem, std::move(fit.factors), data, whole, 0, team);
+  const ButterflyTables tables =
+      tabulate(problem, std::move(fit.factors), data, whole, kAmpleMemory, team);
   EXPECT_GE(tables.bytes(), table_bytes(data, whole));
   EXPECT_LT(tables.bytes(), 1.3 * table_bytes(data, whole));
 
@@ -342,7 +346,7 @@ TEST(Fitter, KeepsTheSourcesFactorsWhereMemoryAllows) {
     Fit fit = std::get<Fit>(fit_butterfly(problem, {}, team));
     if (!keep) fit.factors.phase.value().kept = {};
     calls = 0;
-    tabulate(problem, std::move(fit.factors), fit.data, ProcessPart(fit.data), 0, team);
+    tabulate(problem, std::move(fit.factors), fit.data, ProcessPart(fit.data), kAmpleMemory, team);
     for_tables[keep] = calls;
   }
   EXPECT_EQ(for_tables[false] - for_tables[true], 2 * op.sources.size());
@@ -357,7 +361,7 @@ TEST(Fitter, RefusesAnAxisBeyond32Bits) {
       mbfio::PointSet::grid(std::array{Index{1} << 31}, &origin, &step), point_set(op.sources),
       {{Callbacks::phase<double>, nullptr, &callbacks}, {}}, mbfio::simd::choose_instruction_set());
   mbfio::Team team;
-  EXPECT_GE(mbfio::adaptive_time(problem, {}), problem.pairs());
+  EXPECT_FALSE(forecast(problem, {}, {}, team).whole.has_value());
   const mbfio::Outcome outcome = make_adaptive(problem, {}, team);
   EXPECT_EQ(outcome.method, nullptr);
   EXPECT_NE(outcome.refusal.find("2147483648 points"), std::string::npos) << outcome.refusal;

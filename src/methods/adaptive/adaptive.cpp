@@ -12,8 +12,9 @@ Outcome make_adaptive(const Problem &problem, const Request &request, Team &team
   auto result = fit_butterfly(problem, request, team);
   Fit *fit = std::get_if<Fit>(&result);
   if (fit == nullptr) return {nullptr, std::get<std::string>(result)};
-  const auto tables = [&](const ButterflyData &data, const ProcessPart &part, double spare_bytes) {
-    return tabulate(problem, std::move(fit->factors), data, part, spare_bytes, team);
+  const auto tables = [&](const ButterflyData &data, const ProcessPart &part,
+                          const TableMemory &memory) {
+    return tabulate(problem, std::move(fit->factors), data, part, memory, team);
   };
   return make_cpu_executor(problem, std::move(fit->data), tables, request);
 }

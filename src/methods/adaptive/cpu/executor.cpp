@@ -7,7 +7,6 @@
 #include "methods/adaptive/cpu/rounds.h"
 #include "support/distributed/shuffle.h"
 #include "support/error.h"
-#include "support/platform/machine.h"
 #include "support/timers.h"
 
 namespace mbfio::adaptive {
@@ -84,17 +83,20 @@ class CpuExecutor final : public MethodOf<CpuExecutor> {
     const double useful = data_.calls_kernel() && !problem_.thread_safe()
                               ? 1
                               : time / processes.size() / kLeastTimePerThread;
-    double needed = 0;
+    // An apply's input and output, and the points themselves.
+    const double vectors = problem_.most_values() * sizeof(Complex);
+    const double outside = vectors + problem_.targets().bytes() + problem_.sources().bytes();
+    const double limit = processes.least(request.memory_limit);
     for (auto threads = static_cast<int>(std::clamp<double>(useful, 1, request.threads));;
          threads -= std::max(1, threads / 4)) {
       sharing_ = std::make_unique<const Sharing>(*butterfly_, threads);
       cost_.work_bytes = processes.most(sharing_->work_bytes);
-      needed = cost_.work_bytes +
-               processes.most(sharing_->plan_bytes + table_bytes(data_, sharing_->part));
-      if (threads == 1 || needed <= processes.least(request.memory_limit)) break;
+      const double plan = processes.most(sharing_->plan_bytes + table_bytes(data_, sharing_->part));
+      if (threads == 1 || outside + cost_.work_bytes + plan <= limit) break;
     }
-    require_memory(needed, request.memory_limit, "the adaptive butterfly");
-    tables_ = tables(data_, sharing_->part, (request.memory_limit - needed) / 2);
+    TableMemory memory{{limit, "the adaptive butterfly"}, vectors + cost_.work_bytes};
+    memory.plan.hold(outside + cost_.work_bytes + processes.most(sharing_->plan_bytes));
+    tables_ = tables(data_, sharing_->part, memory);
 
     std::vector<TermCounts> terms;
     for (const LevelPhases &level : tables_.levels) terms.push_back(level.q.terms);
@@ -215,7 +217,8 @@ class CpuExecutor final : public MethodOf<CpuExecutor> {
 Outcome make_cpu_executor(const Problem &problem, ButterflyData data, const TableSource &tables,
                           const Request &request) {
   const TimedStep timed("prepare the executor");
-  auto butterfly = std::make_unique<const PackedButterfly>(problem, std::move(data));
+  auto butterfly =
+      std::make_unique<const PackedButterfly>(problem, std::move(data), request.memory_limit);
   const double time = sum(butterfly->level_costs(butterfly->data.phase_terms)).time;
   if (time > request.time_limit) return {nullptr, "the kernel is too rough to interpolate"};
   return {std::make_unique<CpuExecutor>(std::move(butterfly), time, tables, request), ""};

@@ -10,9 +10,9 @@
 
 namespace mbfio::adaptive {
 
-// Gives the tables of a part, in at most `spare_bytes` more than table_bytes() says.
-using TableSource = std::function<ButterflyTables(const ButterflyData &data,
-                                                  const ProcessPart &part, double spare_bytes)>;
+// Gives the tables of a part, or refuses if they do not fit.
+using TableSource = std::function<ButterflyTables(
+    const ButterflyData &data, const ProcessPart &part, const TableMemory &memory)>;
 
 // Uses as many of the request's threads as pay and as fit its memory limit. The forest's width must
 // be at least the lanes of the problem's instruction set in float. It is collective.

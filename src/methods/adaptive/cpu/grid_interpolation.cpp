@@ -56,7 +56,7 @@ GridInterpolation::GridInterpolation(int dim, const MultiIndex &coarse,
     : dim_(dim), changes_(!std::ranges::all_of(bands, &Band::empty)), coarse_(coarse) {
   for (int axis = kMaxDim - 1; axis >= 0; --axis) {
     if (!bands[axis].empty()) {
-      cut(axis, bands[axis]);
+      cut(axis, std::move(bands[axis]));
     } else if (changes_) {
       cut(axis, identity(coarse[axis]));
     } else {
@@ -72,7 +72,7 @@ GridInterpolation::GridInterpolation(int dim, const MultiIndex &coarse,
   scratch_points_ = count_scratch();
 }
 
-void GridInterpolation::cut(int axis, const Band &band) {
+void GridInterpolation::cut(int axis, Band band) {
   const Index n = std::ssize(band);
   const bool last = axis >= dim_ - 1;
   Index length = last ? kPiecePoints : std::max(kPieceRows, kSmallPoints / coarse_after(axis));
@@ -86,9 +86,10 @@ void GridInterpolation::cut(int axis, const Band &band) {
     if (row + 1 == n || (size >= length && computed % simd::kBlockRows == 0) ||
         (last && size == kTableChunk)) {
       pieces_[axis].push_back(make_piece(band, {first, row + 1}, last));
-      first = row + 1;
+      for (; first <= row; ++first) band[first] = {};
     }
   }
+  pieces_[axis].shrink_to_fit();
 }
 
 GridInterpolation::GridInterpolation(int dim, const MultiIndex &coarse, TargetWindows windows)

@@ -87,7 +87,7 @@ class GridInterpolation {
 
   // The first few of some scattered points, whose windows nearly coincide.
   Range neighbours(Range points) const;
-  void cut(int axis, const Band &band);
+  void cut(int axis, Band band);
   Range inputs(int axis, Range pieces) const;
   Range all_pieces(int axis) const { return {0, std::ssize(pieces_[axis])}; }
   Index coarse_after(int axis) const;

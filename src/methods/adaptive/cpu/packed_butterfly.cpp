@@ -2,16 +2,26 @@
 
 #include <utility>
 
+#include "support/platform/machine.h"
 #include "support/timers.h"
 
 namespace mbfio::adaptive {
 
-PackedButterfly::PackedButterfly(Problem problem, ButterflyData plain)
+PackedButterfly::PackedButterfly(Problem problem, ButterflyData plain, double memory_limit)
     : problem(std::move(problem)),
       data(std::move(plain)),
       phasor_terms(simd::phasor_terms(data.phasor_error)),
       into_(data.height() + 1) {
   const TimedStep timed("pack the bands");
+  // A packed weight is held in both precisions, and neighbouring rows pad each other's windows.
+  constexpr double kPackedWeightBytes = 13;
+  double packed = 0;
+  for (const Stage &stage : data.stages) {
+    for (const Band &band : stage.bands) {
+      for (const BandRow &row : band) packed += kPackedWeightBytes * std::ssize(row.weights);
+    }
+  }
+  require_memory(bytes() + packed, memory_limit, "the adaptive butterfly");
   if (data.amplitude) {
     into_[0] = {1, {data.amplitude->terms(), 1, 1}, {std::move(data.amplitude->expansion)}};
   }
@@ -52,7 +62,11 @@ std::vector<Cost> PackedButterfly::level_costs(const std::vector<TermCounts> &te
 double PackedButterfly::bytes() const {
   std::size_t indices = data.stages.back().grid.scattered.size();
   for (const Indices &level : data.reference_sources) indices += level.size();
-  double total = data.forest.bytes() + static_cast<double>(indices * sizeof(Index));
+  for (const Stage &stage : std::span(data.stages).first(data.stages.size() - 1)) {
+    for (const Indices &nodes : stage.grid.nodes) indices += nodes.size();
+  }
+  double total = data.forest.bytes() + axes_bytes(problem.targets()) +
+                 static_cast<double>(indices * sizeof(Index));
   for (const GridInterpolation &interpolation : into_) total += interpolation.bytes();
   return total;
 }

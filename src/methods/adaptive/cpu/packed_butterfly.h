@@ -11,8 +11,8 @@ namespace mbfio::adaptive {
 
 class PackedButterfly {
  public:
-  // Frees each plain band of `plain` once it is packed, so that the two do not add up.
-  PackedButterfly(Problem problem, ButterflyData plain);
+  // Frees each plain row of `plain` once it is packed, so that the two do not add up.
+  PackedButterfly(Problem problem, ButterflyData plain, double memory_limit);
 
   // From the grid of level - 1 to that of `level`.
   const GridInterpolation &into(int level) const { return into_[level]; }

@@ -67,6 +67,19 @@ struct AmplitudeBasis {
   Index terms() const { return nodes.count; }
 };
 
+// What TargetAxes and the finest grid take for these targets: four numbers for each position.
+inline double axes_bytes(const PointSet &targets) {
+  Index positions = 0;
+  Index varying = 0;
+  for (int k = 0; k < targets.dim(); ++k) {
+    if (targets.upper(k) == targets.lower(k) && !targets.is_tensor()) continue;
+    positions += targets.extent(k);
+    ++varying;
+  }
+  return targets.is_tensor() || varying == 1 ? static_cast<double>(positions) * 4 * sizeof(Index)
+                                             : 0;
+}
+
 struct ButterflyData {
   TargetAxes axes;
   SourceForest forest;

@@ -7,6 +7,7 @@
 
 #include "methods/adaptive/data/process_part.h"
 #include "support/buffer.h"
+#include "support/memory_budget.h"
 #include "support/ranges.h"
 
 namespace mbfio::adaptive {
@@ -88,26 +89,41 @@ inline std::vector<TermCounts> stage_terms(const ButterflyData &data,
   return stages;
 }
 
-// What the tables of P take without families.
-inline double stage_p_bytes(const ButterflyData &data, const ProcessPart &part) {
+// What the stages' tables of P take, if the levels read the given terms of them.
+inline double stage_p_bytes(const ButterflyData &data, const ProcessPart &part,
+                            const std::vector<TermCounts> &levels) {
   double total = 0;
   int stage = 0;
-  for (const TermCounts &terms : stage_terms(data, data.phase_terms)) {
+  for (const TermCounts &terms : stage_terms(data, levels)) {
     total += terms.bytes(part.points(stage++).size());
   }
   return total;
 }
 
-// What all the tables take without families.
-inline double table_bytes(const ButterflyData &data, const ProcessPart &part) {
-  double total = stage_p_bytes(data, part);
+// What the tables of Q take without families.
+inline double q_bytes(const ButterflyData &data, const ProcessPart &part) {
+  double total = 0;
   for (int level = 0; level < std::ssize(data.phase_terms); ++level) {
     total += data.phase_terms[level].bytes(part.merges(level) * data.forest.width);
   }
-  if (data.amplitude && !data.amplitude->by_callback) {
-    total += static_cast<double>(part.source_count() * data.amplitude->terms()) * sizeof(Complex);
-  }
   return total;
 }
+
+inline double amplitude_bytes(const ButterflyData &data, const ProcessPart &part) {
+  if (!data.amplitude || data.amplitude->by_callback) return 0;
+  return static_cast<double>(part.source_count() * data.amplitude->terms()) * sizeof(Complex);
+}
+
+// What all the tables take without families.
+inline double table_bytes(const ButterflyData &data, const ProcessPart &part) {
+  return stage_p_bytes(data, part, data.phase_terms) + q_bytes(data, part) +
+         amplitude_bytes(data, part);
+}
+
+// The room for the tables, the same on all processes.
+struct TableMemory {
+  MemoryBudget plan;      // holds all that an apply needs besides them
+  double idle_bytes = 0;  // of that, what is not yet allocated while they are made
+};
 
 }  // namespace mbfio::adaptive

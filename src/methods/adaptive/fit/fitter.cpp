@@ -12,7 +12,6 @@
 #include "methods/adaptive/fit/tree_search.h"
 #include "problem/sampling.h"
 #include "support/error.h"
-#include "support/platform/machine.h"
 #include "support/timers.h"
 
 namespace mbfio::adaptive {
@@ -36,15 +35,11 @@ double both_sides(const Problem &problem) {
   return static_cast<double>(problem.targets().size() + problem.sources().size());
 }
 
-// Before an executor has shared the work out, processes are taken to share the memory evenly.
-void require_share_of_memory(const Problem &problem, double bytes, const Request &request) {
-  require_memory(bytes / problem.processes().size(), request.memory_limit,
-                 "the adaptive butterfly");
-}
+constexpr double kSortingBytesPerSource = 24;  // while they are sorted into leaves
 
-std::optional<RealFactors> factor(const Problem &problem, const RealFactors::Goal &goal,
-                                  const TargetAxes &axes, const Request &request, Random &random,
-                                  Team &team) {
+std::optional<RealFactors> factor(const Problem &problem, RealFactors::Goal goal,
+                                  const TargetAxes &axes, const Request &request,
+                                  const MemoryBudget &memory, Random &random, Team &team) {
   if (request.attempt >= kFactoredAttempts) return std::nullopt;
   const TimedStep timed(goal.function == RealFactors::Of::phase ? "factor the phase"
                                                                 : "factor the amplitude");
@@ -65,6 +60,7 @@ std::optional<RealFactors> factor(const Problem &problem, const RealFactors::Goa
     }
     targets = targets.followed_by(axes.sites(positions));
   }
+  goal.sample_bytes = memory.spare_for_samples();
   return RealFactors::fit(problem, goal, std::move(targets),
                           sample(problem.sources(), request.hard_sources), random, team);
 }
@@ -80,11 +76,19 @@ std::optional<std::string> obstacle(const Problem &problem) {
   return std::nullopt;
 }
 
+double least_bytes(const Problem &problem) {
+  return axes_bytes(problem.targets()) +
+         kSortingBytesPerSource * static_cast<double>(problem.sources().size());
+}
+
 std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Request &request,
                                              Team &team) {
   const TimedStep timed("fit the butterfly");
   if (std::optional<std::string> reason = obstacle(problem)) return *std::move(reason);
-  require_share_of_memory(problem, kLeastBytesPerPoint * both_sides(problem), request);
+  // Every process holds all that a fit makes.
+  MemoryBudget memory(request.memory_limit, "the adaptive butterfly");
+  memory.require(least_bytes(problem));
+  memory.hold(axes_bytes(problem.targets()));
   const ErrorBudget budget(request.tolerance);
   Random random(101 + request.attempt);
   TargetAxes axes(problem.targets());
@@ -93,7 +97,7 @@ std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Reque
   std::optional<FactoredPhase> phase;
   if (std::optional<RealFactors> factors =
           factor(problem, {RealFactors::Of::phase, budget.factor_cycles(), kMostPhaseTerms}, axes,
-                 request, random, team)) {
+                 request, memory, random, team)) {
     demands.rank = std::max<Index>(factors->rank(), 1);
     phase = FactoredPhase{*std::move(factors)};
   }
@@ -101,16 +105,20 @@ std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Reque
   if (problem.has_amplitude()) {
     amplitude =
         factor(problem, {RealFactors::Of::amplitude, budget.amplitude_error(), kMostAmplitudeTerms},
-               axes, request, random, team);
+               axes, request, memory, random, team);
     demands.amplitude_terms = amplitude ? static_cast<double>(amplitude->rank()) : kUnboundedRank;
   }
   const TreeChoice trees = choose_trees(problem, axes, Bandwidth(problem, axes), budget, demands);
   team.spend(kForecastTime);
   if (trees.time > request.time_limit) return "the kernel oscillates too fast between the points";
-  require_share_of_memory(problem, trees.bytes, request);
+  if (const double guess = trees.bytes / problem.processes().size();
+      guess > kMostOverestimate * request.memory_limit) {
+    memory.require(guess);
+  }
   for (int axis = 0; axes.auxiliary_grid() && axis < axes.dim(); ++axis) {
     const Index positions = auxiliary_positions(trees.finest_nodes[axis]) << request.attempt;
     if (positions > kLongestAxis) return too_long(positions);
+    memory.hold(static_cast<double>(positions) * (sizeof(double) + sizeof(Index)));
     axes.resample(axis, positions);
   }
   FitContext context{problem, budget, std::move(axes),
@@ -118,26 +126,33 @@ std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Reque
                                    phase.has_value(), problem.loops<double>(), team),
                      trees.stage_tops};
 
-  TrainingPoints points(context, request, random, team);
+  memory.hold(context.forest.bytes());
+  TrainingPoints points(context, request, memory, random, team);
   if (amplitude) points.add_pivots(*amplitude, context.axes);
   if (phase) {
     points.add_pivots(phase->factors, context.axes);
     const auto bytes =
         static_cast<double>(*demands.rank * problem.sources().size()) * sizeof(double);
-    phase->keep = problem.processes().alone() && trees.bytes + bytes <= request.memory_limit / 2 &&
+    phase->keep = problem.processes().alone() && trees.bytes + bytes <= memory.spare() / 2 &&
                   bytes <= kKeptFactorBytesPerPoint * both_sides(problem);
+    if (phase->keep) memory.hold(bytes);
+  } else {
+    // Each box gets a source, and the leaves' are chosen by their distances.
+    memory.require(static_cast<double>(context.forest.vertices(0) * context.forest.width) * 2 *
+                   sizeof(Index));
   }
   ReferencePhases references = phase ? ReferencePhases(context, *phase, points.anchors(), team)
                                      : ReferencePhases(context, team);
-  auto stages = fit_stages(context, references, points, request.time_limit, random, team);
+  memory.hold(references.bytes());
+  auto stages = fit_stages(context, references, points, request.time_limit, memory, random, team);
   if (!stages) return "the kernel is too rough to interpolate";
   std::optional<AmplitudeBasis> basis;
   if (problem.has_amplitude()) {
     const auto most_terms =
         static_cast<double>(kMostAmplitudeTerms * problem.sources().size() * sizeof(Complex));
-    basis = amplitude_basis(
-        context, stages->front().grid, amplitude,
-        std::min(request.memory_limit / 4, std::max(most_terms, kModestAmplitudeBytes)));
+    basis =
+        amplitude_basis(context, stages->front().grid, amplitude,
+                        std::min(memory.spare() / 4, std::max(most_terms, kModestAmplitudeBytes)));
   }
 
   std::vector<int> stage_of = context.stage_of_levels();
@@ -150,11 +165,13 @@ std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Reque
 }
 
 ButterflyTables tabulate(const Problem &problem, KernelFactors factors, const ButterflyData &data,
-                         const ProcessPart &part, double spare_bytes, Team &team) {
+                         const ProcessPart &part, const TableMemory &memory, Team &team) {
   ButterflyTables tables;
+  TableMemory left = memory;
+  left.plan.hold(problem.processes().most(amplitude_bytes(data, part)));
   if (factors.phase) {
     tables = tabulate_phase({problem, factors.budget, data, part, factors.splits},
-                            *std::move(factors.phase), spare_bytes, team);
+                            *std::move(factors.phase), left, team);
   }
   if (data.amplitude && !data.amplitude->by_callback) {
     tables.amplitude = tabulate_amplitude(problem, *data.amplitude, factors.amplitude, part, team);

@@ -29,13 +29,16 @@ struct Fit {
 // Why no kernel on these points could be fitted, if that is so.
 std::optional<std::string> obstacle(const Problem &problem);
 
+// What a fit takes before it knows anything of the kernel: the sorted axes, and the leaves.
+double least_bytes(const Problem &problem);
+
 // A fit, or the reason why there is none.
 std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Request &request,
                                              Team &team);
 
-// The tables may take `spare_bytes` more than table_bytes() says, to save terms. They read neither
+// The tables must fit what `memory` has to spare. They read neither
 // the bands nor the windows of `data`, which an executor may have packed and freed.
 ButterflyTables tabulate(const Problem &problem, KernelFactors factors, const ButterflyData &data,
-                         const ProcessPart &part, double spare_bytes, Team &team);
+                         const ProcessPart &part, const TableMemory &memory, Team &team);
 
 }  // namespace mbfio::adaptive

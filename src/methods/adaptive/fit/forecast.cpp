@@ -65,7 +65,7 @@ std::optional<Forecast> forecast_one(const Problem &problem, const TargetAxes &a
 Forecasts forecast(const Problem &problem, const Request &request, const KernelRanks &ranks,
                    Team &team) {
   const TimedStep timed("forecast the butterfly");
-  if (obstacle(problem)) return {};
+  if (least_bytes(problem) > request.memory_limit || obstacle(problem)) return {};
   team.advance();
   const TargetAxes axes(problem.targets());
   const ErrorBudget budget(request.tolerance);

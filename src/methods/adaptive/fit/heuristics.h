@@ -74,8 +74,7 @@ inline constexpr double kPositionTime = 3e4;
 
 // ---- The search for trees. These trade the apply's time against planning and memory. ----
 
-inline constexpr double kLeastBytesPerPoint = 24;  // that any fit takes
-inline constexpr int kMostLevelsInStage = 3;       // the search's time grows as the cube of this
+inline constexpr int kMostLevelsInStage = 3;  // the search's time grows as the cube of this
 // For scattered sources, whose siblings are sorted by size: the standard deviations by which the
 // fullest leaf of a vertex passes the mean, and the vertices that each box of a sparse level takes.
 inline constexpr double kFullestLeaf = 0.9;
@@ -97,6 +96,9 @@ inline constexpr double kWorkspacePenalty = 0.5;
 
 // ---- The phase's factors and tables. These trade memory against time. ----
 
+// A tree search's guess at the memory may be this many times too high, so only beyond that does it
+// refuse a fit. The later steps count what they take.
+inline constexpr double kMostOverestimate = 4;
 inline constexpr Index kMostPhaseTerms = 160;  // beyond this, calling the phase is cheaper
 inline constexpr Index kFactorSamples = 320;   // on each side at first; each retry doubles them
 // After this many misses the factors are suspect, and the phase is called back.
@@ -142,7 +144,9 @@ inline constexpr double kSteepWeight = 0.055;  // of each one
 // ---- Nodes. These trade planning time against spare nodes, which slow every apply. ----
 
 // A long axis is fitted in sections that share their end points, which bounds the samples.
+// Shorter ones need more nodes, so they serve only when memory is short.
 inline constexpr Index kLongestSection = 4096;
+inline constexpr Index kShortestSection = 128;
 // A grid that keeps more of its nodes than this saves less than its interpolation costs.
 inline constexpr double kUsefulThinning = 0.94;
 // The first guess: a share of oversampling(), and extra nodes near the ends for each digit.

@@ -7,8 +7,8 @@
 
 namespace mbfio::adaptive {
 
-// Families may add up to `spare_bytes` to table_bytes().
-ButterflyTables tabulate_phase(const TableContext &context, FactoredPhase phase, double spare_bytes,
-                               Team &team);
+// It is collective, so that all processes refuse together.
+ButterflyTables tabulate_phase(const TableContext &context, FactoredPhase phase,
+                               const TableMemory &memory, Team &team);
 
 }  // namespace mbfio::adaptive

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "support/timers.h"
 
@@ -12,7 +13,7 @@ ReferencePhases::ReferencePhases(const FitContext &context, FactoredPhase &phase
     : context_(context), factors_(&phase.factors), means_(context.forest.height + 1) {
   const TimedStep timed("reference phases");
   for (const int level : context.stage_tops) {
-    for (const Index anchor : anchors) means_[level][context.forest.box_of(anchor, level).vertex];
+    for (const Index anchor : anchors) means_[level][key_of(anchor, level)];
   }
   // Small boxes have small half differences, which need fewer terms. The levels of a stage share
   // one P, so they switch to float at the same term.
@@ -49,8 +50,11 @@ ReferencePhases::Magnitudes ReferencePhases::measure_terms(FactoredPhase &phase,
     for (Index i = 0; i < size; ++i) top[i] = std::max(top[i], std::abs(values[i]));
   };
   const auto keep = [&](int level, Index vertex, const double *values) {
-    const auto wanted = means_[level].find(vertex);
-    if (wanted != means_[level].end()) wanted->second.assign(values, values + size);
+    for (auto wanted = means_[level].lower_bound(vertex * width);
+         wanted != means_[level].end() && wanted->first < (vertex + 1) * width; ++wanted) {
+      for (Index i = wanted->first % width; i < size; i += width)
+        wanted->second.push_back(values[i]);
+    }
   };
   visit_tree_means(context_.problem, context_.forest, phase, {measure, keep}, team);
   const std::vector<double> sizes = factors_->left_sizes();
@@ -66,36 +70,54 @@ ReferencePhases::Magnitudes ReferencePhases::measure_terms(FactoredPhase &phase,
   return result;
 }
 
-void ReferencePhases::offsets(int level, const Sites &x, std::span<const Index> some,
-                              double *out) const {
-  if (factors_ != nullptr) return factored_offsets(level, x, some, out);
-  const Index n = std::ssize(some);
-  Indices both(some.begin(), some.end());
-  for (const Index source : some) {
-    const SourceLattice::Box box = context_.forest.box_of(source, level);
-    both.push_back(sources[level][box.vertex * context_.forest.width + box.tree]);
+Index ReferencePhases::key_of(Index source, int level) const {
+  const auto box = context_.forest.box_of(source, level);
+  return box.vertex * context_.forest.width + box.tree;
+}
+
+double ReferencePhases::bytes() const {
+  constexpr std::size_t kEntryBytes = 96;  // of a map
+  std::size_t total = 0;
+  for (const Indices &level : sources) total += level.size() * sizeof(Index);
+  for (const auto &level : means_) {
+    for (const auto &[key, mean] : level) total += kEntryBytes + mean.capacity() * sizeof(double);
   }
+  return static_cast<double>(total);
+}
+
+ReferencePhases::Columns ReferencePhases::columns(int level, std::span<const Index> some) const {
+  const PointSet &points = context_.problem.sources();
+  const Index n = std::ssize(some);
+  if (factors_ == nullptr) {
+    Indices both(some.begin(), some.end());
+    for (const Index source : some) both.push_back(sources[level][key_of(source, level)]);
+    return {n, points.sites(both), {}};
+  }
+  Buffer<double> right(factors_->rank() * n);
+  factors_->right(points.sites(some), right.data());
+  for (Index j = 0; j < n; ++j) {
+    const std::vector<double> &mean = means_[level].at(key_of(some[j], level));
+    for (Index t = 0; t < factors_->rank(); ++t) right[t * n + j] -= mean[t];
+  }
+  return {n, {}, std::move(right)};
+}
+
+void ReferencePhases::offsets(const Sites &x, const Columns &columns, double *out) const {
+  if (factors_ != nullptr) return factored_offsets(x, columns, out);
+  const Index n = columns.count;
   Buffer<double> phase(x.count * 2 * n);
-  context_.problem.phase(x, context_.problem.sources().sites(both), phase.data());
+  context_.problem.phase(x, columns.sites, phase.data());
   for (Index i = 0; i < x.count; ++i) {
     for (Index j = 0; j < n; ++j)
       out[i * n + j] = phase[2 * i * n + j] - phase[(2 * i + 1) * n + j];
   }
 }
 
-void ReferencePhases::factored_offsets(int level, const Sites &x, std::span<const Index> some,
-                                       double *out) const {
-  const Index n = std::ssize(some);
+void ReferencePhases::factored_offsets(const Sites &x, const Columns &columns, double *out) const {
+  const Index n = columns.count;
   const Index rank = factors_->rank();
   Buffer<double> left(rank * x.count);
-  Buffer<double> right(rank * n);
   factors_->left(x, left.data());
-  factors_->right(context_.problem.sources().sites(some), right.data());
-  for (Index j = 0; j < n; ++j) {
-    const SourceLattice::Box box = context_.forest.box_of(some[j], level);
-    const std::vector<double> &mean = means_[level].at(box.vertex);
-    for (Index t = 0; t < rank; ++t) right[t * n + j] -= mean[t * context_.forest.width + box.tree];
-  }
   std::fill_n(out, x.count * n, 0);
   std::vector<double> rows(simd::kCombinedRows * rank);
   for (Index first = 0; first < x.count; first += simd::kCombinedRows) {
@@ -103,7 +125,7 @@ void ReferencePhases::factored_offsets(int level, const Sites &x, std::span<cons
     for (Index i = 0; i < count; ++i) {
       for (Index t = 0; t < rank; ++t) rows[i * rank + t] = left[t * x.count + first + i];
     }
-    context_.problem.loops<double>().combine(count, n, rank, rows.data(), right.data(),
+    context_.problem.loops<double>().combine(count, n, rank, rows.data(), columns.right.data(),
                                              out + first * n);
   }
 }

@@ -20,9 +20,17 @@ class ReferencePhases {
   // psi is the phase of the source nearest to the box's centre, and is called back.
   ReferencePhases(const FitContext &context, Team &team);
 
-  // out[i][j] = Phi(x_i, source j) - psi(x_i) of that source's box on `level`. Each source must
-  // share that box with an anchor.
-  void offsets(int level, const Sites &x, std::span<const Index> some, double *out) const;
+  // Some sources with the reference phases of their boxes, ready for any number of targets.
+  struct Columns {
+    Index count;
+    Sites sites;           // by callback: the sources, and then their references
+    Buffer<double> right;  // otherwise: their factors less their boxes', [term][source]
+  };
+  // Each source must share its box on `level` with an anchor.
+  Columns columns(int level, std::span<const Index> some) const;
+  // out[i][j] = Phi(x_i, source j) - psi(x_i) of that source's box.
+  void offsets(const Sites &x, const Columns &columns, double *out) const;
+  double bytes() const;
   // None if the phase is called back.
   std::optional<Index> rank(int level) const { return phase_rank(terms, level); }
 
@@ -33,11 +41,12 @@ class ReferencePhases {
   using Magnitudes = std::vector<std::vector<double>>;  // [level][term]
 
   Magnitudes measure_terms(FactoredPhase &phase, Team &team);
-  void factored_offsets(int level, const Sites &x, std::span<const Index> some, double *out) const;
+  void factored_offsets(const Sites &x, const Columns &columns, double *out) const;
+  Index key_of(Index source, int level) const;
 
   const FitContext &context_;
   const RealFactors *factors_ = nullptr;
-  std::vector<std::map<Index, std::vector<double>>> means_;  // [level][vertex][term][tree]
+  std::vector<std::map<Index, std::vector<double>>> means_;  // [level][vertex * width + tree][term]
 };
 
 }  // namespace mbfio::adaptive

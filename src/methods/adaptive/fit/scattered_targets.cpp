@@ -56,13 +56,22 @@ void add_weights(const GapWeights &gap, double position, const std::vector<doubl
 
 TargetWindows target_windows(const TargetAxes &axes, const NodeGrid &grid,
                              const std::array<std::vector<GapWeights>, kMaxDim> &gaps, Index margin,
-                             Indices &order, Team &team) {
+                             Indices &order, MemoryBudget &memory, Team &team) {
   const TimedStep timed("windows of the targets");
   const int dim = axes.dim();
   const Index n = axes.points().size();
   std::array<std::vector<std::int32_t>, kMaxDim> gap_at;  // by axis and target
   TargetWindows result;
   Index stride = 0;
+  for (int axis = 0; axis < dim; ++axis) {
+    for (const GapWeights &gap : gaps[axis]) {
+      result.width[axis] = std::max(result.width[axis], std::ssize(gap.rows[0].weights));
+    }
+    stride += result.width[axis];
+  }
+  const auto corners = static_cast<double>(n * dim) * sizeof(std::int32_t);
+  memory.hold(corners + static_cast<double>(n * (stride + 1)) * sizeof(double));
+  memory.require(corners);
   for (int axis = 0; axis < dim; ++axis) {
     const Indices gap_of = gap_of_positions(grid.nodes[axis]);
     gap_at[axis].resize(n);
@@ -71,10 +80,6 @@ TargetWindows target_windows(const TargetAxes &axes, const NodeGrid &grid,
       gap_at[axis][i] =
           static_cast<std::int32_t>(gap_of[static_cast<Index>(axes.position(axis, i))]);
     }
-    for (const GapWeights &gap : gaps[axis]) {
-      result.width[axis] = std::max(result.width[axis], std::ssize(gap.rows[0].weights));
-    }
-    stride += result.width[axis];
   }
   // By tiles, whose nodes stay in cache, and in each by gaps, so that neighbours share a window.
   order = all_indices(n);

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "methods/adaptive/data/butterfly_data.h"
+#include "support/memory_budget.h"
 #include "support/team.h"
 
 namespace mbfio::adaptive {
@@ -22,6 +23,6 @@ struct GapWeights {
 // Also fills `order` with the targets, sorted so that neighbours read the same nodes.
 TargetWindows target_windows(const TargetAxes &axes, const NodeGrid &grid,
                              const std::array<std::vector<GapWeights>, kMaxDim> &gaps, Index margin,
-                             Indices &order, Team &team);
+                             Indices &order, MemoryBudget &memory, Team &team);
 
 }  // namespace mbfio::adaptive

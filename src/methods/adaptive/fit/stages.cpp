@@ -20,15 +20,39 @@ void shift_columns(Band &rows, Index by) {
   for (BandRow &row : rows) row.first += by;
 }
 
+// With the heap's own bytes for each row.
+double bytes_of(const Band &rows) {
+  constexpr std::size_t kHeapBytes = 16;
+  std::size_t total = 0;
+  for (const BandRow &row : rows) total += kHeapBytes + row.weights.size() * sizeof(double);
+  return static_cast<double>(total);
+}
+
+// The longest section whose samples and trials take half of the spare memory.
+Index section_length(const Training &training, Index steps, const FitGoal &goal,
+                     const MemoryBudget &memory) {
+  const auto each =
+      static_cast<double>((2 * training.kernels() + 3 * (goal.window + 8)) * Index{sizeof(double)});
+  const double length =
+      std::clamp<double>(memory.spare_for_samples() / 2 / each, kShortestSection, kLongestSection);
+  memory.require(each * std::min<double>(length, steps) - MemoryBudget::kFreeSampleBytes);
+  return static_cast<Index>(length);
+}
+
 // Scattered targets have a `margin`: the positions that each reads on either side.
 AxisFit fit_axis(const Training &training, const Indices &positions, const FitGoal &goal,
-                 std::optional<Index> margin, const simd::Loops<double> &loops, Team &team) {
+                 std::optional<Index> margin, const simd::Loops<double> &loops,
+                 MemoryBudget &memory, Team &team) {
   AxisFit result{{positions[0]}, {BandRow{0, {1.0}}}, {}};
   const Index steps = std::ssize(positions) - 1;
-  const Index sections = ceil_div(steps, kLongestSection);
-  for (Index s = 0; s < sections; ++s) {
-    const Range section = share(steps, s, sections);
-    const auto some = std::span(positions).subspan(section.first, section.size() + 1);
+  if (!margin) {
+    memory.hold(static_cast<double>(positions.size() * sizeof(BandRow)));
+    result.rows.reserve(positions.size());
+  }
+  for (Index first = 0, length = 0; first < steps; first += length) {
+    const Index left = steps - first;
+    length = left / ceil_div(left, section_length(training, left, goal, memory));
+    const auto some = std::span(positions).subspan(first, length + 1);
     const NodeFit fit(training.evaluate(some, team), goal, loops, team);
     const Indices &nodes = fit.nodes();
     const Index base = std::ssize(result.nodes) - 1;
@@ -36,6 +60,7 @@ AxisFit fit_axis(const Training &training, const Indices &positions, const FitGo
     if (!margin) {
       Band rows(fit.rows().begin() + 1, fit.rows().end());
       shift_columns(rows, base);
+      memory.hold(bytes_of(rows));
       std::move(rows.begin(), rows.end(), std::back_inserter(result.rows));
       continue;
     }
@@ -48,7 +73,11 @@ AxisFit fit_axis(const Training &training, const Indices &positions, const FitGo
       weights = {some[around.first], fit.rows_around(gap, around)};
       shift_columns(weights.rows, base);
     });
+    for (const GapWeights &gap : std::span(result.gaps).subspan(base)) {
+      memory.hold(bytes_of(gap.rows) + static_cast<double>(gap.rows.size() * sizeof(BandRow)));
+    }
   }
+  result.nodes.shrink_to_fit();
   return result;
 }
 
@@ -57,7 +86,7 @@ AxisFit fit_axis(const Training &training, const Indices &positions, const FitGo
 std::optional<std::vector<Stage>> fit_stages(const FitContext &context,
                                              const ReferencePhases &phases,
                                              const TrainingPoints &points, double time_limit,
-                                             Random &random, Team &team) {
+                                             MemoryBudget &memory, Random &random, Team &team) {
   const TargetAxes &axes = context.axes;
   const double digits = context.budget.digits();
   const CostModel costs = cost_model(context.problem, context.budget);
@@ -80,19 +109,23 @@ std::optional<std::vector<Stage>> fit_stages(const FitContext &context,
     for (int axis = 0; axis < axes.dim(); ++axis) {
       const Indices &finer = grid.nodes[axis] = above.grid.nodes[axis];
       if (finer.size() <= 2) continue;
+      MemoryBudget with_fit = memory;
       AxisFit fit = fit_axis(Training(context, phases, points, level, axis, finer, random, team),
-                             finer, goal, margin, context.problem.loops<double>(), team);
+                             finer, goal, margin, context.problem.loops<double>(), with_fit, team);
       if (!scattered && static_cast<double>(fit.nodes.size()) >
                             kUsefulThinning * static_cast<double>(finer.size())) {
         continue;
       }
+      memory = with_fit;
       grid.nodes[axis] = std::move(fit.nodes);
       rows[axis] = std::move(fit.rows);
       gaps[axis] = std::move(fit.gaps);
     }
+    memory.hold(static_cast<double>((grid.extent(0) + grid.extent(1) + grid.extent(2)) *
+                                    Index{sizeof(Index)}));
     if (margin) {
       above.grid = {};
-      above.windows = target_windows(axes, grid, gaps, *margin, above.grid.scattered, team);
+      above.windows = target_windows(axes, grid, gaps, *margin, above.grid.scattered, memory, team);
     } else {
       above.bands = std::move(rows);
     }

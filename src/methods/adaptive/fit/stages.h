@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "methods/adaptive/fit/training.h"
+#include "support/memory_budget.h"
 
 namespace mbfio::adaptive {
 
@@ -13,6 +14,6 @@ namespace mbfio::adaptive {
 std::optional<std::vector<Stage>> fit_stages(const FitContext &context,
                                              const ReferencePhases &phases,
                                              const TrainingPoints &points, double time_limit,
-                                             Random &random, Team &team);
+                                             MemoryBudget &memory, Random &random, Team &team);
 
 }  // namespace mbfio::adaptive

@@ -10,6 +10,8 @@
 namespace mbfio::adaptive {
 namespace {
 
+constexpr double kOutlyingBytesPerSource = 56;
+
 // Whether some gap is wide enough to leave boxes lopsided.
 bool uneven(const PointSet &points) {
   if (points.kind() != PointSet::Kind::axes) return !points.is_tensor();
@@ -38,65 +40,111 @@ Indices stations_among(const Indices &positions, Index effort) {
   return stations;
 }
 
-// Differences along the lines of values[line][station][kernel], which overwrite the values.
-struct Differences {
-  double *values;
-  Index lines;
-  Index stride;  // stations in a line at the start
-  Index kernels;
-  Index stations = stride;
-
-  double *row(Index line, Index station) const {
-    return values + (line * stride + station) * kernels;
+// The most cycles by which any of n phases changes.
+double largest_turn(const double *before, const double *after, Index n) {
+  double most = 0;
+  for (Index j = 0; j < n; ++j) {
+    const double turn = std::abs(after[j] - before[j]);
+    if (turn <= most) continue;
+    // A phase given modulo 1 jumps by whole cycles, which change nothing.
+    most = std::max(most, turn < 0.5 ? turn : std::abs(turn - std::round(turn)));
   }
+  return most;
+}
 
-  void take(const std::vector<double> &steps) {
-    --stations;
-    for (Index line = 0; line < lines; ++line) {
-      for (Index station = 0; station < stations; ++station) {
-        double *here = row(line, station);
-        const double scale = 1 / steps[station];
-        for (Index j = 0; j < kernels; ++j) here[j] = (here[kernels + j] - here[j]) * scale;
-      }
+// The largest size that each kernel reaches at each station, and the first line on which it does.
+class Peaks {
+ public:
+  Peaks(Index stations, Index kernels)
+      : kernels_(kernels), tops_(stations * kernels), lines_(stations * kernels) {}
+
+  void add(Index line, Index station, const double *values) {
+    float *tops = &tops_[station * kernels_];
+    std::int32_t *lines = &lines_[station * kernels_];
+    const auto own = static_cast<std::int32_t>(line);
+    for (Index j = 0; j < kernels_; ++j) {
+      const auto size = static_cast<float>(std::abs(values[j]));
+      // A mask, because compilers do not vectorise the choice itself.
+      const std::int32_t higher = -static_cast<std::int32_t>(size > tops[j]);
+      lines[j] = (own & higher) | (lines[j] & ~higher);
+      tops[j] = std::max(tops[j], size);
     }
   }
 
-  void drop_outliers() const {
-    std::vector<double> total(kernels);
-    for (Index i = 0; i < lines * stations; ++i) {
-      const double *here = row(i / stations, i % stations);
-      for (Index j = 0; j < kernels; ++j) total[j] += std::abs(here[j]);
-    }
-    const double usual = 3 * total[largest(total, kernels / 10).back()];
-    for (Index j = 0; j < kernels; ++j) {
-      for (Index i = 0; total[j] > usual && i < lines * stride; ++i) values[i * kernels + j] = 0;
-    }
+  void drop(Index kernel) {
+    for (Index at = kernel; at < std::ssize(tops_); at += kernels_) tops_[at] = 0;
   }
 
-  // For each station, the `count` kernels that reach the most there, each on its worst line, as
-  // line * kernels + kernel.
+  // For each station, the `count` kernels that reach the most there, as line * kernels + kernel.
   Indices largest_pairs(Index count) const {
     Indices pairs;
-    for (Index station = 0; station < stations; ++station) {
-      std::vector<double> tops(kernels);
-      for (Index line = 0; line < lines; ++line) {
-        const double *here = row(line, station);
-        for (Index j = 0; j < kernels; ++j) tops[j] = std::max(tops[j], std::abs(here[j]));
-      }
-      for (const Index j : largest(tops, count)) {
-        Index line = 0;
-        while (line + 1 < lines && std::abs(row(line, station)[j]) < tops[j]) ++line;
-        pairs.push_back(line * kernels + j);
+    for (Index at = 0; at < std::ssize(tops_); at += kernels_) {
+      for (const Index j : largest(std::span(tops_).subspan(at, kernels_), count)) {
+        pairs.push_back(lines_[at + j] * kernels_ + j);
       }
     }
     return pairs;
   }
+
+ private:
+  Index kernels_;
+  std::vector<float> tops_;
+  std::vector<std::int32_t> lines_;
+};
+
+// The slopes and bends of some kernels' phases between stations, taken in a line at a time.
+class Steepness {
+ public:
+  Steepness(const Indices &stations, Index kernels)
+      : stations_(stations),
+        kernels_(kernels),
+        slopes_(std::ssize(stations) - 1, kernels),
+        bends_(std::ssize(stations) - 2, kernels),
+        totals_(kernels) {}
+
+  // Overwrites phases[station][kernel].
+  void add(Index line, double *phases) {
+    for (Index station = 0; station + 1 < std::ssize(stations_); ++station) {
+      double *here = phases + station * kernels_;
+      const double scale = 1 / static_cast<double>(stations_[station + 1] - stations_[station]);
+      for (Index j = 0; j < kernels_; ++j) {
+        here[j] = (here[kernels_ + j] - here[j]) * scale;
+        totals_[j] += std::abs(here[j]);
+      }
+      slopes_.add(line, station, here);
+      if (station == 0) continue;
+      double *before = here - kernels_;
+      for (Index j = 0; j < kernels_; ++j) before[j] -= here[j];
+      bends_.add(line, station - 1, before);
+    }
+  }
+
+  // As Peaks::largest_pairs(), ascending.
+  Indices hardest() {
+    // Summing a few far-off sources directly costs less than nodes for them in every box.
+    const double usual = 3 * totals_[largest(totals_, kernels_ / 10).back()];
+    for (Index j = 0; j < kernels_; ++j) {
+      if (totals_[j] <= usual) continue;
+      slopes_.drop(j);
+      bends_.drop(j);
+    }
+    Indices chosen = slopes_.largest_pairs(kSteepPerStation);
+    unite(chosen, bends_.largest_pairs(kBentPerStation));
+    return chosen;
+  }
+
+ private:
+  const Indices &stations_;
+  Index kernels_;
+  Peaks slopes_;
+  Peaks bends_;
+  std::vector<double> totals_;
 };
 
 }  // namespace
 
-TrainingPoints::TrainingPoints(const FitContext &context, const Request &request, Random &random,
-                               Team &team)
+TrainingPoints::TrainingPoints(const FitContext &context, const Request &request,
+                               const MemoryBudget &memory, Random &random, Team &team)
     : effort(Index{1} << std::min(request.attempt * (context.axes.dim() == 1 ? 2 : 1),
                                   kMostDoublings[context.axes.dim() - 1])),
       special(landmarks(context.problem.sources())) {
@@ -104,7 +152,11 @@ TrainingPoints::TrainingPoints(const FitContext &context, const Request &request
   const TargetAxes &axes = context.axes;
   for (Index i = 0; i < kTypicalSources; ++i) typical.push_back(random.below(sources.size()));
   varied = sample_points(sources, kVariedSources * effort, random);
-  if (uneven(sources)) outlying = context.forest.outlying_sources(kOutlyingSources * effort, team);
+  // Without room for the search, the check finds the outlying sources and a retry takes them in.
+  const double search_bytes = kOutlyingBytesPerSource * static_cast<double>(sources.size());
+  if (search_bytes <= memory.spare_for_samples() && uneven(sources)) {
+    outlying = context.forest.outlying_sources(kOutlyingSources * effort, team);
+  }
   unite(special, request.hard_sources);
   unite(varied, request.hard_sources);
 
@@ -188,7 +240,9 @@ Training::Training(const FitContext &context, const ReferencePhases &phases,
   const Indices stations = stations_among(positions, points.effort);
   // Each unknown of a window needs several kernels to pin it down.
   const Index enough = grid_window(context.budget.digits()) * (context.axes.dim() == 1 ? 1 : 3);
-  add_kernels(enough, 1, [&](Index i) { return points.typical[i % kTypicalSources]; });
+  // On one line, sources at the same offset in their boxes often repeat a kernel.
+  add_kernels(context.axes.dim() == 1 ? 2 * enough : enough, 1,
+              [&](Index i) { return points.typical[i % kTypicalSources]; });
   double typical = 0;
   for (std::size_t l = 0; context.problem.has_amplitude() && l < lines_.size(); ++l) {
     for (const double norm : amplitude_norms(lines_[l], stations)) {
@@ -202,8 +256,7 @@ Training::Training(const FitContext &context, const ReferencePhases &phases,
     return i / specials % 2 == 0 ? points.special[i % specials]
                                  : corner_of(points.special[i % specials]);
   });
-  add_steepest(corners, stations);
-  team.spend(offsets_time(std::ssize(stations) * std::ssize(lines_), std::ssize(corners)));
+  add_steepest(corners, stations, team);
   add_pivots(points);
   if (context.problem.has_amplitude()) scale_by_amplitude(stations, typical);
 }
@@ -231,27 +284,33 @@ double Training::offsets_time(Index targets, Index sources) const {
          (rank * (1 + 0.04 * rank) + static_cast<double>(sources) * (3 + 0.06 * rank));
 }
 
+// The targets whose offsets at some sources, or whose factors, fill a block.
+Index Training::block_rows(Index sources) const {
+  const Index rank = phases_.rank(context_.forest.height).value_or(2 * sources);
+  return std::max<Index>(2, MemoryBudget::kBlockValues / std::max(sources, rank));
+}
+
 // Errors rise steeply past the fastest kernel that a fit has seen, so every station gets its own
 // hardest ones from all lines and corners: those with the most slope, and with the most bend.
-void Training::add_steepest(const Indices &corners, const Indices &stations) {
+void Training::add_steepest(const Indices &corners, const Indices &stations, Team &team) {
   const Index n = std::ssize(corners);
   const Index lines = std::ssize(lines_);
+  const Index length = std::ssize(stations);
   std::vector<MultiIndex> through;
   for (const Line &line : lines_) through.push_back(line.through);
-  const Sites x = context_.axes.lines(axis_, stations, through);
-  Buffer<double> values(x.count * n);
-  phases_.offsets(level_, x, corners, values.data());
-  Differences differences{values.data(), lines, std::ssize(stations), n};
-
-  std::vector<double> steps;
-  for (std::size_t i = 1; i < stations.size(); ++i)
-    steps.push_back(static_cast<double>(stations[i] - stations[i - 1]));
-  differences.take(steps);
-  // Summing a few far-off sources directly costs less than nodes for them in every box.
-  differences.drop_outliers();
-  Indices chosen = differences.largest_pairs(kSteepPerStation);
-  differences.take(std::vector<double>(steps.size() - 1, 1));
-  unite(chosen, differences.largest_pairs(kBentPerStation));
+  const ReferencePhases::Columns columns = phases_.columns(level_, corners);
+  const Index step = std::clamp<Index>(block_rows(n) / length, 1, lines);
+  Buffer<double> values(step * length * n);
+  Steepness steepness(stations, n);
+  for (Index first = 0; first < lines; first += step) {
+    team.advance();
+    const Index count = std::min(step, lines - first);
+    phases_.offsets(context_.axes.lines(axis_, stations, std::span(through).subspan(first, count)),
+                    columns, values.data());
+    for (Index l = 0; l < count; ++l) steepness.add(first + l, &values[l * length * n]);
+  }
+  team.spend(offsets_time(length * lines, n));
+  const Indices chosen = steepness.hardest();
   for (const Index pair : chosen) {
     lines_[pair / n].sources.push_back(corners[pair % n]);
     lines_[pair / n].weights.push_back(lines > 1 ? kSteepWeight : 4 * kSteepWeight);
@@ -282,43 +341,58 @@ void Training::scale_by_amplitude(const Indices &stations, double typical) {
   }
 }
 
+// Fills the line's kernels in, from `column` on.
+void Training::sample_line(const Line &line, std::span<const Index> positions, Index column,
+                           Samples &samples, Team &team) const {
+  const Problem &problem = context_.problem;
+  const Index n = std::ssize(line.sources);
+  const Index step = std::min(samples.points, std::max<Index>(2, block_rows(n) / 2));
+  const ReferencePhases::Columns columns = phases_.columns(level_, line.sources);
+  const Sites xi = problem.sources().sites(line.sources);
+  // Each block's phases follow the last row of the block before.
+  Buffer<double> rows((step + 1) * n);
+  double *phase = &rows[n];
+  Buffer<double> cosine(step * n);
+  Buffer<double> sine(step * n);
+  Buffer<Complex> amplitude(problem.has_amplitude() ? step * n : 0);
+  for (Index first = 0; first < samples.points; first += step) {
+    team.advance();
+    const Index count = std::min(step, samples.points - first);
+    const Sites x =
+        context_.axes.lines(axis_, positions.subspan(first, count), std::span(&line.through, 1));
+    phases_.offsets(x, columns, phase);
+    if (first == 0) std::copy_n(phase, n, rows.data());
+    problem.loops<double>().phasors(simd::kMostTerms, count * n, phase, cosine.data(), sine.data());
+    if (problem.has_amplitude()) problem.amplitude(x, xi, amplitude.data());
+    for (Index i = 0; i < count; ++i) {
+      double *re = &samples.values[(first + i) * samples.width + column];
+      double *im = re + n;
+      for (Index j = 0; j < n; ++j) {
+        re[j] = line.weights[j] * cosine[i * n + j];
+        im[j] = line.weights[j] * sine[i * n + j];
+      }
+      for (Index j = 0; problem.has_amplitude() && j < n; ++j) {
+        const Complex value = times(amplitude[i * n + j], {re[j], im[j]});
+        re[j] = value.real();
+        im[j] = value.imag();
+      }
+      double &most = samples.turns[first + i];
+      most = std::max(most, largest_turn(&rows[i * n], &phase[i * n], n));
+    }
+    std::copy_n(&phase[(count - 1) * n], n, rows.data());
+  }
+  team.spend(offsets_time(samples.points, 3 * n));
+}
+
 Samples Training::evaluate(std::span<const Index> positions, Team &team) const {
   const TimedStep timed("sample training kernels");
-  const Problem &problem = context_.problem;
   const Index count = std::ssize(positions);
   Samples samples{count, 2 * kernels_, std::vector<double>(count * 2 * kernels_),
                   std::vector<double>(count)};
-  Buffer<double> phase;
-  Buffer<double> cosine;
-  Buffer<double> sine;
-  std::vector<Complex> amplitude;
   Index column = 0;
   for (const Line &line : lines_) {
-    team.advance();
-    const Index n = std::ssize(line.sources);
-    const Sites x = context_.axes.lines(axis_, positions, std::span(&line.through, 1));
-    phases_.offsets(level_, x, line.sources, phase.reserve(count * n));
-    problem.loops<double>().phasors(simd::kMostTerms, count * n, phase.data(),
-                                    cosine.reserve(count * n), sine.reserve(count * n));
-    amplitude.resize(count * n, 1);
-    if (problem.has_amplitude()) {
-      problem.amplitude(x, problem.sources().sites(line.sources), amplitude.data());
-    }
-    for (Index i = 0; i < count; ++i) {
-      double *to = &samples.values[i * samples.width + column];
-      for (Index j = 0, at = i * n; j < n; ++j, ++at) {
-        const Complex value = times(amplitude[at] * line.weights[j], {cosine[at], sine[at]});
-        to[j] = value.real();
-        to[n + j] = value.imag();
-        if (i == 0) continue;
-        const double turn = std::abs(phase[at] - phase[at - n]);
-        // A phase given modulo 1 jumps by whole cycles, which change nothing.
-        const double least = turn < 0.5 ? turn : std::abs(turn - std::round(turn));
-        samples.turns[i] = std::max(samples.turns[i], least);
-      }
-    }
-    column += 2 * n;
-    team.spend(offsets_time(count, 3 * n));
+    sample_line(line, positions, column, samples, team);
+    column += 2 * std::ssize(line.sources);
   }
   return samples;
 }

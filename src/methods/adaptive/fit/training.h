@@ -7,13 +7,15 @@
 #include "methods/adaptive/fit/node_fit.h"
 #include "methods/adaptive/fit/reference_phases.h"
 #include "methods/method.h"
+#include "support/memory_budget.h"
 #include "support/random.h"
 
 namespace mbfio::adaptive {
 
 // The sources and the lines of targets on which interpolations are fitted.
 struct TrainingPoints {
-  TrainingPoints(const FitContext &context, const Request &request, Random &random, Team &team);
+  TrainingPoints(const FitContext &context, const Request &request, const MemoryBudget &memory,
+                 Random &random, Team &team);
   // Each local feature of a function has a pivot near it, whose kernel the fits must resolve.
   void add_pivots(const RealFactors &factors, const TargetAxes &axes);
   // All the sources below, whose boxes need a reference phase.
@@ -36,6 +38,7 @@ class Training {
 
   // Their values at some positions, weighted so that a norm over them is a relative error.
   Samples evaluate(std::span<const Index> positions, Team &team) const;
+  Index kernels() const { return kernels_; }
 
  private:
   struct Line {
@@ -48,8 +51,11 @@ class Training {
   void add_kernels(Index count, double weight, const Draw &draw);
   void add_pivots(const TrainingPoints &points);
   double offsets_time(Index targets, Index sources) const;
-  void add_steepest(const Indices &corners, const Indices &stations);
+  Index block_rows(Index sources) const;
+  void add_steepest(const Indices &corners, const Indices &stations, Team &team);
   void scale_by_amplitude(const Indices &stations, double typical);
+  void sample_line(const Line &line, std::span<const Index> positions, Index column,
+                   Samples &samples, Team &team) const;
   std::vector<double> amplitude_norms(const Line &line, const Indices &stations) const;
 
   const FitContext &context_;
