@@ -137,6 +137,17 @@ void combine(Index rows, Index n, Index count, const T *weights, const T *x, T *
   for (; row < rows; ++row) combine_rows<T, 1, 8>(n, count, weights + row * count, x, y + row * n);
 }
 
+template <class T, class V>
+MBFIO_INLINE T lane_max(V value) {
+  if constexpr (sizeof(V) == 2 * sizeof(T)) {
+    return value[0] > value[1] ? value[0] : value[1];
+  } else {
+    typename VectorOf<T, sizeof(V) / 2>::type halves[2];
+    __builtin_memcpy(halves, &value, sizeof value);
+    return lane_max<T>(halves[0] > halves[1] ? halves[0] : halves[1]);
+  }
+}
+
 template <class T>
 T max_abs(Index n, const T *values) {
   // v * 0 is 0 for a finite v and NaN otherwise, and a NaN survives the sum.
@@ -151,14 +162,10 @@ T max_abs(Index n, const T *values) {
       poison[j] += v * T{0};
     }
   }
-  T top = 0, check = lane_sum<T>(poison[0] + poison[1]);
+  T check = lane_sum<T>(poison[0] + poison[1]);
+  const auto larger = [](Vector<T> a, Vector<T> b) { return a > b ? a : b; };
+  T top = lane_max<T>(larger(larger(high[0], high[1]), larger(-low[0], -low[1])));
   const auto include = [&top](T v) { top = v > top ? v : (-v > top ? -v : top); };
-  for (Index lane = 0; lane < kLanes<T>; ++lane) {
-    for (int j = 0; j < 2; ++j) {
-      include(high[j][lane]);
-      include(low[j][lane]);
-    }
-  }
   for (; i < n; ++i) {
     include(values[i]);
     check += values[i] * T{0};

@@ -52,7 +52,8 @@ class DelayBlock {
   const Sites &list_sources(std::span<const Index> traces);
   // Reads the weights, if there is an amplitude, and returns the largest part of one.
   double read_weights(const Sites &targets, std::span<const Index> traces);
-  void read_phases(const Sites &targets, std::span<const Index> traces);
+  // Reads the phases of some of the traces, whose rows are then as much shorter.
+  void read_phases(const Sites &targets, std::span<const Index> traces, Range some);
 
   double *rises() { return rises_.data(); }
   double base(Index pair) const { return model_.base_at ? bases_[pair] : model_.fixed_base; }

@@ -23,7 +23,7 @@ struct GroupLimit {
   Index traces;
   Index values;  // real numbers
 };
-constexpr GroupLimit kTabulatedGroup{96, Index{1} << 18};
+constexpr GroupLimit kTabulatedGroup{96, Index{1} << 17};
 constexpr GroupLimit kCalledGroup{512, Index{1} << 21};
 constexpr double kPairsPerThread = 1 << 17;
 constexpr double kModestTableBytes = 4e9;
@@ -32,14 +32,14 @@ constexpr double kLeastKeptShare = 0.2;        // of the blocks; fewer would sav
 constexpr double kFinestF32Tables = 2e-6;
 constexpr double kBlockPairBytes = DelayBlock::kPairBytes + 32;
 
-// Times in the model's units, scaled so that they compare with the other methods' as the measured
-// times do. bench/inner_loops.cpp measures the lookups.
-constexpr double kLookupCost = 1.0;
-constexpr double kTapCost = 0.035;  // for one real number of a stencil, and one product with it
-constexpr double kRowCost = 8;
+// In the model's units. They are twice the nanoseconds that bench/run_case measures in float, as
+// the model's times for the direct sum and the butterfly are on the same machine.
+constexpr double kLookupCost = 2.0;
+constexpr double kTapCost = 0.07;  // for one real number of a stencil, and one product with it
+constexpr double kRowCost = 12;
 constexpr double kSampleCost = 2;  // to clear and copy it
-constexpr double kLocateCost = 0.8;
-constexpr double kTableByteCost = 0.6;  // mostly its page fault
+constexpr double kLocateCost = 1.5;
+constexpr double kTableByteCost = 2;  // mostly its page fault
 
 double entry_bytes(const Design &design) {
   const int reals = design.weight_parts + (design.interpolation.degree() > 0 ? 1 : 0);

@@ -75,15 +75,16 @@ template <class T>
 simd::Lookups<T> LookupReader<T>::read(const Sites &targets, Range traces) {
   LookupTable<T> &table = scratch();
   const Index rows = targets.count;
-  const Index columns = traces.size();
   const Indices listed = indices_in(traces);
   const double largest = delays_.read_weights(targets, listed);
-  if (largest <= model_.negligible) {
+  const Range busy = largest > model_.negligible ? busy_columns(rows, traces.size()) : Range{};
+  const Index columns = busy.size();
+  if (columns == 0) {
     table.parts_[0] = 1;
     std::fill_n(table.runs_.data(), rows, simd::Run{});
     return table.at(0, rows, columns);
   }
-  delays_.read_phases(targets, listed);
+  delays_.read_phases(targets, listed, busy);
   const auto bins = static_cast<double>(design_.interpolation.bins());
   const auto last = static_cast<double>(axis_.last);
   const simd::Placement placement{
@@ -92,7 +93,12 @@ simd::Lookups<T> LookupReader<T>::read(const Sites &targets, Range traces) {
       static_cast<std::int32_t>(design_.pitch * design_.interpolation.bins())};
   problem_.loops<T>().locate(placement, rows, columns, delays_.rises(), table.positions_.data(),
                              table.residuals_.size() > 0 ? table.residuals_.data() : nullptr);
-  table.parts_[0] = static_cast<std::int8_t>(find_weights(rows * columns, largest));
+  if (const auto skipped = static_cast<std::uint32_t>(busy.first * placement.column_step);
+      skipped > 0) {
+    std::uint32_t *positions = table.positions_.data();
+    for (Index i = 0; i < rows * columns; ++i) positions[i] += skipped;
+  }
+  table.parts_[0] = static_cast<std::int8_t>(find_weights(rows, traces.size(), busy, largest));
   if (table.parts_[0] > design_.interpolation.channels()) {
     require_real_weights(targets, delays_.list_sources(listed), delays_.weights(), largest);
     table.parts_[0] = 1;
@@ -109,26 +115,63 @@ simd::Lookups<T> LookupReader<T>::read_trimmed(const Sites &targets, Range trace
   return scratch_.at(0, block.rows, block.columns);
 }
 
-// Returns how many parts the weights have.
+// The columns of a block from the first to the last that has a weight.
 template <class T>
-int LookupReader<T>::find_weights(Index n, double largest) {
+Range LookupReader<T>::busy_columns(Index rows, Index columns) const {
+  if (!problem_.has_amplitude()) return {0, columns};
+  constexpr Index kStep = 8;
+  const auto is_idle = [&, limit = model_.negligible](Index row, Index first, Index last) {
+    const auto *parts = reinterpret_cast<const double *>(delays_.weights() + row * columns);
+    return problem_.loops<double>().max_abs(2 * (last - first), parts + 2 * first) <= limit;
+  };
+  Range busy{columns, 0};
+  // A row only has to look at the columns outside those of the rows before it.
+  for (Index row = 0; row < rows; ++row) {
+    if (busy.first > 0 && !is_idle(row, 0, busy.first)) {
+      Index first = 0;
+      while (first + kStep < busy.first && is_idle(row, first, first + kStep)) first += kStep;
+      busy.first = first;
+    }
+    if (busy.last < columns && !is_idle(row, busy.last, columns)) {
+      Index last = columns;
+      while (last - kStep > busy.last && is_idle(row, last - kStep, last)) last -= kStep;
+      busy.last = last;
+    }
+  }
+  return busy;
+}
+
+// For the busy ones of a block's columns. Returns how many parts the weights have.
+template <class T>
+int LookupReader<T>::find_weights(Index rows, Index columns, Range busy, double largest) {
   const simd::Loops<T> &loops = problem_.loops<T>();
-  const auto *weights = reinterpret_cast<const double *>(delays_.weights());
+  const Index n = rows * busy.size();
   const auto negligible = static_cast<T>(model_.negligible);
   T *re = scratch_.re_.data();
   T *im = scratch_.im_.data();
+  const auto each_row = [&](const auto &body) {
+    const auto *weights = reinterpret_cast<const double *>(delays_.weights() + busy.first);
+    if (busy.size() == columns) return body(n, weights, 0);
+    for (Index row = 0; row < rows; ++row)
+      body(busy.size(), weights + 2 * row * columns, row * busy.size());
+  };
   if (axis_.carrier) {
     const double scale = (*axis_.carrier - model_.base_frequency) * model_.delay_per_rise;
     const double turn = std::arg(model_.turn) / kTwoPi;
     double *cycles = delays_.rises();
     for (Index i = 0; i < n; ++i) cycles[i] = delays_.base(i) + (cycles[i] * scale + turn);
     loops.phasors(simd::phasor_terms(axis_.carrier_error), n, cycles, re, im);
-    if (problem_.has_amplitude()) loops.weigh(n, weights, negligible, re, im);
+    if (!problem_.has_amplitude()) return 2;
+    each_row([&](Index count, const double *weights, Index at) {
+      loops.weigh(count, weights, negligible, re + at, im + at);
+    });
     return 2;
   }
   if (!problem_.has_amplitude()) return 0;
   const T turn[] = {static_cast<T>(model_.turn.real()), static_cast<T>(model_.turn.imag())};
-  loops.deinterleave(n, weights, turn, negligible, re, im);
+  each_row([&](Index count, const double *weights, Index at) {
+    loops.deinterleave(count, weights, turn, negligible, re + at, im + at);
+  });
   return loops.max_abs(n, im) > model_.imaginary * largest ? 2 : 1;
 }
 

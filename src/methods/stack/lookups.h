@@ -75,7 +75,8 @@ class LookupReader {
 
  private:
   LookupTable<T> &scratch();
-  int find_weights(Index n, double largest);
+  Range busy_columns(Index rows, Index columns) const;
+  int find_weights(Index rows, Index columns, Range busy, double largest);
   void find_runs(const simd::Lookups<T> &block);
 
   const Problem &problem_;

@@ -229,6 +229,8 @@ class Stack final : public MethodOf<Stack> {
     const Trial trial(problem, structure.sample, layout.traces, layout.frequencies, design, random);
     Indices sources;
     std::vector<Complex> noise;
+    sources.reserve(trial.traces.size() * layout.frequencies);
+    noise.reserve(sources.capacity());
     for (Index trace = trial.traces.first; trace < trial.traces.last; ++trace) {
       for (Index k = 0; k < layout.frequencies; ++k) {
         sources.push_back(layout.source(trace, k));

@@ -1,24 +1,22 @@
 #include "methods/stack/verify.h"
 
+#include <array>
 #include <atomic>
 #include <cmath>
 #include <limits>
 
 #include "methods/stack/design.h"
 #include "problem/sampling.h"
-#include "support/linalg.h"
 #include "support/random.h"
 
 namespace mbfio::stack {
 namespace {
 
-using linalg::square;
-
 // No entry may miss by more tolerances of its own size or the typical one. That keeps the promise
 // for single sources, and one bad entry in a sample stands for others that were not drawn.
 constexpr double kAllowedEntry = 4;
 constexpr Index kTraceStride = 16;  // a target meets one trace in so many, unless it meets all
-constexpr Index kLongestRun = 8;    // of consecutive traces, which a user's table holds together
+constexpr Index kRun = 8;           // of consecutive traces, which a user's table holds together
 constexpr Index kPartners = 16;     // that each point meets at least
 // Neighbours go to so many different blocks, and so meet different partners. A flaw that is a few
 // points wide on both sides then gets as many chances as it has points.
@@ -26,7 +24,7 @@ constexpr Index kInterleaved = 101;
 constexpr Index kColumns = 512;
 constexpr Index kTasks = 64;  // fixed, so that the sums do not depend on the threads
 constexpr double kPairBytes = DelayBlock::kPairBytes + 24;
-constexpr double kCompareCost = 3;  // in the model's units, for one entry
+constexpr double kCompareCost = 5;  // in the model's units, for one entry
 constexpr double kSourceCost = 60;  // to list one source for the callbacks
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
@@ -80,6 +78,7 @@ class Comparer {
   // `frequencies` has equally many for each trace, with the traces running fastest.
   Tally compare(const Sites &targets, const Indices &traces, const Indices &frequencies) {
     const DelayModel &model = structure_.model;
+    const double scale = 1 / structure_.sample.largest_weight;
     // The sources differ from those of their traces in one coordinate alone.
     const Sites &lines = delays_.list_sources(traces);
     Sites xi(lines.dim, std::ssize(frequencies));
@@ -92,52 +91,86 @@ class Comparer {
       xi.at(structure_.axis, j) = problem_.sources().axis_coordinate(structure_.axis, k);
       xi.indices[j] = lines.indices[line] + (k - model.rise_at) * model.layout.stride;
       slopes_[j] = (structure_.frequencies[k] - model.base_frequency) * model.delay_per_rise;
-      profile_[j] = structure_.profile[k];
+      profile_[j] = structure_.profile[k] * scale;
     }
     const Index n = targets.count * xi.count;
     delays_.read_weights(targets, traces);
-    delays_.read_phases(targets, traces);
-    problem_.phase(targets, xi, phases_.reserve(n));
+    delays_.read_phases(targets, traces, {0, lines.count});
+    problem_.phase(targets, xi, phases_.reserve(n + 3));
     if (problem_.has_amplitude()) problem_.amplitude(targets, xi, amplitudes_.reserve(n));
-    Tally sum = problem_.has_amplitude() ? tally<true>(targets.count, lines.count)
-                                         : tally<false>(targets.count, lines.count);
+    Tally sum = tally(targets.count, lines.count);
     if (structure_.step == 0) find_range(targets.count * lines.count, sum);
     return sum;
   }
 
  private:
-  template <bool Weighted>
+  // The sums are left to the inner loops, so that the loops here are free to be vectorised.
   Tally tally(Index rows, Index traces) {
-    const Index columns = std::ssize(slopes_);
-    const double scale = 1 / structure_.sample.largest_weight;
+    const simd::Loops<double> &loops = problem_.loops<double>();
+    const Index n = rows * std::ssize(slopes_);
+    double *misses = phases_.data();
     const double *rises = delays_.rises();
-    const Complex *weights = delays_.weights();
-    double misfit = 0;
-    double norm = 0;
-    double excess = 0;
+    const double *slopes = slopes_.data();
+    each_entry(rows, traces, [=](Index entry, Index pair, Index column) {
+      misses[entry] = slopes[column] * rises[pair] - misses[entry];
+    });
+    if (structure_.model.base_at) {
+      each_entry(rows, traces, [&](Index entry, Index pair, Index /*column*/) {
+        misses[entry] += delays_.base(pair);
+      });
+    }
+    Tally sum{0, static_cast<double>(n), static_cast<double>(n)};
+    if (!problem_.has_amplitude()) {
+      sum.misfit = kTwoPi * kTwoPi * loops.dot(n, misses, misses);
+      sum.excess = std::max(0.0, std::pow(kTwoPi * loops.max_abs(n, misses), 2) - allowed_);
+      return sum;
+    }
+
+    auto *amplitudes = reinterpret_cast<double *>(amplitudes_.data());
+    loops.scale(2 * n, 1 / structure_.sample.largest_weight, amplitudes);
+    sum.norm = loops.dot(2 * n, amplitudes, amplitudes);
+    const auto *weights = reinterpret_cast<const double *>(delays_.weights());
+    const auto *profile = reinterpret_cast<const double *>(profile_.data());
+    // Each miss becomes the entry's squared error, less what its own size allows.
+    each_entry(rows, traces, [=, allowed = allowed_](Index entry, Index pair, Index column) {
+      const double *a = amplitudes + 2 * entry;
+      const double *w = weights + 2 * pair;
+      const double *b = profile + 2 * column;
+      const double re = a[0] - (w[0] * b[0] - w[1] * b[1]);
+      const double im = a[1] - (w[0] * b[1] + w[1] * b[0]);
+      const double turn = kTwoPi * misses[entry];
+      misses[entry] = (a[0] * a[0] + a[1] * a[1]) * (turn * turn - allowed) + (re * re + im * im);
+    });
+    std::array<double, 4> total{};
+    std::array<double, 4> worst{};
+    std::fill_n(misses + n, 3, 0);
+    for (Index i = 0; i < n; i += 4) {
+      for (int k = 0; k < 4; ++k) {
+        total[k] += misses[i + k];
+        worst[k] = std::max(worst[k], misses[i + k]);
+      }
+    }
+    sum.misfit = std::abs(std::reduce(total.begin(), total.end()) + allowed_ * sum.norm);
+    sum.excess = std::ranges::max(worst);
+    return sum;
+  }
+
+  // Calls body(entry, pair, column), with the longer of a row's two axes innermost.
+  template <class Body>
+  void each_entry(Index rows, Index traces, const Body &body) const {
+    const Index columns = std::ssize(slopes_);
     for (Index i = 0; i < rows; ++i) {
-      for (Index first = 0; first < columns; first += traces) {
+      if (traces * traces >= columns) {
+        for (Index first = 0; first < columns; first += traces) {
+          for (Index j = 0; j < traces; ++j)
+            body(i * columns + first + j, i * traces + j, first + j);
+        }
+      } else {
         for (Index j = 0; j < traces; ++j) {
-          const Index pair = i * traces + j;
-          const Index entry = i * columns + first + j;
-          const double miss =
-              delays_.base(pair) - phases_[entry] + slopes_[first + j] * rises[pair];
-          // Whole cycles would do no harm, but a phase that jumps by them is not affine.
-          double error = std::min(kTwoPi * kTwoPi * miss * miss, 4.0);
-          double size = 1;
-          if constexpr (Weighted) {
-            const Complex amplitude = amplitudes_[entry] * scale;
-            size = square(amplitude);
-            error = size * error +
-                    square(amplitude - times(weights[pair] * scale, profile_[first + j]));
-          }
-          norm += size;
-          misfit += error;
-          excess = std::max(excess, error - allowed_ * size);
+          for (Index k = j; k < columns; k += traces) body(i * columns + k, i * traces + j, k);
         }
       }
     }
-    return {misfit, norm, static_cast<double>(rows * columns), excess};
   }
 
   void find_range(Index pairs, Tally &sum) {
@@ -216,11 +249,11 @@ class Verifier {
     const Index all = problem_.targets().size();
     const Index met = coverage_.met;
     const Index width = ceil_div(met, ceil_div(met, std::min(kColumns, pairs_ / 8)));
-    const Index length = std::clamp<Index>(met / 4, 1, kLongestRun);
     const Index rows = std::max<Index>(
         1, pairs_ / std::max(width * coverage_.repeats, std::ssize(request_.hard_sources)));
     // Blocks of few rows are small anyway, and a user's table is faster to read in order.
     const Index step = rows > kInterleaved ? std::min(kInterleaved, ceil_div(all, 32)) : 1;
+    const Index length = step > 1 ? met : kRun;
     run(ceil_div(all, rows * step) * step, [&](Index block, Comparer &comparer, Random &random) {
       const Range among = piece({0, all}, block / step, rows * step);
       Indices listed;
