@@ -121,6 +121,23 @@ double merge_rate(const simd::Loops<T> &loops) {
   });
 }
 
+// Complex samples with four taps, as the stack has them at a tolerance of 1e-3.
+template <class T>
+double lookup_rate(const simd::Loops<T> &loops) {
+  constexpr Index kTargets = 64, kTraces = 64, kPitch = 56;
+  constexpr int kTaps = 4, kBits = 8;
+  Array<std::uint32_t> positions;
+  for (Index i = 0; i < kTargets * kTraces; ++i) {
+    positions.values[i] = (i % kTraces * kPitch << kBits) + i * 7919 % ((kPitch - kTaps) << kBits);
+  }
+  Array<T> coefficients, samples, values;
+  return rate(2.0 * kTaps * kTargets * kTraces, [&] {
+    loops.interpolate({coefficients.values, kTaps, 2, kBits, 0},
+                      {kTargets, kTraces, nullptr, positions.values, nullptr, nullptr, nullptr},
+                      samples.values, values.values);
+  });
+}
+
 int program(Arguments &arguments) {
   if (!arguments.rest().empty()) throw std::invalid_argument("there are no arguments");
   use_cpu_time();
@@ -142,6 +159,7 @@ int program(Arguments &arguments) {
   row("The same, fused with a merge", merge_rate<float>, merge_rate<double>);
   row("Exponentials of given phases", phasor_rate<float>, phasor_rate<double>);
   row("Exponentials of phases of rank 10", factored_rate<float>, factored_rate<double>);
+  row("Lookups of 4 complex taps", lookup_rate<float>, lookup_rate<double>);
   return Table::faults() > 0 ? 1 : 0;
 }
 

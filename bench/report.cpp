@@ -48,6 +48,7 @@ struct Group {
 constexpr Group kGroups[] = {
     {"speed", speed_tables, "the paper's operators in FFTs; adjoint, batch, threads, planning"},
     {"workloads", workload_tables, "radar and seismic jobs against their baselines"},
+    {"delays", delay_table, "everyday jobs with tables of delays, against their baseline"},
     {"crossover", crossover_table, "the sizes at which the seismic baselines are caught"},
     {"scattered", scattered_table, "scattered points on one side and on both"},
     {"choice", choice_table, "the automatic choice against each method"},

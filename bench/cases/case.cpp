@@ -2,6 +2,7 @@
 
 #include <stdexcept>
 
+#include "cases/delays.h"
 #include "cases/operators.h"
 #include "cases/workloads.h"
 #include "harness/plan.h"
@@ -26,6 +27,12 @@ Case seismic(Index size, const std::string & /*data*/) {
   return describe(std::make_shared<Geometry>(size));
 }
 
+template <DelayJob (*Make)(Index)>
+Case tabulated(Index size, const std::string & /*data*/) {
+  if (size < 8) throw std::invalid_argument("the size must be at least 8");
+  return describe(std::make_shared<DelayJob>(Make(size)));
+}
+
 Case radar(Index size, const std::string &data) {
   return describe(std::make_shared<Radar>(size, data));
 }
@@ -46,6 +53,12 @@ constexpr Entry kCases[] = {
     {"radon", Radon::kSize, seismic<Radon>, "the hyperbolic Radon transform of a gather"},
     {"kirchhoff", Kirchhoff::kSize, seismic<Kirchhoff>, "migration from traveltime tables"},
     {"azimuth", Azimuth::kSize, seismic<Azimuth>, "a 3D velocity scan"},
+    {"time-migration", 400, tabulated<time_migration>, "from 0 s, with a cone under every trace"},
+    {"depth-migration", 267, tabulated<depth_migration>, "with a tapered aperture"},
+    {"eikonal", 267, tabulated<eikonal_migration>, "migration by first arrivals through lenses"},
+    {"prestack", 134, tabulated<prestack_migration>, "migration of 34 shots, with tapers"},
+    {"ultrasound", 251, tabulated<ultrasound>, "a plane-wave image with a fixed f-number"},
+    {"velocity-scan", 1100, tabulated<velocity_scan>, "of a gather of 24 traces"},
 };
 
 }  // namespace

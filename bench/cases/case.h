@@ -25,6 +25,7 @@ struct Case {
   mbfio_phase_fn phase = nullptr;
   mbfio_indexed_fn indexed_phase = nullptr;
   mbfio_amplitude_fn amplitude = nullptr;
+  mbfio_indexed_fn indexed_amplitude = nullptr;
   std::shared_ptr<void> user{};  // of the callbacks; a workload keeps its geometry here
 };
 

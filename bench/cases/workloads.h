@@ -24,14 +24,16 @@ struct Radar {
   std::vector<std::complex<float>> echo;  // [pulse][frequency]
 };
 
-// Real traces of `samples` values, `dt` apart, whose spectrum at 1 to `bins` cycles per trace is
-// the operator's input.
+// Real traces of `samples` values, `dt` apart, whose spectrum at `bins` consecutive numbers of
+// cycles per trace, from `lowest` on, is the operator's input.
 struct Record {
   Index traces;
   Index samples;
   Index bins;
   double dt;  // s
+  Index lowest = 1;
 
+  Index highest() const { return lowest + bins - 1; }
   double df() const { return 1 / (static_cast<double>(samples) * dt); }
 };
 

@@ -17,7 +17,10 @@ std::shared_ptr<mbfio_kernel> make_kernel(const Case &problem) {
             ? mbfio_kernel_create(problem.phase, problem.user.get(), &kernel)
             : mbfio_kernel_create_indexed(problem.indexed_phase, problem.user.get(), &kernel));
   std::shared_ptr<mbfio_kernel> owner(kernel, mbfio_kernel_destroy);
-  check(mbfio_kernel_set_amplitude(kernel, problem.amplitude, problem.user.get()));
+  check(problem.indexed_amplitude != nullptr
+            ? mbfio_kernel_set_indexed_amplitude(kernel, problem.indexed_amplitude,
+                                                 problem.user.get())
+            : mbfio_kernel_set_amplitude(kernel, problem.amplitude, problem.user.get()));
   check(mbfio_kernel_set_thread_safe(kernel, 1));
   return owner;
 }

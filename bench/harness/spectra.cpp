@@ -20,7 +20,8 @@ void Spectra::forward(const std::vector<float> &traces, Values<float> &bins) {
   for (Index trace = 0; trace < record_.traces; ++trace) {
     std::copy_n(&traces[trace * record_.samples], record_.samples, trace_.begin());
     fftwf_execute(forward_.get());
-    for (Index k = 0; k < record_.bins; ++k) bins[place(trace, k)] = scale * spectrum_[k + 1];
+    for (Index k = 0; k < record_.bins; ++k)
+      bins[place(trace, k)] = scale * spectrum_[record_.lowest + k];
   }
 }
 
@@ -29,7 +30,8 @@ void Spectra::backward(const Values<float> &bins, std::vector<float> &traces) {
   traces.resize(record_.traces * record_.samples);
   for (Index trace = 0; trace < record_.traces; ++trace) {
     std::fill(spectrum_.begin(), spectrum_.end(), 0.0F);
-    for (Index k = 0; k < record_.bins; ++k) spectrum_[k + 1] = scale * bins[place(trace, k)];
+    for (Index k = 0; k < record_.bins; ++k)
+      spectrum_[record_.lowest + k] = scale * bins[place(trace, k)];
     fftwf_execute(backward_.get());
     std::copy(trace_.begin(), trace_.end(), &traces[trace * record_.samples]);
   }

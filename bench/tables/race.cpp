@@ -66,6 +66,7 @@ Reals gather(const Geometry &geometry, Spectra &spectra) {
 template <class Geometry>
 Race race_stack(const Plan &plan, const Geometry &geometry, double budget, Index samples) {
   Spectra spectra(geometry.record, std::is_same_v<Geometry, Azimuth>);
+  Upsampler upsampler(geometry.record);
   const Reals traces = gather(geometry, spectra);
   Values<float> bins, image;
   Reals ours(plan.outputs(MBFIO_FORWARD)), theirs;
@@ -75,7 +76,7 @@ Race race_stack(const Plan &plan, const Geometry &geometry, double budget, Index
     std::transform(image.begin(), image.end(), ours.begin(), [](auto z) { return z.real(); });
   };
   Race result{best_time(transform, budget),
-              best_time([&] { stack(geometry, traces, theirs); }, budget),
+              best_time([&] { stack(geometry, upsampler, traces, theirs); }, budget),
               static_cast<double>(geometry.record.traces * std::ssize(ours))};
   const Judge judge(plan, MBFIO_FORWARD, bins, samples);
   result.our_error = judge.error(ours);
@@ -83,11 +84,12 @@ Race race_stack(const Plan &plan, const Geometry &geometry, double budget, Index
   return result;
 }
 
-// The baseline's traces are not band-limited, so both results are judged inside the band.
+// Both results are judged by their spectra.
 Race race_spread(const Plan &plan, const Radon &radon, double budget, Index samples) {
   Spectra spectra(radon.record, false);
+  Upsampler upsampler(radon.record);
   Reals panel, ours, theirs;
-  stack(radon, gather(radon, spectra), panel);
+  stack(radon, upsampler, gather(radon, spectra), panel);
   Values<float> image, bins;
   const auto transform = [&] {
     image.assign(panel.begin(), panel.end());
@@ -95,7 +97,7 @@ Race race_spread(const Plan &plan, const Radon &radon, double budget, Index samp
     spectra.backward(bins, ours);
   };
   Race result{best_time(transform, budget),
-              best_time([&] { spread(radon, panel, theirs); }, budget),
+              best_time([&] { spread(radon, upsampler, panel, theirs); }, budget),
               static_cast<double>(radon.record.traces * std::ssize(panel))};
   const Judge judge(plan, MBFIO_ADJOINT, image, samples);
   const auto error = [&](const Reals &traces) {
@@ -126,7 +128,9 @@ Race race(Session &session, const Spec &spec, int direction, Index samples) {
   if (spec.name == "kirchhoff") {
     return race_stack(plan, geometry_of<Kirchhoff>(subject), budget, samples);
   }
-  return race_stack(plan, geometry_of<Azimuth>(subject), budget, samples);
+  if (spec.name == "azimuth")
+    return race_stack(plan, geometry_of<Azimuth>(subject), budget, samples);
+  return race_stack(plan, DelayTables(geometry_of<DelayJob>(subject)), budget, samples);
 }
 
 }  // namespace bench

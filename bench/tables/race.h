@@ -17,8 +17,8 @@ struct Race {
   Index baseline_brightest = 0;
 };
 
-// For radar, radon, kirchhoff or azimuth; only radon has an adjoint. With `samples` = 0 the errors
-// are not taken.
+// For radar, radon, kirchhoff, azimuth or a DelayJob; only radon has an adjoint. With `samples` = 0
+// the errors are not taken.
 Race race(Session &session, const Spec &spec, int direction, Index samples);
 
 }  // namespace bench

@@ -81,6 +81,7 @@ void memory_table(Session &session);
 void scattered_table(Session &session);
 void choice_table(Session &session);
 void workload_tables(Session &session);
+void delay_table(Session &session);
 void crossover_table(Session &session);
 
 }  // namespace bench

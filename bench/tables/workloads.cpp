@@ -10,7 +10,8 @@ namespace bench {
 namespace {
 
 constexpr double kTolerance = 1e-3;
-// Linear interpolation is far better than this, so a baseline that is not has a fault.
+// Linear interpolation of upsampled data is far better than this, so a baseline that is not has a
+// fault.
 constexpr double kBaselineBound = 0.1;
 
 const Spec kRadar{"radar", 512, kTolerance};
