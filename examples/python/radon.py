@@ -23,8 +23,6 @@ Array = NDArray[Any]
 
 STEP = 0.004  # s
 TIME = STEP * np.arange(600)
-PADDED = 1024  # samples; no hyperbola may wrap around
-BAND = slice(1, 256)  # the frequencies that are kept, up to 62 Hz
 SLOWNESS = np.linspace(0.25, 0.75, 101)  # s/km
 # Uneven, with a gap, as in the field.
 OFFSET = np.delete(np.linspace(0.1, 2.6, 200) + 0.004 * np.sin(np.arange(200)), np.s_[120:130])
@@ -47,39 +45,20 @@ def simulate(events: list[tuple[float, float, float]]) -> Array:
     return gather.astype(np.float32)
 
 
-def phase(x: Array, xi: Array) -> Array:
-    (tau, p), (h, f) = x, xi
-    cycles: Array = f * np.sqrt(tau**2 + (p * h) ** 2)
-    return cycles
+def hyperbola(x: Array, trace: Array) -> Array:
+    (tau, p), h = x, trace[0]
+    seconds: Array = np.sqrt(tau**2 + (p * h) ** 2)
+    return seconds
 
 
-class Radon:
-    """The transform between real gathers and real panels of shape (intercept time, slowness)."""
-
-    def __init__(self) -> None:
-        frequency = np.fft.rfftfreq(PADDED, STEP)[BAND]
-        self.op = mbfio.Operator(phase, targets=mbfio.grid(TIME, SLOWNESS),
-                                 sources=mbfio.grid(OFFSET, frequency), tol=1e-3)
-
-    def stack(self, gather: Array) -> Array:
-        """Sums the gather along each hyperbola."""
-        spectra = np.fft.rfft(gather, PADDED)[:, BAND].astype(np.complex64)
-        return self.op(spectra).real * (2 / PADDED)
-
-    def spread(self, panel: Array) -> Array:
-        """The transpose of `stack`: draws each of the panel's hyperbolas."""
-        spectra = np.zeros((len(OFFSET), BAND.stop), complex)
-        spectra[:, BAND] = self.op.adjoint(panel.astype(np.float32))
-        return np.fft.irfft(spectra, PADDED)[:, :len(TIME)]
-
-    def invert(self, gather: Array, weight: Array) -> Array:
-        """The panel that best explains the gather, drawn towards where `weight` is large."""
-        weighted = LinearOperator(
-            (gather.size, weight.size), dtype=float,
-            matvec=lambda m: self.spread(weight * m.reshape(weight.shape)).ravel(),
-            rmatvec=lambda d: (weight * self.stack(d.reshape(gather.shape))).ravel())
-        panel: Array = weight * lsqr(weighted, gather.ravel(), iter_lim=12)[0].reshape(weight.shape)
-        return panel
+def invert(radon: mbfio.Operator, gather: Array, weight: Array) -> Array:
+    """The panel that best explains the gather, drawn towards where `weight` is large."""
+    scale = weight.ravel()
+    weighted = LinearOperator((gather.size, weight.size), dtype=np.float32,
+                              matvec=lambda m: radon.rmatvec(scale * m),
+                              rmatvec=lambda d: scale * radon.matvec(d))
+    panel: Array = weight * lsqr(weighted, gather.ravel(), iter_lim=12)[0].reshape(weight.shape)
+    return panel
 
 
 def draw(gather: Array, stacked: Array, panel: Array, cleaned: Array, path: str) -> None:
@@ -106,14 +85,16 @@ def main() -> None:
     primaries, multiples = simulate(PRIMARIES), simulate(MULTIPLES)
     gather = primaries + multiples
     start = time.perf_counter()
-    radon = Radon()
-    print(radon.op)
+    # It sums a gather along each hyperbola, and its adjoint draws a panel's hyperbolas.
+    radon = mbfio.delay_and_sum(hyperbola, mbfio.grid(TIME, SLOWNESS), mbfio.grid(OFFSET),
+                                samples=len(TIME), dt=STEP, band=(0, 60), tol=1e-3, applies=75)
+    print(radon)
 
     # Each round trusts the strong parts of the one before, which focuses the events.
-    panel = stacked = radon.stack(gather)
+    panel = stacked = radon(gather)
     for _ in range(3):
-        panel = radon.invert(gather, np.sqrt(np.abs(panel) / np.abs(panel).max()) + 0.01)
-    cleaned: Array = gather - radon.spread(panel * (SLOWNESS > BOUNDARY[:, None]))
+        panel = invert(radon, gather, np.sqrt(np.abs(panel) / np.abs(panel).max()) + 0.01)
+    cleaned: Array = gather - radon.adjoint(panel * (SLOWNESS > BOUNDARY[:, None]))
 
     gain = 20 * np.log10(np.linalg.norm(multiples) / np.linalg.norm(cleaned - primaries))
     print(f"multiples weakened by {gain:.1f} dB in {time.perf_counter() - start:.1f} s")

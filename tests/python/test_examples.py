@@ -28,6 +28,12 @@ def test_radon_removes_the_multiples(example):
     assert float(re.search(r"weakened by (\S+) dB", example("radon"))[1]) > 25
 
 
+def test_kirchhoff_focuses_the_diffractors(example):
+    printed = example("kirchhoff")
+    places = np.array(re.findall(r"\((\S+), (\S+)\) km .* \((\S+), (\S+)\)", printed), float)
+    assert len(places) == 3 and abs(places[:, :2] - places[:, 2:]).max() < 0.008
+
+
 def test_radar_finds_the_simulated_reflector(example):
     assert "at (19.9 m, -10.0 m)" in example("radar")
 
