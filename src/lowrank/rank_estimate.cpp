@@ -3,12 +3,20 @@
 #include <algorithm>
 #include <cmath>
 
+#include "lowrank/real_factors.h"
+
 namespace mbfio {
 namespace {
 
 // Elimination runs out of rows before the matrix runs out of rank, so later pivots fall too fast.
 constexpr double kTrustedShare = 0.625;
 constexpr Index kSmallestExtrapolated = 32;  // rows or columns; fewer are all that there are
+constexpr double kShare = 0.35;              // of the tolerance, about as the fitters take
+constexpr double kSimplePhase = 12;
+constexpr double kSimpleAmplitude = 6;
+constexpr Index kPool = 2048;
+constexpr Index kMostPhaseTerms = 80;
+constexpr Index kMostAmplitudeTerms = 48;
 
 }  // namespace
 
@@ -64,9 +72,8 @@ RelativeColumns relative_columns(std::span<const Complex> amplitude, Index colum
   return result;
 }
 
-KernelRanks estimate_ranks(const Problem &problem, const Sites &x, const Sites &xi,
-                           double tolerance, Team &team) {
-  constexpr double kShare = 0.35;  // of the tolerance, about as the fitters take
+KernelRanks sample_ranks(const Problem &problem, const Sites &x, const Sites &xi, double tolerance,
+                         Team &team) {
   const simd::Loops<double> &loops = problem.loops<double>();
   KernelRanks ranks;
   std::vector<double> phase(x.count * xi.count);
@@ -79,6 +86,71 @@ KernelRanks estimate_ranks(const Problem &problem, const Sites &x, const Sites &
   ranks.zero = problem.amplitude(x, xi, amplitude.data()) == 0;
   ranks.amplitude = estimate_rank(relative_columns(amplitude, xi.count).parts, 2 * xi.count,
                                   kShare * tolerance, loops, team);
+  return ranks;
+}
+
+HardPoints hard_points(const Problem &problem, const Sites &x, const Sites &xi, double tolerance,
+                       Team &team) {
+  HardPoints hard;
+  const auto consider = [&](std::vector<double> matrix, Index width, double threshold) {
+    const Skeleton<double> skeleton =
+        skeleton_within(std::move(matrix), width * xi.count, threshold, kMostAmplitudeTerms,
+                        problem.loops<double>(), team)
+            .skeleton;
+    if (skeleton.rank() < std::ssize(hard.rows)) return;
+    hard = {};
+    const auto add = [](Indices &to, Index i) {
+      if (std::ranges::find(to, i) == to.end()) to.push_back(i);
+    };
+    for (Index t = skeleton.rank() - 1; t >= 0; --t) {
+      add(hard.rows, skeleton.pivot_rows()[t]);
+      add(hard.columns, skeleton.pivot_columns()[t] / width);
+    }
+  };
+  std::vector<double> phase(x.count * xi.count);
+  problem.phase(x, xi, phase.data());
+  consider(std::move(phase), 1, kShare * tolerance / kTwoPi);
+  if (!problem.has_amplitude()) return hard;
+  std::vector<Complex> amplitude(x.count * xi.count);
+  problem.amplitude(x, xi, amplitude.data());
+  consider(relative_columns(amplitude, xi.count).parts, 2, kShare * tolerance);
+  return hard;
+}
+
+KernelRanks estimate_ranks(const Problem &problem, const Sites &x, const Sites &xi,
+                           double tolerance, Team &team) {
+  KernelRanks ranks = sample_ranks(problem, x, xi, tolerance, team);
+  if (ranks.phase <= kSimplePhase && ranks.amplitude <= kSimpleAmplitude) return ranks;
+  Random random(23);
+  const auto pool = [&](const PointSet &points, const Sites &sample) {
+    Indices chosen = random.distinct(kPool, points.size());
+    unite(chosen, sample.indices);
+    return Subset(points).listed(std::move(chosen));
+  };
+  const auto renumbered = [](Sites sample, const Subset &among) {
+    for (Index &i : sample.indices) i = among.count_under(i);
+    return sample;
+  };
+  const Subset targets = pool(problem.targets(), x);
+  const Subset sources = pool(problem.sources(), xi);
+  const Problem pools = problem.unshared().restricted(targets, sources);
+  const auto refine = [&](double &rank, double simple, const RealFactors::Goal &goal) {
+    if (rank <= simple) return;
+    const std::optional<RealFactors> factors =
+        rank > 0.7 * static_cast<double>(goal.most_terms)
+            ? std::nullopt
+            : RealFactors::fit(pools, goal, renumbered(x, targets), renumbered(xi, sources), random,
+                               team);
+    // A rank that still grows with the points grows further beyond the pools.
+    const double found = factors ? static_cast<double>(factors->rank()) : kUnboundedRank;
+    const double beyond = std::log(problem.pairs() / pools.pairs()) /
+                          std::log(pools.pairs() / static_cast<double>(x.count * xi.count) + 2);
+    rank = std::min(kUnboundedRank, found + std::max(0.0, found - rank) * std::min(beyond, 1.0));
+  };
+  refine(ranks.phase, kSimplePhase,
+         {RealFactors::Of::phase, kShare * tolerance / kTwoPi, kMostPhaseTerms});
+  refine(ranks.amplitude, kSimpleAmplitude,
+         {RealFactors::Of::amplitude, kShare * tolerance, kMostAmplitudeTerms});
   return ranks;
 }
 

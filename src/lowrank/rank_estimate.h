@@ -28,8 +28,21 @@ struct KernelRanks {
   bool zero = false;     // whether the amplitude is 0 on the whole block
 };
 
+// Those of the block itself.
+KernelRanks sample_ranks(const Problem &problem, const Sites &x, const Sites &xi, double tolerance,
+                         Team &team);
+// Those of the whole problem. A block passes most local features by, so a function that is not
+// plainly simple on it is factored on some thousands of points.
 KernelRanks estimate_ranks(const Problem &problem, const Sites &x, const Sites &xi,
                            double tolerance, Team &team);
+
+// The pivots of a block's phase or amplitude, whichever needs more of them, the last ones first.
+struct HardPoints {
+  Indices rows;
+  Indices columns;
+};
+HardPoints hard_points(const Problem &problem, const Sites &x, const Sites &xi, double tolerance,
+                       Team &team);
 
 // The real and imaginary parts of a block of amplitudes as columns, each relative to its source's
 // own size, or to the typical size if that is larger.

@@ -62,6 +62,7 @@ class Lister {
   }
 
   void add(Candidate candidate) {
+    if (candidate.needs_search) candidate.forecast.planning *= kFittingWeight;
     if (const double total = candidate.total(task_); total < found_.best_total) {
       found_.best = candidate.forecast;
       found_.best_total = total;

@@ -1,29 +1,35 @@
 #include "plan/cuts.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 #include <utility>
 
 #include "methods/direct.h"
-#include "problem/sampling.h"
+#include "support/random.h"
 #include "support/timers.h"
 
 namespace mbfio {
 namespace {
 
 // A block is worth cutting if a rank passes these.
-constexpr double kHardPhase = 24;
-constexpr double kHardAmplitude = 12;
+constexpr double kHardPhase = 32;
+constexpr double kHardAmplitude = 20;
 // Strays are at most this share of a side, and lie this many widths of the rest beyond it. A
 // forecast that they have entered is taken to be kStrayDoubt times too low.
 constexpr double kStrayShare = 0.02;
 constexpr double kStrayReach = 1.5;
 constexpr double kStrayDoubt = 2;
 // A cut is judged by the ranks on samples of this size, taken from a pool of the side's points.
-constexpr Index kSample = 56;
+constexpr Index kSample = 48;
 constexpr Index kPool = 512;
-constexpr double kPoolTime = 3e6;
+constexpr Index kPivotSample = 320;
+// An axis has this many slices. If the hardest needs kContrast times the terms of the easiest, a
+// cut may go around those that are more than kHardLevel of the way up.
+constexpr Index kSlices = 8;
+constexpr double kContrast = 1.3;
+constexpr double kHardLevel = 0.5;
 constexpr double kEasyRank = 10;  // what a butterfly costs without any terms, counted in terms
 
 // The search for cuts takes at most this share of the best total so far.
@@ -36,11 +42,18 @@ constexpr double kProgress = 0.95;
 // Forecasts scatter, so halves must promise this much of the whole.
 constexpr double kClearGain = 0.85;
 
-// Parts a side's points by whether coordinate k is under the bound.
+constexpr double kFar = std::numeric_limits<double>::infinity();
+
+// Parts a side's points by whether coordinate k lies in a band.
 struct Cut {
   bool of_targets;
   int k;
-  double bound;
+  double low;
+  double high;
+
+  bool holds(const Sites &sites, Index i) const {
+    return sites.at(k, i) >= low && sites.at(k, i) < high;
+  }
 };
 
 // A cut that sets apart a few points which lie far beyond all others along one coordinate.
@@ -57,9 +70,11 @@ std::optional<Cut> stray_cut(const PointSet &points, bool of_targets) {
     const double high = sample.end()[-1 - few];
     const double margin = high - low;
     if (points.lower(k) < low - kStrayReach * margin)
-      return Cut{of_targets, k, std::max(low - margin, std::nextafter(points.lower(k), high))};
+      return Cut{of_targets, k, -kFar,
+                 std::max(low - margin, std::nextafter(points.lower(k), high))};
     if (points.upper(k) > high + kStrayReach * margin)
-      return Cut{of_targets, k, std::max(high + margin, std::nextafter(high, points.upper(k)))};
+      return Cut{of_targets, k, -kFar,
+                 std::max(high + margin, std::nextafter(high, points.upper(k)))};
   }
   return std::nullopt;
 }
@@ -72,37 +87,125 @@ struct Node {
   Index first_half = -1;  // the second follows it
 };
 
-// Points of one side: uniformly random ones say how a cut shares them out, and those that crowd
-// towards the edges show the ranks.
+// Random points of one side, from which samples of its parts are drawn.
 class Pool {
  public:
-  Pool(const PointSet &points, Random &random)
-      : uniform_(points.sites(random.distinct(kPool, points.size()))) {
-    Indices crowded = sample_points(points, kPool, random);
-    for (Index i = std::ssize(crowded) - 1; i > 0; --i) {
-      std::swap(crowded[i], crowded[random.below(i + 1)]);
-    }
-    crowded_ = points.sites(crowded);
+  Pool(const PointSet &points, Random &random) {
+    Indices chosen = random.distinct(kPool, points.size());
+    for (Index i = std::ssize(chosen) - 1; i > 0; --i)
+      std::swap(chosen[i], chosen[random.below(i + 1)]);
+    sites_ = points.sites(chosen);
   }
 
-  double share_under(const Cut &cut) const {
+  Sites first(Index count) const { return sites_.slice({0, std::min(count, sites_.count)}); }
+  // Every sample then starts with those of these points that it may take.
+  void prefer(Indices order) {
+    order.resize(std::min(std::ssize(order), kSample / 2));
+    for (Index i = 0; i < sites_.count; ++i) {
+      if (std::ranges::find(order, i) == order.end()) order.push_back(i);
+    }
+    sites_ = sites_.pick(order);
+  }
+
+  double share_inside(const Cut &cut) const {
     Index count = 0;
-    for (Index i = 0; i < uniform_.count; ++i) count += uniform_.at(cut.k, i) < cut.bound ? 1 : 0;
-    return static_cast<double>(count) / static_cast<double>(uniform_.count);
+    for (Index i = 0; i < sites_.count; ++i) count += cut.holds(sites_, i) ? 1 : 0;
+    return static_cast<double>(count) / static_cast<double>(sites_.count);
   }
 
-  Sites sample() const { return crowded_.slice({0, std::min(kSample, crowded_.count)}); }
-  Sites sample(const Cut &cut, bool under) const {
+  Sites sample() const { return first(kSample); }
+  Sites sample(const Cut &cut, bool inside) const {
     Indices chosen;
-    for (Index i = 0; i < crowded_.count && std::ssize(chosen) < kSample; ++i) {
-      if ((crowded_.at(cut.k, i) < cut.bound) == under) chosen.push_back(i);
+    for (Index i = 0; i < sites_.count && std::ssize(chosen) < kSample; ++i) {
+      if (cut.holds(sites_, i) == inside) chosen.push_back(i);
     }
-    return crowded_.pick(chosen);
+    return sites_.pick(chosen);
   }
 
  private:
-  Sites uniform_;
-  Sites crowded_;
+  Sites sites_;
+};
+
+// Judges the cuts of one block by the terms that samples of their parts need.
+class CutJudge {
+ public:
+  CutJudge(const Task &task, const Tile &tile, Random &random)
+      : task_(task),
+        block_(task.problem.restricted(tile.targets, tile.sources)),
+        targets_(block_.targets(), random),
+        sources_(block_.sources(), random) {
+    prefer_hard_points();
+  }
+
+  std::optional<Cut> best() const {
+    std::optional<Cut> best;
+    double lowest = kFar;
+    for (const bool of_targets : {true, false}) {
+      const PointSet &points = of_targets ? block_.targets() : block_.sources();
+      for (int k = 0; k < points.dim(); ++k) {
+        for (const Cut &cut : cuts_along(points, of_targets, k)) {
+          const double share = (of_targets ? targets_ : sources_).share_inside(cut);
+          if (share == 0 || share == 1) continue;
+          // Among equals, the longest axis wins.
+          const double score = share * terms(cut, true) + (1 - share) * terms(cut, false) +
+                               1 / static_cast<double>(points.extent(k));
+          if (score >= lowest) continue;
+          lowest = score;
+          best = cut;
+        }
+      }
+    }
+    return best;
+  }
+
+ private:
+  // A small random sample seldom has both sides of a local feature. The late pivots of a larger one
+  // do.
+  void prefer_hard_points() {
+    const Sites x = targets_.first(kPivotSample);
+    const Sites xi = sources_.first(kPivotSample);
+    const HardPoints hard = hard_points(block_, x, xi, task_.request.tolerance, task_.team);
+    targets_.prefer(hard.rows);
+    sources_.prefer(hard.columns);
+  }
+
+  // Through the middle, and around the slices that are much harder than the easiest.
+  std::vector<Cut> cuts_along(const PointSet &points, bool of_targets, int k) const {
+    if (points.upper(k) == points.lower(k)) return {};
+    const auto band = [&](Index first, Index last) {
+      const auto edge = [&](Index i) {
+        return std::lerp(points.lower(k), points.upper(k), static_cast<double>(i) / kSlices);
+      };
+      return Cut{of_targets, k, first == 0 ? -kFar : edge(first),
+                 last == kSlices ? kFar : edge(last)};
+    };
+    std::vector<Cut> cuts{band(0, kSlices / 2)};
+    std::array<double, kSlices> hardness{};
+    double least = kFar;
+    for (Index i = 0; i < kSlices; ++i) {
+      const Cut slice = band(i, i + 1);
+      if ((of_targets ? targets_ : sources_).sample(slice, true).count < kSample / 2) continue;
+      least = std::min(least, hardness[i] = terms(slice, true));
+    }
+    const double most = std::ranges::max(hardness);
+    if (!(most > kContrast * least)) return cuts;
+    const auto hard = [&](double terms) { return terms > least + kHardLevel * (most - least); };
+    cuts.push_back(band(std::ranges::find_if(hardness, hard) - hardness.begin(),
+                        hardness.rend() - std::find_if(hardness.rbegin(), hardness.rend(), hard)));
+    return cuts;
+  }
+
+  double terms(const Cut &cut, bool inside) const {
+    const Sites x = cut.of_targets ? targets_.sample(cut, inside) : targets_.sample();
+    const Sites xi = cut.of_targets ? sources_.sample() : sources_.sample(cut, inside);
+    const KernelRanks ranks = sample_ranks(block_, x, xi, task_.request.tolerance, task_.team);
+    return ranks.zero ? 0 : kEasyRank + ranks.phase + 2 * ranks.amplitude;
+  }
+
+  const Task &task_;
+  Problem block_;
+  Pool targets_;
+  Pool sources_;
 };
 
 // Cuts the dearest block in two, again and again. A block may need several cuts before one pays, so
@@ -130,7 +233,8 @@ class CutSearch {
       if (!dearest->open || dearest->own < kLeastTotal) break;
       const Index id = dearest - nodes_.begin();
       dearest->open = false;
-      const std::optional<Cut> cut = hard(id) ? choose_cut(id) : std::nullopt;
+      const std::optional<Cut> cut =
+          hard(id) ? CutJudge(task_, dearest->tile, random_).best() : std::nullopt;
       if (!cut) continue;
       split(id, *cut);
       ++cuts;
@@ -166,50 +270,13 @@ class CutSearch {
             (ranks->phase > kHardPhase || ranks->amplitude > kHardAmplitude));
   }
 
-  // The cut whose halves have the lowest ranks.
-  std::optional<Cut> choose_cut(Index id) {
-    const Tile &tile = nodes_[id].tile;
-    const Problem block = task_.problem.restricted(tile.targets, tile.sources);
-    const Pool targets(block.targets(), random_);
-    const Pool sources(block.sources(), random_);
-    task_.team.spend(kPoolTime);
-    std::optional<Cut> best;
-    double lowest = std::numeric_limits<double>::infinity();
-    for (const bool of_targets : {true, false}) {
-      const PointSet &points = of_targets ? block.targets() : block.sources();
-      const Pool &pool = of_targets ? targets : sources;
-      for (int k = 0; k < points.dim(); ++k) {
-        const Cut cut{of_targets, k, std::midpoint(points.lower(k), points.upper(k))};
-        if (!(cut.bound > points.lower(k))) continue;
-        const double share = pool.share_under(cut);
-        // Among equals, the longest axis wins.
-        double score = 1 / static_cast<double>(points.extent(k));
-        for (const bool under : {true, false}) {
-          const Sites half = pool.sample(cut, under);
-          score += (under ? share : 1 - share) * terms(block, of_targets ? half : targets.sample(),
-                                                       of_targets ? sources.sample() : half);
-        }
-        if (score >= lowest) continue;
-        lowest = score;
-        best = cut;
-      }
-    }
-    return best;
-  }
-
-  double terms(const Problem &block, const Sites &x, const Sites &xi) const {
-    if (x.count == 0 || xi.count == 0) return 0;
-    const KernelRanks ranks = estimate_ranks(block, x, xi, task_.request.tolerance, task_.team);
-    return ranks.zero ? 0 : kEasyRank + ranks.phase + 2 * ranks.amplitude;
-  }
-
   void split(Index id, const Cut &cut) {
     nodes_[id].open = false;
     nodes_[id].first_half = std::ssize(nodes_);
-    for (const bool under : {true, false}) {
+    for (const bool inside : {true, false}) {
       Tile half = nodes_[id].tile;
       Subset &side = cut.of_targets ? half.targets : half.sources;
-      side = side.cut(cut.k, cut.bound, under);
+      side = side.cut(cut.k, cut.low, cut.high, inside);
       nodes_.push_back(forecast(std::move(half)));
     }
   }

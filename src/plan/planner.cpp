@@ -127,6 +127,7 @@ Choice choose_method(const Problem &unmetered, const Options &options, Team &tea
   const auto meter = std::make_shared<WorkMeter>(kCallbackCost * unmetered.callback_cost());
   const Problem problem = unmetered.metered_by(meter);
   team.count_work_on(meter);
+  const WorkMeter::Scope fitting(*meter, WorkMeter::kUnlimited, kFittingWeight);
   require_sound_phasors(problem.isa());
   const KernelScale scale = measure_scale(problem, team);
   if (options.order == 0 && options.tolerance < scale.rounding_floor()) {

@@ -5,10 +5,12 @@
 #include <utility>
 
 #include "methods/direct.h"
+#include "methods/names.h"
 #include "methods/wrappers/blocks.h"
 #include "plan/check.h"
 #include "plan/tiling.h"
 #include "support/linalg.h"
+#include "support/platform/machine.h"
 
 namespace mbfio {
 namespace {
@@ -33,6 +35,7 @@ constexpr double kForcedSums = 30;
 // What made one method slower than its forecast, such as a high rank, holds to this power for the
 // others.
 constexpr double kSharedSurprise = 0.65;
+constexpr double kMostSurprise = 10;
 
 // The share of its possible saving that a search may spend. It leaves room for the model's errors,
 // except that a first result is worth a closer race.
@@ -97,6 +100,7 @@ class Search {
 
   bool add_blocks(const Candidates &whole, bool whole_failed) {
     std::optional<Candidate> blocks = blocks_candidate(task_, whole, whole_failed);
+    if (blocks) blocks->forecast.apply *= std::sqrt(surprise_);
     for (Entry &rival : queue_) {
       // Blocks only come up if they beat the whole, whose forecast stray points may have spoilt.
       if (!blocks || !rival.needs_search || rival.built.method) continue;
@@ -154,7 +158,7 @@ class Search {
   // The first attempt usually succeeds. After a failure, the search may last to its limit.
   void report_step(const Entry &entry) {
     if (task_.depth > 0) return;
-    constexpr double kLongestSearch = 20;  // times its work so far, if it has no limit
+    constexpr double kLongestSearch = 6;  // times its work so far, if it has no limit
     const double work = planning(entry);
     const double step = entry.built.method ? work : entry.forecast.planning;
     const double after = failures_ == 0
@@ -174,9 +178,10 @@ class Search {
     // Processes do unequal work, so one of several must not stop in the middle of a step.
     const bool stoppable =
         entry.needs_search && !entry.built.method && problem_.processes().alone();
-    const WorkMeter::Limit limit(
-        meter_, stoppable ? meter_.spent() + allowance(entry) : WorkMeter::kUnlimited);
     const bool checking = entry.built.method != nullptr;
+    const WorkMeter::Scope scope(
+        meter_, stoppable ? meter_.spent() + allowance(entry) : WorkMeter::kUnlimited,
+        checking || !entry.needs_search ? 1 : kFittingWeight);
     try {
       checking ? check(entry) : build(std::move(entry));
     } catch (const WorkMeter::Exhausted &) {
@@ -205,26 +210,30 @@ class Search {
     const double before = meter_.spent();
     entry.built = entry.build(request);
     entry.planning_time = problem_.processes().most(meter_.spent() - before);
-    if (!entry.built.method) return note(entry.built.refusal);
-    const double apply = entry.built.method->cost().time;
-    disappointed_ = disappointed_ || apply > kDisappointing * entry.forecast.apply;
-    if (entry.needs_search && !problem_.has_amplitude() && apply > entry.forecast.apply) {
-      share_surprise(entry, apply);
+    if (!entry.built.method) {
+      if (entry.needs_search) share_surprise(entry, kDisappointing * entry.forecast.apply);
+      return note(entry.built.refusal);
     }
-    entry.forecast = {0, apply};
+    const Cost cost = entry.built.method->cost();
+    const double vectors = problem_.most_values() * sizeof(Complex);
+    const double points =
+        task_.depth > 0 ? 0 : problem_.targets().bytes() + problem_.sources().bytes();
+    require_memory(points + vectors + cost.plan_bytes + cost.work_bytes, task_.request.memory_limit,
+                   method_name(entry.built.method->id()));
+    disappointed_ =
+        disappointed_ || (cost.time > kDisappointing * entry.forecast.apply &&
+                          options_.applies * cost.time > kDisappointing * entry.forecast.planning);
+    if (entry.needs_search) share_surprise(entry, cost.time);
+    entry.forecast = {0, cost.time};
     queue_.push_back(std::move(entry));
   }
 
-  // A kernel that is rough on one side alone, so that it saves nothing there, says nothing about
-  // the other.
   void share_surprise(const Entry &entry, double apply) {
-    if (entry.built.method->id() != MBFIO_METHOD_ADAPTIVE ||
-        entry.built.method->cost().evaluations > 0.4 * problem_.pairs()) {
-      return;
-    }
+    const double surprise = std::clamp(apply / entry.forecast.apply, 1.0, kMostSurprise);
+    surprise_ *= std::pow(surprise, kSharedSurprise);
     for (Entry &rival : queue_) {
-      if (rival.built.method || !rival.needs_search) continue;
-      rival.forecast.apply *= std::pow(apply / entry.forecast.apply, kSharedSurprise);
+      if (rival.built.method || !rival.needs_search || rival.checks_itself) continue;
+      rival.forecast.apply *= std::pow(surprise, kSharedSurprise);
     }
   }
 
@@ -326,6 +335,7 @@ class Search {
   Checker checker_;
   std::vector<Entry> queue_;
   Found found_;
+  double surprise_ = 1;  // by which forecasts have been raised
   int failures_ = 0;
   bool disappointed_ = false;
 };

@@ -8,6 +8,10 @@
 
 namespace mbfio {
 
+// Fitting gains little from float and from wide vectors, where an apply usually runs two or three
+// times as fast as the cost model says. So its time counts this many times.
+inline constexpr double kFittingWeight = 2.5;
+
 // All that it refers to outlives the search.
 struct Task {
   const Problem &problem;

@@ -47,7 +47,7 @@ Indices among(const Subset &subset, const Indices &points) {
 Outcome build_tiles(const Task &task, const std::vector<Tile> &tiles, const Request &request) {
   // A search that runs out of time leaves its own tile to the direct sum, and spoils no other.
   WorkMeter &meter = task.team.meter();
-  const WorkMeter::Limit unlimited(meter, WorkMeter::kUnlimited);
+  const WorkMeter::Scope unlimited(meter, WorkMeter::kUnlimited, kFittingWeight);
   const double start = meter.spent();
   std::vector<Block> blocks;
   double memory = request.memory_limit - task.problem.most_values() * sizeof(Complex);

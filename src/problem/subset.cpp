@@ -16,9 +16,10 @@ Subset Subset::listed(Indices indices) const {
           *this};
 }
 
-Subset Subset::cut(int k, double bound, bool under) const {
+Subset Subset::cut(int k, double low, double high, bool inside) const {
   const auto kept = [&](Index along) {
-    return (points_.axis_coordinate(k, along) < bound) == under;
+    const double coordinate = points_.axis_coordinate(k, along);
+    return (coordinate >= low && coordinate < high) == inside;
   };
   Indices indices;
   const Index run = points_.stride(k);

@@ -15,9 +15,9 @@ class Subset {
 
   // The points with these ascending indices, as scattered ones.
   Subset listed(Indices indices) const;
-  // Those whose coordinate k is under `bound`, or else those whose is not; there must be some. A
-  // tensor grid stays one.
-  Subset cut(int k, double bound, bool under) const;
+  // Those whose coordinate k lies in [low, high), or else the others; there must be some. A tensor
+  // grid stays one.
+  Subset cut(int k, double low, double high, bool inside) const;
 
   const PointSet &points() const { return points_; }
   Index size() const { return points_.size(); }

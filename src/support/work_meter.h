@@ -23,40 +23,45 @@ class WorkMeter {
   explicit WorkMeter(double callback_time = 0) : callback_time_(callback_time) {}
 
   // Any thread may add. The sum is an integer, so it does not depend on their order.
-  void add(double time) {
+  void add(double time) { count(time * weight_); }
+  void add_callbacks(double values) { count(values * callback_time_); }
+
+  double spent() const { return static_cast<double>(spent_.load(std::memory_order_relaxed)); }
+
+  // For the calling thread, between steps.
+  void set_spent(double time) { spent_ = static_cast<std::int64_t>(time); }
+
+  // Sets the limit, and the weight of what is added other than callbacks, for as long as it lives.
+  class Scope {
+   public:
+    Scope(WorkMeter &meter, double limit, double weight)
+        : meter_(meter),
+          limit_(std::exchange(meter.limit_, limit)),
+          weight_(std::exchange(meter.weight_, weight)) {}
+    Scope(const Scope &) = delete;
+    Scope &operator=(const Scope &) = delete;
+    ~Scope() {
+      // How far threads get past the limit depends on their timing, so it does not count.
+      meter_.set_spent(std::min(meter_.spent(), meter_.limit_));
+      meter_.limit_ = limit_;
+      meter_.weight_ = weight_;
+    }
+
+   private:
+    WorkMeter &meter_;
+    double limit_;  // both are the outer scope's
+    double weight_;
+  };
+
+ private:
+  void count(double time) {
     const auto whole = static_cast<std::int64_t>(time);
     if (static_cast<double>(spent_.fetch_add(whole, std::memory_order_relaxed) + whole) > limit_) {
       throw Exhausted();
     }
   }
-  void add_callbacks(double values) { add(values * callback_time_); }
 
-  double spent() const { return static_cast<double>(spent_.load(std::memory_order_relaxed)); }
-
-  double limit() const { return limit_; }
-
-  // For the calling thread, between steps.
-  void set_spent(double time) { spent_ = static_cast<std::int64_t>(time); }
-
-  // Sets the limit for as long as it lives.
-  class Limit {
-   public:
-    Limit(WorkMeter &meter, double limit)
-        : meter_(meter), outer_(std::exchange(meter.limit_, limit)) {}
-    Limit(const Limit &) = delete;
-    Limit &operator=(const Limit &) = delete;
-    ~Limit() {
-      // How far threads get past the limit depends on their timing, so it does not count.
-      meter_.set_spent(std::min(meter_.spent(), meter_.limit_));
-      meter_.limit_ = outer_;
-    }
-
-   private:
-    WorkMeter &meter_;
-    double outer_;
-  };
-
- private:
+  double weight_ = 1;
   double callback_time_;
   double limit_ = kUnlimited;
   std::atomic<std::int64_t> spent_ = 0;

@@ -87,7 +87,7 @@ std::vector<Case> each_path() {
   // One wrong entry, which only the check can find.
   Operator flawed = on_frequencies({400}, {});
   flawed.kernel.phase = [x0 = flawed.targets.at(133)](const Point &x, const Point &xi) {
-    return x[0] * xi[0] + 0.1 * std::sin(kTau * x[0]) * std::abs(xi[0]) +
+    return x[0] * xi[0] + std::sin(kTau * x[0]) * xi[0] * xi[0] / 4000 +
            (x == x0 && xi[0] == 77 ? 0.5 : 0);
   };
 

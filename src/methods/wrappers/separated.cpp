@@ -71,13 +71,14 @@ class Separated final : public MethodOf<Separated> {
   int id() const override { return inner_->id(); }
 
   Cost cost() const override {
-    const Cost inner = inner_->cost();
-    return {inner.time * batch_cost(amplitude_.rank()) + own_.time,
-            inner.evaluations,
-            inner.plan_bytes + own_.plan_bytes,
-            inner.work_bytes * static_cast<double>(amplitude_.rank()) + own_.work_bytes,
-            inner.direct_pairs,
-            inner.calls_kernel};
+    Cost cost = inner_->cost();
+    const auto rank = static_cast<double>(amplitude_.rank());
+    cost.time = cost.time * batch_cost(rank) + own_.time;
+    cost.plan_bytes += own_.plan_bytes;
+    // The adaptive butterfly of one process takes a batch in the workspace of one vector.
+    const bool shared = inner_->id() == MBFIO_METHOD_ADAPTIVE && problem_.processes().alone();
+    cost.work_bytes = cost.work_bytes * (shared ? 1 : rank) + own_.work_bytes;
+    return cost;
   }
 
   double own_evaluations() const override { return inner_->own_evaluations(); }
@@ -128,6 +129,7 @@ Outcome with_separated_amplitude(
     return {nullptr, text("the amplitude's ", amplitude->rank(), " terms would cost too much")};
   }
   Request rest = request;
+  rest.memory_limit -= own.plan_bytes + own.work_bytes;
   rest.tolerance *= std::sqrt(1 - std::pow(amplitude->error() / (kAim * request.tolerance), 2));
   rest.time_limit = (request.time_limit - own.time) / batch_cost(amplitude->rank());
   // The inner method's errors count most where the amplitude is largest.

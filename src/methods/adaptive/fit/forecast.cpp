@@ -50,6 +50,12 @@ std::optional<Forecast> forecast_one(const Problem &problem, const TargetAxes &a
       .amplitude_terms = problem.has_amplitude() ? ranks.amplitude : 0,
       .rough_nodes = rough_nodes(problem, axes, kRoughErrors * budget.interpolation_error(1))};
   if (!std::isfinite(std::ranges::max(demands.rough_nodes))) return std::nullopt;
+  // A smooth amplitude of high rank has narrow peaks, which even the leaves' grid must resolve.
+  const double terms = std::min<double>(demands.amplitude_terms, kMostAmplitudeTerms);
+  const double peaks = std::pow(amplitude_nodes(terms), 1.0 / axes.dim()) - budget.digits();
+  for (int axis = 0; axis < axes.dim(); ++axis) {
+    demands.rough_nodes[axis] = std::max(demands.rough_nodes[axis], peaks);
+  }
   // Small boxes and families take far fewer terms than the whole phase.
   if (ranks.phase <= kMostPhaseTerms) {
     demands.rank = std::lround(std::clamp(10 + ranks.phase / 4, 1.0, std::max(1.0, ranks.phase)));
@@ -57,7 +63,10 @@ std::optional<Forecast> forecast_one(const Problem &problem, const TargetAxes &a
   const TreeChoice trees = choose_trees(problem, axes, bandwidth, budget, demands);
   team.spend(kForecastTime);
   if (!std::isfinite(trees.time)) return std::nullopt;
-  return Forecast{planning_time(problem, axes, budget, trees, ranks), trees.time};
+  // A rank without bound comes from edges or peaks, which take nodes that no sample has shown.
+  const bool unbounded = !demands.rank || demands.amplitude_terms > kMostAmplitudeTerms;
+  const double doubt = unbounded ? kUnboundedDoubt : 1;
+  return Forecast{doubt * planning_time(problem, axes, budget, trees, ranks), doubt * trees.time};
 }
 
 }  // namespace

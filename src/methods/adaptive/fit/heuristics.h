@@ -64,6 +64,9 @@ inline constexpr Index kRoughnessRun = 18;    // positions in each
 inline constexpr Index kSmallBoxes = 32;      // along a source axis; neighbours lie one apart
 // Times the interpolations' error. Smaller steps are rounding, which the fits leave alone.
 inline constexpr double kRoughErrors = 2.5;
+inline constexpr double kUnboundedDoubt = 3;  // on a forecast with a function that is called back
+// The nodes of a grid that holds an amplitude of so many terms, as measured for 1/r.
+inline double amplitude_nodes(double terms) { return terms * (3 + terms / 8); }
 // A jump disturbs the prediction of eight positions, and takes about twelve nodes.
 inline constexpr double kNodesPerRoughPosition = 1.5;
 // In the cost model's units, from bench/run_case --steps: one forecast, the fixed part of fitting
