@@ -31,6 +31,8 @@ constexpr double kModestBytesPerPoint = 200;
 // Forecasts are made only while they cost at most this share of the cheapest total.
 constexpr double kForecastShare = 0.1;
 constexpr double kForecastTime = 3e6;
+// No butterfly is planned in less than ten times this for each point.
+constexpr double kButterflyTime = 150;
 constexpr double kStackForecastTime = 1e5;
 constexpr double kLastResort = 1e3;  // direct sums, for a method without a forecast
 
@@ -48,7 +50,8 @@ class Lister {
     if (task_.options.method == MBFIO_METHOD_MULTISCALE) add_multiscale();
     if (allows(MBFIO_METHOD_STACK, kStackForecastTime)) add_stack();
     if (allows(MBFIO_METHOD_LOWRANK_FFT, kForecastTime)) add_lowrank_fft();
-    if (allows(MBFIO_METHOD_ADAPTIVE, 2 * kForecastTime)) add_adaptive();
+    const auto points = static_cast<double>(problem_.targets().size() + problem_.sources().size());
+    if (allows(MBFIO_METHOD_ADAPTIVE, 3 * kForecastTime + kButterflyTime * points)) add_adaptive();
     return std::move(found_);
   }
 
