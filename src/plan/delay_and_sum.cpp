@@ -155,13 +155,11 @@ void DelayAndSum::apply(Direction direction, Index count, const U *input, U *out
     method_->apply(direction, some, in, out, team);
   };
   const Vectors arrays = vectors(direction);
-  if (single_enough_) {
-    arrays.apply<U, U>(count, input, output, batch, summary_.evaluations, problem_.processes(),
+  const auto apply_in = [&]<class T>(T /*precision*/) {
+    arrays.apply<T, U>(count, input, output, batch, summary_.evaluations, problem_.processes(),
                        team, work);
-  } else {
-    arrays.apply<double, U>(count, input, output, batch, summary_.evaluations, problem_.processes(),
-                            team, work);
-  }
+  };
+  single_enough_ ? apply_in(U{}) : apply_in(double{});
 }
 
 template void DelayAndSum::apply(Direction, Index, const float *, float *) const;

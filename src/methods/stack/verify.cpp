@@ -155,12 +155,12 @@ class Comparer {
     return sum;
   }
 
-  // Calls body(entry, pair, column), with the longer of a row's two axes innermost.
+  // Calls body(entry, pair, column), with the traces innermost unless they are few.
   template <class Body>
   void each_entry(Index rows, Index traces, const Body &body) const {
     const Index columns = std::ssize(slopes_);
     for (Index i = 0; i < rows; ++i) {
-      if (traces * traces >= columns) {
+      if (traces >= 8) {
         for (Index first = 0; first < columns; first += traces) {
           for (Index j = 0; j < traces; ++j)
             body(i * columns + first + j, i * traces + j, first + j);
