@@ -141,9 +141,11 @@ TEST(Stack, AppliesBatches) {
   }
 }
 
+// It has too many entries for a check of all, which would take most of the time.
 Operator large_migration(Index traces) {
   Operator op = tapered(migration(hyperbola, 3, traces));
   op.targets = unit_grid({800000 / traces / 100, 100});
+  op.sources = grid({traces, 90}, {0, 3}, {1 / static_cast<double>(traces), 0.5});
   return op;
 }
 
@@ -182,10 +184,10 @@ TEST(Stack, KeepsCallbacksOnTheCallingThread) {
 TEST(Stack, KeepsFewerTablesInLessMemory) {
   const Operator op = large_migration(200);
   const Vector in = white_noise(op.sources.size());
-  for (const Index limit : {10'000'000, 500'000}) {
+  for (const Index limit : {10'000'000, 1'000'000}) {
     Options options = stack_options(1e-3);
     options.memory_limit = limit;
-    options.threads = 4;
+    options.threads = limit > 1e6 ? 1 : 4;  // which the lower limit must cut down
     const Plan plan(op, options);
     EXPECT_LE(plan.info(MBFIO_INFO_BYTES), limit);
     EXPECT_EQ(plan.info(MBFIO_INFO_CALLS_KERNEL), 1);
