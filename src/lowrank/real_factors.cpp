@@ -30,6 +30,30 @@ constexpr double kMissFactor = 12;
 // a flaw even if no block meets it.
 constexpr double kMostGrowth = 8;
 
+// Every step-th point of a range. Counting along the axes saves two divisions for each coordinate.
+Sites every(const PointSet &points, Range range, Index step) {
+  Sites sites(points.dim(), ceil_div(std::max<Index>(range.size(), 0), step));
+  sites.indices.resize(sites.count);
+  for (Index i = 0; i < sites.count; ++i) sites.indices[i] = range.first + i * step;
+  for (int k = 0; sites.count > 0 && k < points.dim(); ++k) {
+    const Index stride = points.stride(k);
+    const Index whole = step / stride % points.extent(k);
+    const Index rest = step % stride;
+    Index along = points.axis_index(k, range.first);
+    Index within = range.first % stride;
+    for (Index i = 0; i < sites.count; ++i) {
+      sites.at(k, i) = points.axis_coordinate(k, along);
+      along += whole;
+      if ((within += rest) >= stride) {
+        within -= stride;
+        ++along;
+      }
+      if (along >= points.extent(k)) along -= points.extent(k);
+    }
+  }
+  return sites;
+}
+
 // The blocks that cover one side.
 class Cover {
  public:
@@ -51,9 +75,7 @@ class Cover {
   Sites points(Index block) const {
     const Index first = block / kInterleaved * length_ * kInterleaved;
     const Index last = std::min(first + length_ * kInterleaved, points_.size());
-    Indices some;
-    for (Index i = first + block % kInterleaved; i < last; i += kInterleaved) some.push_back(i);
-    return points_.sites(some);
+    return every(points_, {first + block % kInterleaved, last}, kInterleaved);
   }
 
  private:

@@ -18,9 +18,8 @@ constexpr Index kLines = 24;  // of each side, in the first sample
 constexpr Index kMostDoublings = 3;
 constexpr Index kHardPoints = 12;
 constexpr Index kHardColumns = 5;  // that are tried on their own, besides the landmarks
-// A hard column's error is about this many times the whole matrix's.
-constexpr double kHardColumnError = 1.8;
-constexpr double kLeastInGroup = 5;
+// From here on, even the halves of a group of like columns would barely pass.
+constexpr double kExcessOfThreeParts = 1.3;
 constexpr Index kMostOutlyingTargets = 32;
 // Margins for what random combinations blur, on the promises of 1 and 5 tolerances.
 constexpr double kAllowedWhole = 0.8;
@@ -31,6 +30,7 @@ constexpr double kOutlier = 12;
 // A source that shows less than this over every entry needs no check of its own.
 constexpr double kClearedColumn = 2.5;
 constexpr Index kMostDoubtfulColumns = 40;
+constexpr double kSampleApplies = 2.5;
 
 double ratio(double error, double norm) {
   if (error == 0) return 0;
@@ -47,8 +47,8 @@ Index Checker::lines() const {
 
 double sampled_check_time(const Problem &problem, double apply) {
   const auto points = static_cast<double>(problem.targets().size() + problem.sources().size());
-  // The single columns take about as long again as the two probes.
-  return direct_time(problem, 1.3 * kLines * points) + 4 * apply;
+  // The hard columns add a quarter to the lines, and sparse inputs skip part of an apply.
+  return direct_time(problem, 1.3 * kLines * points) + kSampleApplies * apply;
 }
 
 double full_check_time(const Problem &problem, double apply) {
@@ -199,26 +199,43 @@ Checker::Findings Checker::judge_sample(const Method &method) {
   return found;
 }
 
-// The errors of a group add in squares, so one apply clears them all; a group that fails is halved.
-// Returns the worst column's error if one misses, and adds those to `found`.
+// The errors of a group add in squares, so one apply clears them all. A group that fails sheds
+// parts until the rest passes, and the parts that fail are halved. Returns the worst column's error
+// if one misses, and adds those to `found`.
 double Checker::check_columns(const Method &method, std::span<const Index> columns,
                               double whole_norm, Suspects &found) {
-  const Probe result = prober_.probe(
-      method,
-      {Direction::forward, {columns.begin(), columns.end()}, std::vector(columns.size(), 1.0)});
-  const double error = root_ratio(
-      result.error, columns.size() == 1
-                        ? std::max(result.norm, typical_norm(Direction::adjoint, whole_norm))
-                        : whole_norm / static_cast<double>(problem_.sources().size()));
-  if (error <= kAllowedColumn * tolerance_) return 0;
-  if (columns.size() > 1) {
-    const std::size_t half = columns.size() / 2;
-    const double first = check_columns(method, columns.first(half), whole_norm, found);
-    return std::max(first, check_columns(method, columns.subspan(half), whole_norm, found));
+  if (columns.empty()) return 0;
+  const double allowed = kAllowedColumn * tolerance_;
+  ColumnGroup group = prober_.probe_columns(method, columns);
+  if (columns.size() == 1) {
+    const double error =
+        root_ratio(group.error, std::max(group.norm, typical_norm(Direction::adjoint, whole_norm)));
+    if (error <= allowed) return 0;
+    found.hard.insert(found.hard.begin(), columns[0]);
+    unite(found.outliers, columns);
+    return error;
   }
-  found.hard.insert(found.hard.begin(), columns[0]);
-  unite(found.outliers, columns);
-  return error;
+  const auto excess = [&](double error) {
+    return root_ratio(error, whole_norm / static_cast<double>(problem_.sources().size())) / allowed;
+  };
+  std::vector<std::span<const Index>> doubtful;
+  while (excess(group.error) > 1) {
+    const Index size = std::ssize(group.columns);
+    if (size == 1) {
+      doubtful.push_back(columns.first(1));
+      break;
+    }
+    const Index count = ceil_div(size, excess(group.error) < kExcessOfThreeParts ? 2 : 3);
+    if (excess(prober_.split_off(method, group, count)) <= 1) continue;
+    const auto part = columns.subspan(size - count, count);
+    doubtful.insert(doubtful.end(), {part.first(count / 2), part.subspan(count / 2)});
+  }
+  group = {};
+  double worst = 0;
+  for (const auto some : doubtful) {
+    worst = std::max(worst, check_columns(method, some, whole_norm, found));
+  }
+  return worst;
 }
 
 Verdict Checker::check(const Method &method, bool full) {
@@ -230,17 +247,8 @@ Verdict Checker::check(const Method &method, bool full) {
     // show others.
     if (std::ssize(verdict.targets.outliers) > kMostOutlyingTargets) verdict.targets.outliers = {};
     if (!full) unite(columns, failed_columns_);
-    // A group passes only if all its errors together would pass for one column.
-    const double fitting =
-        std::pow(kAllowedColumn * tolerance_ / (kHardColumnError * verdict.error), 2);
-    const auto groups = static_cast<Index>(
-        std::ceil(static_cast<double>(columns.size()) / std::clamp(fitting, kLeastInGroup, 1e3)));
-    for (Index group = 0; group < groups; ++group) {
-      const Range some = share(std::ssize(columns), group, groups);
-      const double miss = check_columns(method, std::span(columns).subspan(some.first, some.size()),
-                                        norm, verdict.sources);
-      verdict.excess = std::max(verdict.excess, miss / (kAllowedColumn * tolerance_));
-    }
+    const double miss = check_columns(method, columns, norm, verdict.sources);
+    verdict.excess = std::max(verdict.excess, miss / (kAllowedColumn * tolerance_));
     verdict.passed = verdict.excess <= 1;
   }
   // The worst sources head the list, and those that failed on their own come before them.

@@ -21,9 +21,14 @@ constexpr Index kRowsAtOnce = 2048;
 constexpr double kBatchValues = 1 << 16;
 // Exact sums are compared a block at a time, while they are in cache.
 constexpr Index kSumsAtOnce = 1 << 14;
+constexpr Index kPadding = 8;
 
 // Row i's weight in combination v. A formula, since all of them may not fit in memory.
 Complex row_weight(Index v, Index i) { return Random(i * kMostVectors + v).phasor(); }
+
+double unless_nan(double error) {
+  return std::isnan(error) ? std::numeric_limits<double>::infinity() : error;
+}
 
 }  // namespace
 
@@ -90,13 +95,23 @@ void Prober::add_exact(Direction direction, const Selection &inputs,
               (kPhasorCost + static_cast<double>(count - 1) * kVectorCost));
 }
 
-// Its arguments must outlive the result.
-Prober::Sums Prober::sampled_sums(const Draw &inputs, const std::vector<Complex> &values) {
-  return [this, &inputs, &values](Range vectors, Range outputs, Complex *sums) {
-    const Index k = std::ssize(inputs.points);
+// Callbacks and our loops are slow on what is left over from whole vectors, so the inputs are
+// padded with some of weight 0.
+Prober::Sums Prober::sampled_sums(Direction direction, const Indices &inputs,
+                                  const std::vector<Complex> &values) {
+  const Index k = std::ssize(inputs);
+  const bool pad =
+      direction == Direction::forward && k > kPadding / 2 && problem_.callback_cost() <= 2;
+  const Index width = pad ? round_up(k, kPadding) : k;
+  Indices listed = inputs;
+  listed.resize(width, inputs.back());
+  std::vector<Complex> padded(std::ssize(values) / k * width);
+  for (Index i = 0; i < std::ssize(values); ++i) padded[i / k * width + i % k] = values[i];
+  return [=, this](Range vectors, Range outputs, Complex *sums) {
     std::fill_n(sums, vectors.size() * outputs.size(), Complex{});
-    add_exact(inputs.direction, {problem_.inputs(inputs.direction), inputs.points},
-              std::span(values).subspan(vectors.first * k, vectors.size() * k), outputs, sums);
+    add_exact(direction, {problem_.inputs(direction), listed},
+              std::span(padded).subspan(vectors.first * width, vectors.size() * width), outputs,
+              sums);
   };
 }
 
@@ -120,53 +135,20 @@ Buffer<double> Prober::zeros(Index count) {
   return values;
 }
 
-void Prober::add_up(Probe &probe) const {
-  probe.error = problem_.processes().total(probe.error);
-  probe.norm = problem_.processes().total(probe.norm);
-}
-
 Probe Prober::norms(const Draw &inputs) {
-  const std::vector<Complex> values = combinations(inputs, 1);
-  Probe result{inputs.direction};
-  add_errors<double>(nullptr, {0, 1}, 1 / settings_.amplitude, sampled_sums(inputs, values),
-                     result);
-  add_up(result);
-  return result;
-}
-
-// Without `results` it adds the norms alone.
-template <class T>
-void Prober::add_errors(const std::complex<T> *results, Range vectors, double scale,
-                        const Sums &exact, Probe &probe) {
-  const Index n = problem_.own_outputs(probe.direction).size();
-  if (vectors.first == 0) {
-    probe.errors = zeros(results != nullptr ? n : 0);
-    probe.norms = zeros(problem_.has_amplitude() ? n : 0);
-  }
-  const Index step = kSumsAtOnce / vectors.size();
-  Buffer<Complex> sums(vectors.size() * std::min(step, n));
-  for (Index first = 0; first < n; first += step) {
-    const Range outputs{first, std::min(first + step, n)};
-    team_.advance();
-    exact(vectors, outputs, sums.data());
-    const Complex *truth = sums.data();
-    double error = 0;
-    double norm = 0;
-    for (Index v = 0; v < vectors.size(); ++v) {
-      for (Index i = outputs.first; i < outputs.last; ++i, ++truth) {
-        const double size = linalg::square(*truth * scale);
-        norm += size;
-        if (probe.norms.size() > 0) probe.norms[i] += size;
-        if (results == nullptr) continue;
-        double miss = linalg::square((Complex(results[v * n + i]) - *truth) * scale);
-        if (std::isnan(miss)) miss = std::numeric_limits<double>::infinity();
-        probe.errors[i] += miss;
-        error += miss;
-      }
+  const Sums exact = sampled_sums(inputs.direction, inputs.points, combinations(inputs, 1));
+  const Index n = problem_.own_outputs(inputs.direction).size();
+  Probe result{inputs.direction, {}, Buffer<double>(n)};
+  Buffer<Complex> sums(std::min(kSumsAtOnce, n));
+  for (Index first = 0; first < n; first += kSumsAtOnce) {
+    const Range outputs{first, std::min(first + kSumsAtOnce, n)};
+    exact({0, 1}, outputs, sums.data());
+    for (Index i = 0; i < outputs.size(); ++i) {
+      result.norm += result.norms[first + i] = linalg::square(sums[i] / settings_.amplitude);
     }
-    probe.error += error;
-    probe.norm += norm;
   }
+  result.norm = problem_.processes().total(result.norm);
+  return result;
 }
 
 // Beyond one apply of `method`.
@@ -176,11 +158,11 @@ double Prober::spare_bytes(const Method &method) const {
          problem_.most_values() * sizeof(Complex) - bytes();
 }
 
-// input(v, values) fills this process's part of combination v, which is 0 on entry. The errors
-// take the room that the first apply's input and workspace have left.
-template <class T, class Input>
-Probe Prober::compare(const Method &method, Direction direction, Index count, const Input &input,
-                      const Sums &exact) {
+// input(v, values) fills this process's part of combination v, which is 0 on entry. What on_miss
+// keeps can take the room that the first apply's input and workspace have left.
+template <class Input, class OnMiss>
+void Prober::compare(const Method &method, Direction direction, Index count, const Input &input,
+                     const Sums &exact, const OnMiss &on_miss) {
   const Index n_in = problem_.own_inputs(direction).size();
   const Index n = problem_.own_outputs(direction).size();
   const Cost cost = method.cost();
@@ -188,39 +170,137 @@ Probe Prober::compare(const Method &method, Direction direction, Index count, co
       1 + spare_bytes(method) / (cost.work_bytes + problem_.most_values() * sizeof(Complex));
   const auto batch = static_cast<Index>(std::clamp(
       std::min(kBatchValues / problem_.most_values(), room), 1.0, static_cast<double>(count)));
-  Probe result{direction};
-  Buffer<std::complex<T>> out(batch * n);
-  for (Index first = 0; first < count; first += batch) {
-    const Index some = std::min(batch, count - first);
-    Buffer<std::complex<T>> in(some * n_in);
+  const double scale = 1 / (settings_.amplitude * std::sqrt(count));
+  const auto run = [&]<class T>(Range vectors, T /*precision*/) {
+    Buffer<std::complex<T>> out(vectors.size() * n);
+    Buffer<std::complex<T>> in(vectors.size() * n_in);
     clear_values(team_, in.data(), in.size());
-    for (Index v = 0; v < some; ++v) input(first + v, in.data() + v * n_in);
-    method.apply(direction, some, in.data(), out.data(), team_);
-    team_.spend(cost.time * static_cast<double>(some + 1) / 2);
+    for (Index v = 0; v < vectors.size(); ++v) input(vectors.first + v, in.data() + v * n_in);
+    method.apply(direction, vectors.size(), in.data(), out.data(), team_);
+    team_.spend(cost.time * (0.25 + 0.5 * static_cast<double>(vectors.size())));
     in = {};
-    add_errors(out.data(), {first, first + some}, 1 / (settings_.amplitude * std::sqrt(count)),
-               exact, result);
+    const Index step = kSumsAtOnce / vectors.size();
+    Buffer<Complex> sums(vectors.size() * std::min(step, n));
+    Buffer<Complex> misses(std::min(step, n));
+    for (Index first = 0; first < n; first += step) {
+      const Range outputs{first, std::min(first + step, n)};
+      team_.advance();
+      exact(vectors, outputs, sums.data());
+      for (Index v = 0; v < vectors.size(); ++v) {
+        Complex *truth = &sums[v * outputs.size()];
+        for (Index i = 0; i < outputs.size(); ++i) {
+          misses[i] = (Complex(out[v * n + first + i]) - truth[i]) * scale;
+          truth[i] *= scale;
+        }
+        on_miss(vectors.first + v, outputs, misses.data(), truth);
+      }
+    }
+  };
+  for (Index first = 0; first < count; first += batch) {
+    const Range vectors{first, std::min(first + batch, count)};
+    settings_.in_float ? run(vectors, float{}) : run(vectors, double{});
   }
-  add_up(result);
-  return result;
 }
 
-Probe Prober::probe(const Method &method, const Draw &inputs) {
-  const Direction direction = inputs.direction;
-  const Index k = std::ssize(inputs.points);
-  // Few outputs average too little, so they get several combinations.
-  const Index count =
-      k == 1 ? 1 : std::clamp<Index>(1024 / problem_.outputs(direction).size(), 1, kMostVectors);
-  const std::vector<Complex> values = combinations(inputs, count);
+template <class OnMiss>
+void Prober::compare_sample(const Method &method, Direction direction, const Indices &inputs,
+                            const std::vector<Complex> &values, const OnMiss &on_miss) {
+  const Index k = std::ssize(inputs);
   const Range own = problem_.own_inputs(direction);
   const auto input = [&]<class Value>(Index v, Value *in) {
     for (Index i = 0; i < k; ++i) {
-      if (own.holds(inputs.points[i])) in[inputs.points[i] - own.first] = Value(values[v * k + i]);
+      if (own.holds(inputs[i])) in[inputs[i] - own.first] = Value(values[v * k + i]);
     }
   };
-  const Sums exact = sampled_sums(inputs, values);
-  return settings_.in_float ? compare<float>(method, direction, count, input, exact)
-                            : compare<double>(method, direction, count, input, exact);
+  compare(method, direction, std::ssize(values) / k, input, sampled_sums(direction, inputs, values),
+          on_miss);
+}
+
+double Prober::squares(Index n, const Complex *values) const {
+  const auto *parts = reinterpret_cast<const double *>(values);
+  return unless_nan(problem_.loops<double>().dot(2 * n, parts, parts));
+}
+
+// Makes a probe of what run(on_miss) finds.
+template <class Compare>
+Probe Prober::collect(Direction direction, const Compare &run) {
+  const Index n = problem_.own_outputs(direction).size();
+  Probe result{direction};
+  run([&](Index v, Range outputs, const Complex *misses, const Complex *sums) {
+    if (v == 0 && outputs.first == 0) {
+      result.errors = zeros(n);
+      result.norms = zeros(problem_.has_amplitude() ? n : 0);
+    }
+    for (Index i = 0; i < outputs.size(); ++i) {
+      result.errors[outputs.first + i] += unless_nan(linalg::square(misses[i]));
+    }
+    for (Index i = 0; problem_.has_amplitude() && i < outputs.size(); ++i) {
+      result.norms[outputs.first + i] += linalg::square(sums[i]);
+    }
+    result.error += squares(outputs.size(), misses);
+    result.norm += squares(outputs.size(), sums);
+  });
+  result.error = problem_.processes().total(result.error);
+  result.norm = problem_.processes().total(result.norm);
+  return result;
+}
+
+// Few outputs average too little, so they get several combinations.
+Index Prober::combinations_for(Direction direction, Index inputs) const {
+  if (inputs == 1) return 1;
+  return std::clamp<Index>(1024 / problem_.outputs(direction).size(), 1, kMostVectors);
+}
+
+Probe Prober::probe(const Method &method, const Draw &inputs) {
+  const std::vector<Complex> values =
+      combinations(inputs, combinations_for(inputs.direction, std::ssize(inputs.points)));
+  return collect(inputs.direction, [&](const auto &on_miss) {
+    compare_sample(method, inputs.direction, inputs.points, values, on_miss);
+  });
+}
+
+ColumnGroup Prober::probe_columns(const Method &method, std::span<const Index> columns) {
+  const Index count = combinations_for(Direction::forward, std::ssize(columns));
+  const Index n = problem_.own_outputs(Direction::forward).size();
+  ColumnGroup group{
+      {columns.begin(), columns.end()},
+      combinations({Direction::forward, {}, std::vector(columns.size(), 1.0)}, count)};
+  compare_sample(method, Direction::forward, group.columns, group.weights,
+                 [&](Index v, Range outputs, const Complex *misses, const Complex *sums) {
+                   std::copy_n(misses, outputs.size(),
+                               group.misses.reserve(count * n) + v * n + outputs.first);
+                   group.error += squares(outputs.size(), misses);
+                   group.norm += squares(outputs.size(), sums);
+                 });
+  group.error = problem_.processes().total(group.error);
+  group.norm = problem_.processes().total(group.norm);
+  return group;
+}
+
+double Prober::split_off(const Method &method, ColumnGroup &group, Index count) {
+  const Index k = std::ssize(group.columns);
+  const Index n = problem_.own_outputs(Direction::forward).size();
+  const Indices part(group.columns.end() - count, group.columns.end());
+  std::vector<Complex> kept;
+  std::vector<Complex> taken;
+  for (Index i = 0; i < std::ssize(group.weights); ++i) {
+    (i % k < k - count ? kept : taken).push_back(group.weights[i]);
+  }
+  group.columns.resize(k - count);
+  group.weights = std::move(kept);
+  double error = 0;
+  double rest = 0;
+  compare_sample(method, Direction::forward, part, taken,
+                 [&](Index v, Range outputs, const Complex *misses, const Complex * /*sums*/) {
+                   error += squares(outputs.size(), misses);
+                   std::complex<float> *left = &group.misses[v * n + outputs.first];
+                   for (Index i = 0; i < outputs.size(); ++i) {
+                     left[i] -= std::complex<float>(misses[i]);
+                     rest += linalg::square(left[i]);
+                   }
+                 });
+  group.error = problem_.processes().total(unless_nan(rest));
+  return problem_.processes().total(error);
 }
 
 double Prober::whole_sums_bytes() const { return most_sources() * kMostVectors * sizeof(Complex); }
@@ -264,9 +344,9 @@ Probe Prober::probe_every_entry(const Method &method) {
       in[i] = Value(row_weight(v, own.first + i));
     }
   };
-  return settings_.in_float
-             ? compare<float>(method, Direction::adjoint, kMostVectors, input, exact)
-             : compare<double>(method, Direction::adjoint, kMostVectors, input, exact);
+  return collect(Direction::adjoint, [&](const auto &on_miss) {
+    compare(method, Direction::adjoint, kMostVectors, input, exact, on_miss);
+  });
 }
 
 }  // namespace mbfio

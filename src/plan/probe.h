@@ -37,6 +37,15 @@ struct Probe {
   double norm = 0;
 };
 
+// Columns that go through a method together, each with a random phase.
+struct ColumnGroup {
+  Indices columns;
+  std::vector<Complex> weights;          // [combination][column]
+  Buffer<std::complex<float>> misses{};  // [combination][output], on this process
+  double error = 0;                      // as in a Probe
+  double norm = 0;
+};
+
 // All of it is collective.
 class Prober {
  public:
@@ -52,6 +61,10 @@ class Prober {
   // A probe's norms alone, which need no method.
   Probe norms(const Draw &inputs);
   Probe probe(const Method &method, const Draw &inputs);
+  ColumnGroup probe_columns(const Method &method, std::span<const Index> columns);
+  // Takes the last `count` columns out of a group, and returns their error. A method is linear, so
+  // the same apply gives the error of the rest.
+  double split_off(const Method &method, ColumnGroup &group, Index count);
   // The adjoint of combinations of all rows, which every entry enters. The exact sums serve
   // every later method too, if they fit beside this one.
   Probe probe_every_entry(const Method &method);
@@ -73,17 +86,21 @@ class Prober {
   std::vector<Complex> combinations(const Draw &inputs, Index count);
   void add_exact(Direction direction, const Selection &inputs, std::span<const Complex> values,
                  Range outputs, Complex *sums);
-  Sums sampled_sums(const Draw &inputs, const std::vector<Complex> &values);
+  Sums sampled_sums(Direction direction, const Indices &inputs, const std::vector<Complex> &values);
   void sum_all_rows(Range vectors, Range outputs, Complex *sums);
   void keep_whole_sums();
-  template <class T, class Input>
-  Probe compare(const Method &method, Direction direction, Index count, const Input &input,
-                const Sums &exact);
-  template <class T>
-  void add_errors(const std::complex<T> *results, Range vectors, double scale, const Sums &exact,
-                  Probe &probe);
+  Index combinations_for(Direction direction, Index inputs) const;
+  double squares(Index n, const Complex *values) const;
+  // Each calls on_miss(combination, outputs, misses, exact sums) for blocks of scaled values.
+  template <class Input, class OnMiss>
+  void compare(const Method &method, Direction direction, Index count, const Input &input,
+               const Sums &exact, const OnMiss &on_miss);
+  template <class OnMiss>
+  void compare_sample(const Method &method, Direction direction, const Indices &inputs,
+                      const std::vector<Complex> &values, const OnMiss &on_miss);
+  template <class Compare>
+  Probe collect(Direction direction, const Compare &run);
   Buffer<double> zeros(Index count);
-  void add_up(Probe &probe) const;
 
   const Problem &problem_;
   ProbeSettings settings_;

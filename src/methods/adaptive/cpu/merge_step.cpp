@@ -1,6 +1,7 @@
 #include "methods/adaptive/cpu/merge_step.h"
 
 #include <algorithm>
+#include <array>
 
 #include "support/timers.h"
 
@@ -82,6 +83,7 @@ void MergeStep<T>::sweep(const GridInterpolation &interpolation, Range pieces, T
                          bool add) {
   const auto visit = [&](const Run<T> &run) {
     if (run.band == nullptr) return merge_run(run, pair_size(), box, add);
+    if (!forward() && merge_.level == data_.height() && no_input_at(run.points)) return;
     const Index first = run.points.first;
     if (interpolation.in_strips()) {
       next_chunk(run.points, data_.grid(merge_.level).row_size());
@@ -95,6 +97,23 @@ void MergeStep<T>::sweep(const GridInterpolation &interpolation, Range pieces, T
   interpolation.sweep(loops_, vectors_.direction, pieces, coarse,
                       scratch_.reserve(interpolation.scratch_points() * pair_size()), visit);
   if (grid_bytes_ > kFarBytes) simd::fence();
+}
+
+// Whether the adjoint's inputs are all 0 at some targets. The first alone settles it for most.
+template <class T>
+bool MergeStep<T>::no_input_at(Range points) const {
+  std::array<Index, kTableChunk> targets;
+  const auto zero = [&](Range some) {
+    part_.local_targets(data_, some, targets.data());
+    for (Index v = 0; v < vectors_.batch; ++v) {
+      const std::complex<T> *values = vectors_.at_targets + v * part_.target_count();
+      for (Index i = 0; i < some.size(); ++i) {
+        if (values[targets[i]] != T{0}) return false;
+      }
+    }
+    return true;
+  };
+  return zero({points.first, points.first + 1}) && zero(points);
 }
 
 template <class T>

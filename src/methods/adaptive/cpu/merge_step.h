@@ -44,6 +44,7 @@ class MergeStep {
   void sweep(const GridInterpolation &interpolation, Range pieces, T *coarse, T *box, bool add);
   void merge_run(const Run<T> &run, Index pair_step, T *box, bool add);
   void merge_in_chunk(const Run<T> &run, Index pair_step, T *box, bool adds);
+  bool no_input_at(Range points) const;
   void prefetch_targets();
   void next_chunk(Range points, Index ahead);
   const Index *local_sources(Index side) const;

@@ -138,6 +138,9 @@ inline constexpr std::array kMostDoublings{4, 2, 1};
 inline constexpr Index kMostStations = 48;
 inline constexpr Index kSteepPerStation = 5;
 inline constexpr Index kBentPerStation = 3;
+// The kernels are added up into this many for each node of a window. Fewer fit faster, and cost
+// nodes.
+inline constexpr Index kSumsPerUnknown = 8;
 // Weights against 1 for the typical kernels. A column may be five times worse than the whole
 // matrix, so hard kernels count for less. More weight costs nodes.
 inline constexpr double kCornerWeight = 0.4;

@@ -11,6 +11,7 @@ namespace mbfio::adaptive {
 namespace {
 
 constexpr double kOutlyingBytesPerSource = 56;
+constexpr double kLopsidedBytesPerIndex = 32;
 
 // Whether some gap is wide enough to leave boxes lopsided.
 bool uneven(const PointSet &points) {
@@ -25,6 +26,72 @@ bool uneven(const PointSet &points) {
     }
   }
   return false;
+}
+
+// By level, the indices along a tensor axis that lie farthest below and above their boxes' centres.
+// Where the points do not fill the cells evenly, a few rows of boxes are lopsided.
+std::vector<std::array<Index, 2>> lopsided_indices(const PointSet &points, int k,
+                                                   const SourceLattice &forest) {
+  struct Part {
+    double centre;
+    std::array<Index, 2> ends;
+  };
+  std::vector<Part> parts;
+  parts.reserve(points.extent(k));
+  for (const Index i : points.sorted_axis(k))
+    parts.push_back({points.axis_coordinate(k, i), {i, i}});
+  std::vector<std::array<Index, 2>> found(forest.height);
+  for (int level = 0; level < forest.height; ++level) {
+    const auto box = [&](const Part &part) {
+      const auto own = forest.box_of(part.ends[0] * points.stride(k), level);
+      return std::pair(own.vertex, own.tree);
+    };
+    std::array<double, 2> reach{-1, -1};
+    std::size_t count = 0;
+    for (std::size_t first = 0, last = 0; first < parts.size(); first = last) {
+      double sum = 0;
+      for (; last < parts.size() && box(parts[last]) == box(parts[first]); ++last)
+        sum += parts[last].centre;
+      const Part whole{sum / static_cast<double>(last - first),
+                       {parts[first].ends[0], parts[last - 1].ends[1]}};
+      parts[count++] = whole;
+      for (const int end : {0, 1}) {
+        const double distance = std::abs(points.axis_coordinate(k, whole.ends[end]) - whole.centre);
+        if (distance <= reach[end]) continue;
+        reach[end] = distance;
+        found[level][end] = whole.ends[end];
+      }
+    }
+    parts.resize(count);
+  }
+  return found;
+}
+
+// By level, corners of boxes on a tensor grid that are lopsided along one axis, or along all.
+std::vector<Indices> lopsided_sources(const PointSet &points, const SourceLattice &forest,
+                                      Random &random) {
+  constexpr unsigned kEach = 16;  // for each axis and level
+  std::array<std::vector<std::array<Index, 2>>, kMaxDim> indices;
+  for (int k = 0; k < points.dim(); ++k) indices[k] = lopsided_indices(points, k, forest);
+  std::vector<Indices> sources(forest.height);
+  for (int level = 0; level < forest.height; ++level) {
+    const auto moved = [&](Index source, int k, unsigned corner) {
+      return source + (indices[k][level][corner >> k & 1U] - points.axis_index(k, source)) *
+                          points.stride(k);
+    };
+    for (unsigned corner = 0; corner < kEach; ++corner) {
+      const Index source =
+          forest.corner_source(level, forest.box_of(random.below(points.size()), level), corner);
+      Index along_all = source;
+      for (int k = 0; k < points.dim(); ++k) {
+        sources[level].push_back(moved(source, k, corner));
+        along_all = moved(along_all, k, corner);
+      }
+      sources[level].push_back(along_all);
+    }
+    unite(sources[level]);
+  }
+  return sources;
 }
 
 // The stations are some of the positions: evenly spaced, and ever closer towards the ends.
@@ -154,7 +221,12 @@ TrainingPoints::TrainingPoints(const FitContext &context, const Request &request
   varied = sample_points(sources, kVariedSources * effort, random);
   // Without room for the search, the check finds the outlying sources and a retry takes them in.
   const double search_bytes = kOutlyingBytesPerSource * static_cast<double>(sources.size());
-  if (search_bytes <= memory.spare_for_samples() && uneven(sources)) {
+  if (!uneven(sources)) {
+    const Index longest = std::max({sources.extent(0), sources.extent(1), sources.extent(2)});
+    if (kLopsidedBytesPerIndex * static_cast<double>(longest) <= memory.spare_for_samples()) {
+      outlying = lopsided_sources(sources, context.forest, random);
+    }
+  } else if (search_bytes <= memory.spare_for_samples()) {
     outlying = context.forest.outlying_sources(kOutlyingSources * effort, team);
   }
   unite(special, request.hard_sources);
@@ -234,15 +306,16 @@ Training::Training(const FitContext &context, const ReferencePhases &phases,
   for (Index i = 0; i < std::max(kVariedSources, std::ssize(points.varied)); ++i) {
     corners.push_back(corner_of(points.varied[i % std::ssize(points.varied)]));
   }
+  // The tip of a cone lies inside a box, and turns faster than any corner of it.
+  corners.insert(corners.end(), points.special.begin(), points.special.end());
   if (!points.outlying.empty()) {
     corners.insert(corners.end(), points.outlying[level].begin(), points.outlying[level].end());
   }
   const Indices stations = stations_among(positions, points.effort);
   // Each unknown of a window needs several kernels to pin it down.
   const Index enough = grid_window(context.budget.digits()) * (context.axes.dim() == 1 ? 1 : 3);
-  // On one line, sources at the same offset in their boxes often repeat a kernel.
-  add_kernels(context.axes.dim() == 1 ? 2 * enough : enough, 1,
-              [&](Index i) { return points.typical[i % kTypicalSources]; });
+  // Sources at the same offset in their boxes often repeat a kernel, so the typical are doubled.
+  add_kernels(2 * enough, 1, [&](Index i) { return points.typical[i % kTypicalSources]; });
   double typical = 0;
   for (std::size_t l = 0; context.problem.has_amplitude() && l < lines_.size(); ++l) {
     for (const double norm : amplitude_norms(lines_[l], stations)) {
@@ -259,6 +332,22 @@ Training::Training(const FitContext &context, const ReferencePhases &phases,
   add_steepest(corners, stations, team);
   add_pivots(points);
   if (context.problem.has_amplitude()) scale_by_amplitude(stations, typical);
+  choose_sums(points.effort, random);
+}
+
+// A fit with w unknowns on s random sums looks better than it is by s / (s - w), so the weights
+// make up for that.
+void Training::choose_sums(Index effort, Random &random) {
+  const Index window = grid_window(context_.budget.digits());
+  sums_ = std::min(kernels_, kSumsPerUnknown * window * effort);
+  const double flattery =
+      sums_ < kernels_ ? 1 / (1 - static_cast<double>(window) / static_cast<double>(2 * sums_)) : 1;
+  for (Line &line : lines_) {
+    for (double &weight : line.weights) {
+      weight *= flattery;
+      line.shifts.push_back(random.uniform());
+    }
+  }
 }
 
 // Each goes to the line that passes nearest to its target.
@@ -341,8 +430,8 @@ void Training::scale_by_amplitude(const Indices &stations, double typical) {
   }
 }
 
-// Fills the line's kernels in, from `column` on.
-void Training::sample_line(const Line &line, std::span<const Index> positions, Index column,
+// Adds the line's kernels to consecutive sums, in a cycle.
+void Training::sample_line(const Line &line, std::span<const Index> positions, Index first_sum,
                            Samples &samples, Team &team) const {
   const Problem &problem = context_.problem;
   const Index n = std::ssize(line.sources);
@@ -361,20 +450,22 @@ void Training::sample_line(const Line &line, std::span<const Index> positions, I
     const Sites x =
         context_.axes.lines(axis_, positions.subspan(first, count), std::span(&line.through, 1));
     phases_.offsets(x, columns, phase);
+    for (Index at = 0; at < count * n; at += n) {
+      for (Index j = 0; j < n; ++j) phase[at + j] += line.shifts[j];
+    }
     if (first == 0) std::copy_n(phase, n, rows.data());
     problem.loops<double>().phasors(simd::kMostTerms, count * n, phase, cosine.data(), sine.data());
-    if (problem.has_amplitude()) problem.amplitude(x, xi, amplitude.data());
+    if (problem.has_amplitude()) {
+      problem.amplitude(x, xi, amplitude.data());
+      problem.loops<double>().weigh(count * n, reinterpret_cast<double *>(amplitude.data()), 0,
+                                    cosine.data(), sine.data());
+    }
     for (Index i = 0; i < count; ++i) {
-      double *re = &samples.values[(first + i) * samples.width + column];
-      double *im = re + n;
-      for (Index j = 0; j < n; ++j) {
-        re[j] = line.weights[j] * cosine[i * n + j];
-        im[j] = line.weights[j] * sine[i * n + j];
-      }
-      for (Index j = 0; problem.has_amplitude() && j < n; ++j) {
-        const Complex value = times(amplitude[i * n + j], {re[j], im[j]});
-        re[j] = value.real();
-        im[j] = value.imag();
+      double *re = &samples.values[(first + i) * samples.width];
+      double *im = re + sums_;
+      for (Index j = 0, sum = first_sum; j < n; ++j, sum = sum + 1 == sums_ ? 0 : sum + 1) {
+        re[sum] += line.weights[j] * cosine[i * n + j];
+        im[sum] += line.weights[j] * sine[i * n + j];
       }
       double &most = samples.turns[first + i];
       most = std::max(most, largest_turn(&rows[i * n], &phase[i * n], n));
@@ -387,12 +478,12 @@ void Training::sample_line(const Line &line, std::span<const Index> positions, I
 Samples Training::evaluate(std::span<const Index> positions, Team &team) const {
   const TimedStep timed("sample training kernels");
   const Index count = std::ssize(positions);
-  Samples samples{count, 2 * kernels_, std::vector<double>(count * 2 * kernels_),
+  Samples samples{count, sample_width(), std::vector<double>(count * sample_width()),
                   std::vector<double>(count)};
-  Index column = 0;
+  Index sum = 0;
   for (const Line &line : lines_) {
-    sample_line(line, positions, column, samples, team);
-    column += 2 * std::ssize(line.sources);
+    sample_line(line, positions, sum, samples, team);
+    sum = (sum + std::ssize(line.sources)) % sums_;
   }
   return samples;
 }

@@ -25,7 +25,7 @@ struct TrainingPoints {
   Indices typical;  // uniformly random sources: they decide the Frobenius error
   Indices varied;   // sources whose boxes' corners are candidates for the worst column
   Indices special;  // landmarks, and the sources that an earlier attempt missed
-  std::vector<Indices> outlying;  // by level; only uneven sources have them
+  std::vector<Indices> outlying;  // by level: far from the centres of their boxes
   std::vector<MultiIndex> lines;
   std::vector<std::pair<MultiIndex, Index>> pivots;  // a target's position, and a source
 };
@@ -36,15 +36,17 @@ class Training {
   Training(const FitContext &context, const ReferencePhases &phases, const TrainingPoints &points,
            int level, int axis, const Indices &positions, Random &random, Team &team);
 
-  // Their values at some positions, weighted so that a norm over them is a relative error.
+  // Their values at some positions, weighted so that a norm over them is a relative error. Many
+  // kernels are added up into fewer with random phases, which keeps such norms.
   Samples evaluate(std::span<const Index> positions, Team &team) const;
-  Index kernels() const { return kernels_; }
+  Index sample_width() const { return 2 * sums_; }
 
  private:
   struct Line {
     MultiIndex through;
     Indices sources;
     std::vector<double> weights;
+    std::vector<double> shifts{};  // of the phases, in cycles
   };
 
   template <class Draw>
@@ -53,8 +55,9 @@ class Training {
   double offsets_time(Index targets, Index sources) const;
   Index block_rows(Index sources) const;
   void add_steepest(const Indices &corners, const Indices &stations, Team &team);
+  void choose_sums(Index effort, Random &random);
   void scale_by_amplitude(const Indices &stations, double typical);
-  void sample_line(const Line &line, std::span<const Index> positions, Index column,
+  void sample_line(const Line &line, std::span<const Index> positions, Index first_sum,
                    Samples &samples, Team &team) const;
   std::vector<double> amplitude_norms(const Line &line, const Indices &stations) const;
 
@@ -64,6 +67,7 @@ class Training {
   int axis_;
   std::vector<Line> lines_;
   Index kernels_ = 0;
+  Index sums_ = 0;
 };
 
 }  // namespace mbfio::adaptive

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <utility>
 #include <vector>
 
 namespace mbfio::adaptive {
@@ -10,10 +11,23 @@ namespace {
 
 constexpr Index kValuesPerTask = 1 << 16;  // so that a task's factors stay in cache
 
+constexpr Index kStep = 4;  // trees in the narrowest group
+
+using PerTree = std::array<double, simd::kMaxLanes>;
+
+// `half` is 1/2 where both boxes hold a source, and 0 elsewhere.
+void join(const double *__restrict half, const double *__restrict second, double *__restrict mean,
+          double *__restrict half_difference) {
+  for (Index i = 0; i < kStep; ++i) {
+    half_difference[i] = half[i] * (mean[i] - second[i]);
+    mean[i] = (mean[i] + second[i]) * (1 - half[i]);
+  }
+}
+
 // A weight is 1 for a tree whose box holds a source, and 0 for the others, whose values are 0.
 struct Mean {
   std::vector<double> values;
-  std::array<double, simd::kMaxLanes> weights{};
+  PerTree weights{};
 };
 
 class Averager {
@@ -35,12 +49,12 @@ class Averager {
     Mean &other = siblings_[level];
     average(level - 1, 2 * vertex, bottom, base, mean);
     average(level - 1, 2 * vertex + 1, bottom, base, other);
-    for (Index t = 0; t < rank_; ++t) {
-      for (Index tree = 0, i = t * width_; tree < width_; ++tree, ++i) {
-        const double both = mean.weights[tree] * other.weights[tree];
-        half_difference_[i] = both * (mean.values[i] - other.values[i]) / 2;
-        mean.values[i] = (mean.values[i] + other.values[i]) * (1 - both / 2);
-      }
+    PerTree halves{};
+    for (Index tree = 0; tree < width_; ++tree) {
+      halves[tree] = mean.weights[tree] * other.weights[tree] / 2;
+    }
+    for (Index i = 0; i < rank_ * width_; i += kStep) {
+      join(&halves[i & (width_ - 1)], &other.values[i], &mean.values[i], &half_difference_[i]);
     }
     for (Index tree = 0; tree < width_; ++tree) {
       mean.weights[tree] = std::max(mean.weights[tree], other.weights[tree]);
@@ -53,6 +67,12 @@ class Averager {
   // first one.
   void leaf(Index vertex, const double *factors, Index count, Index &next, Mean &mean) {
     const Range slots = forest_.slots(0, vertex);
+    const Index *first = forest_.slot_sources(slots.first);
+    if (slots.size() == 1 && std::count(first, first + 2 * width_, SourceForest::kNone) == 0) {
+      full_leaf(factors + std::exchange(next, next + 2 * width_), count, mean);
+      visitor_.half_difference(0, slots.first, half_difference_.data(), worker_);
+      return visitor_.mean(0, vertex, mean.values.data());
+    }
     const Index start = next;
     clear(mean);
     for (Index row = 0; row < 2 * slots.size(); ++row) {
@@ -83,6 +103,19 @@ class Averager {
   }
 
  private:
+  // Two sources in each tree, as nearly all leaves of a grid have.
+  void full_leaf(const double *factors, Index count, Mean &mean) {
+    constexpr std::array<double, kStep> kHalves{0.5, 0.5, 0.5, 0.5};
+    mean.values.resize(rank_ * width_);
+    mean.weights.fill(1);
+    for (Index t = 0; t < rank_; ++t, factors += count) {
+      for (Index tree = 0, i = t * width_; tree < width_; tree += kStep, i += kStep) {
+        std::copy_n(factors + tree, kStep, &mean.values[i]);
+        join(kHalves.data(), factors + width_ + tree, &mean.values[i], &half_difference_[i]);
+      }
+    }
+  }
+
   void clear(Mean &mean) const {
     mean.values.assign(rank_ * width_, 0);
     mean.weights.fill(0);
@@ -134,7 +167,7 @@ void visit_tree_means(const Problem &problem, const SourceForest &forest, Factor
     averager.average(middle, vertex, 0, from_sources, means[vertex]);
   };
   team.spend(static_cast<double>(problem.sources().size()) *
-             (3 * phase.factors.extension_time() + 20));
+             (2 * phase.factors.extension_time() + 10));
   team.run(forest.vertices(middle), average_below, problem.thread_safe());
   if (phase.keep) phase.kept = std::move(kept);
 
