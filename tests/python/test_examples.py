@@ -34,6 +34,20 @@ def test_kirchhoff_focuses_the_diffractors(example):
     assert len(places) == 3 and abs(places[:, :2] - places[:, 2:]).max() < 0.008
 
 
+def test_transducer_focuses_as_in_oneils_formula(example):
+    peak = re.search(r"peak is (\S+) .* z = (\S+) mm, x = (\S+) mm", example("transducer"))
+    # On the axis of a bowl, a wave from the centre interferes with one from the rim.
+    z, depth = np.arange(20.005, 40, 0.01), 30 - np.sqrt(30**2 - 15**2)
+    exact = abs(2 / (1 - z / 30) * np.sin(np.pi / 1.5 * (np.hypot(z - depth, 15) - z)))
+    assert float(peak[1]) == pytest.approx(exact.max(), rel=3e-3)
+    assert abs(float(peak[2]) - z[exact.argmax()]) < 0.2 and float(peak[3]) == 0
+
+
+def test_mri_is_sharp_only_with_the_field_map(example):
+    percent = dict(re.findall(r"(\w+) the map: an error of (\S+)%", example("mri")))
+    assert float(percent["with"]) < 2.5 and float(percent["without"]) > 20
+
+
 def test_radar_finds_the_simulated_reflector(example):
     assert "at (19.9 m, -10.0 m)" in example("radar")
 
