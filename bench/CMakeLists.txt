@@ -32,7 +32,7 @@ file(GLOB tables CONFIGURE_DEPENDS tables/*.cpp)
 target_sources(bench_report PRIVATE ${tables})
 
 # The report fails on a wrong result, of mbfio or of a baseline, and never on a time.
-add_test(NAME bench.report COMMAND bench_report workloads delays scattered
+add_test(NAME bench.report COMMAND bench_report workloads delays transducer migration scattered
   --shrink 16 --seconds 0)
 set_tests_properties(bench.report PROPERTIES LABELS bench)
 mbfio_add_benchmark(paper_tables)

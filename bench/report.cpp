@@ -21,7 +21,7 @@ constexpr const char *kUsage = R"(usage: report [GROUP...] [options] > tables.md
   --seconds S    repeat a timing for this long and keep the best (1.5)
   --shrink K     divide the sizes by K, to try the program out
   --cpu          count CPU time on a busy machine; the rows with two threads then mean nothing
-The status is 1 if a row failed or an error is over its bound; a missed goal is only marked.
+The status is 1 if a row failed or an error is over its bound.
 groups, by default all but paper:
 )";
 
@@ -49,9 +49,10 @@ constexpr Group kGroups[] = {
     {"speed", speed_tables, "the paper's operators in FFTs; adjoint, batch, threads, planning"},
     {"workloads", workload_tables, "radar and seismic jobs against their baselines"},
     {"delays", delay_table, "everyday jobs with tables of delays, against their baseline"},
+    {"transducer", transducer_table, "a focused bowl's field against the direct sum"},
+    {"migration", migration_table, "time migration of 3,200 traces against the stack"},
     {"crossover", crossover_table, "the sizes at which the seismic baselines are caught"},
     {"scattered", scattered_table, "scattered points on one side and on both"},
-    {"choice", choice_table, "the automatic choice against each method"},
     {"scaling", scaling_table, "time and memory from 256^2 to 4096^2"},
     {"memory", memory_table, "memory at 256^3"},
     {"loops", [](Session &) { run_sibling("inner_loops"); }, "the inner loops against the peak"},

@@ -3,7 +3,9 @@
 #include <stdexcept>
 
 #include "cases/delays.h"
+#include "cases/migration.h"
 #include "cases/operators.h"
+#include "cases/transducer.h"
 #include "cases/workloads.h"
 #include "harness/plan.h"
 
@@ -23,7 +25,7 @@ Case synthetic(Index size, const std::string & /*data*/) {
 }
 
 template <class Geometry>
-Case seismic(Index size, const std::string & /*data*/) {
+Case described(Index size, const std::string & /*data*/) {
   return describe(std::make_shared<Geometry>(size));
 }
 
@@ -50,15 +52,17 @@ constexpr Entry kCases[] = {
     {"ellipse-cloud", 1000, synthetic<ellipse_cloud>, "the same with both sides scattered"},
     {"linear", 1024, synthetic<linear>, "x.xi from a grid of frequencies to scattered targets"},
     {"radar", Radar::kSize, radar, "backprojection; simulated unless a file is given"},
-    {"radon", Radon::kSize, seismic<Radon>, "the hyperbolic Radon transform of a gather"},
-    {"kirchhoff", Kirchhoff::kSize, seismic<Kirchhoff>, "migration from traveltime tables"},
-    {"azimuth", Azimuth::kSize, seismic<Azimuth>, "a 3D velocity scan"},
+    {"radon", Radon::kSize, described<Radon>, "the hyperbolic Radon transform of a gather"},
+    {"kirchhoff", Kirchhoff::kSize, described<Kirchhoff>, "migration from traveltime tables"},
+    {"azimuth", Azimuth::kSize, described<Azimuth>, "a 3D velocity scan"},
     {"time-migration", 400, tabulated<time_migration>, "from 0 s, with a cone under every trace"},
     {"depth-migration", 267, tabulated<depth_migration>, "with a tapered aperture"},
     {"eikonal", 267, tabulated<eikonal_migration>, "migration by first arrivals through lenses"},
     {"prestack", 134, tabulated<prestack_migration>, "migration of 34 shots, with tapers"},
     {"ultrasound", 251, tabulated<ultrasound>, "a plane-wave image with a fixed f-number"},
     {"velocity-scan", 1100, tabulated<velocity_scan>, "of a gather of 24 traces"},
+    {"migration", 3200, synthetic<migration>, "time-migration with its phase by formula"},
+    {"transducer", Transducer::kSize, described<Transducer>, "from a bowl to a plane that cuts it"},
 };
 
 }  // namespace

@@ -3,13 +3,6 @@
 #include "harness/measure.h"
 
 namespace bench {
-namespace {
-
-int overdue(void *deadline, double /*fraction*/) {
-  return now() > *static_cast<const double *>(deadline) ? 1 : 0;
-}
-
-}  // namespace
 
 std::shared_ptr<mbfio_kernel> make_kernel(const Case &problem) {
   mbfio_kernel *kernel = nullptr;
@@ -34,9 +27,6 @@ std::shared_ptr<mbfio_options> make_options(const Settings &settings) {
   check(mbfio_options_set_threads(options, settings.threads));
   if (settings.order != 0) check(mbfio_options_set_order(options, settings.order));
   if (settings.applies != 0) check(mbfio_options_set_expected_applies(options, settings.applies));
-  if (settings.deadline != nullptr) {
-    check(mbfio_options_set_progress(options, overdue, settings.deadline));
-  }
   return owner;
 }
 

@@ -29,8 +29,7 @@ struct Settings {
   int method = MBFIO_METHOD_AUTO;
   int order = 0;  // the paper's q, if not 0
   int threads = 1;
-  double *deadline = nullptr;  // work is cancelled once now() passes it
-  int applies = 0;             // expected, if not 0
+  int applies = 0;  // expected, if not 0
 };
 
 std::shared_ptr<mbfio_kernel> make_kernel(const Case &problem);

@@ -22,10 +22,6 @@ std::string formatted(const char *format, int precision, double value) {
   return text;
 }
 
-std::string verdict(const char *relation, double goal, bool met) {
-  return relation + formatted("%.*g", 6, goal) + (met ? "" : ", **missed**");
-}
-
 }  // namespace
 
 Table::Table(std::string title, const Cells &columns) : title_(std::move(title)) {
@@ -62,9 +58,6 @@ std::string scientific(double value, int decimals) {
   if (const auto at = text.find("e-0"); at != std::string::npos) text.erase(at + 2, 1);
   return text;
 }
-
-std::string at_most(double value, double goal) { return verdict("≤ ", goal, value <= goal); }
-std::string at_least(double value, double goal) { return verdict("≥ ", goal, value >= goal); }
 
 std::string kept(double error, double bound) {
   if (error <= bound) return scientific(error);

@@ -27,9 +27,6 @@ class Table {
 std::string figure(double value);
 // As in 1.2e-4.
 std::string scientific(double value, int decimals = 1);
-// A goal for speed or memory, and whether `value` meets it.
-std::string at_most(double value, double goal);
-std::string at_least(double value, double goal);
 // An error, marked and counted as a fault if it is over its bound.
 std::string kept(double error, double bound);
 

@@ -2,6 +2,8 @@
 
 #include "cases/delays.h"
 
+#include <algorithm>
+
 #include "harness/table.h"
 #include "tables/race.h"
 
@@ -10,13 +12,6 @@ namespace {
 
 constexpr double kTolerance = 1e-3;
 constexpr double kBaselineBound = 1e-2;
-
-double first_result_seconds(const Case &problem) {
-  const Plan plan(problem, {.tolerance = kTolerance, .applies = 1});
-  const Values<float> input = noise<float>(plan.inputs(MBFIO_FORWARD));
-  Values<float> output(plan.outputs(MBFIO_FORWARD));
-  return plan.planning_seconds() + best_time([&] { plan.apply(MBFIO_FORWARD, input, output); }, 0);
-}
 
 struct RealApply {
   double seconds;
@@ -47,7 +42,7 @@ RealApply delay_and_sum(const std::shared_ptr<DelayJob> &job, double budget) {
 
 void delay_table(Session &session) {
   const Table table("Jobs with tables of delays, float, in units of their baseline",
-                    {"Case", "Method", "Baseline, s", "Planning", "Apply", "First result",
+                    {"Case", "Method", "Baseline, s", "Planning", "First result", "Apply",
                      "Delay and sum", "Error", "Delay and sum's", "Baseline's"});
   for (const Spec &spec :
        {Spec{"time-migration", 400, kTolerance}, Spec{"depth-migration", 267, kTolerance},
@@ -59,17 +54,17 @@ void delay_table(Session &session) {
       const Case problem = subject.problem();
       const std::string method = subject.plan().method();
       const double planning = subject.plan().planning_seconds();
+      const Race first = race_to_first_result(session, spec, MBFIO_FORWARD, 128);
       session.drop(spec);
-      const double first = first_result_seconds(problem);
       const RealApply real =
           delay_and_sum(std::static_pointer_cast<DelayJob>(problem.user), session.budget());
       return {method,
               figure(r.baseline),
               figure(planning / r.baseline),
+              figure(first.ours / r.baseline),
               figure(r.ours / r.baseline),
-              figure(first / r.baseline),
               figure(real.seconds / r.baseline),
-              kept(r.our_error, 5 * kTolerance),
+              kept(std::max(r.our_error, first.our_error), 5 * kTolerance),
               kept(real.error, 1.5 * kTolerance),
               kept(r.baseline_error, kBaselineBound)};
     });

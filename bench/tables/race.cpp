@@ -114,12 +114,9 @@ const Geometry &geometry_of(const Subject &subject) {
   return *static_cast<const Geometry *>(subject.problem().user.get());
 }
 
-}  // namespace
-
-Race race(Session &session, const Spec &spec, int direction, Index samples) {
-  const Subject &subject = session.subject(spec);
+Race race_subject(const Subject &subject, const Spec &spec, int direction, double budget,
+                  Index samples) {
   const Plan &plan = subject.plan();
-  const double budget = session.budget();
   if (spec.name == "radar") return race_radar(plan, geometry_of<Radar>(subject), budget, samples);
   if (spec.name == "radon") {
     const auto run = direction == MBFIO_FORWARD ? race_stack<Radon> : race_spread;
@@ -131,6 +128,19 @@ Race race(Session &session, const Spec &spec, int direction, Index samples) {
   if (spec.name == "azimuth")
     return race_stack(plan, geometry_of<Azimuth>(subject), budget, samples);
   return race_stack(plan, DelayTables(geometry_of<DelayJob>(subject)), budget, samples);
+}
+
+}  // namespace
+
+Race race(Session &session, const Spec &spec, int direction, Index samples) {
+  return race_subject(session.subject(spec), spec, direction, session.budget(), samples);
+}
+
+Race race_to_first_result(Session &session, const Spec &spec, int direction, Index samples) {
+  const Subject once = session.subject(spec).for_one_apply();
+  Race result = race_subject(once, spec, direction, 0, samples);
+  result.ours += once.plan().planning_seconds();
+  return result;
 }
 
 }  // namespace bench

@@ -20,5 +20,7 @@ struct Race {
 // For radar, radon, kirchhoff, azimuth or a DelayJob; only radon has an adjoint. With `samples` = 0
 // the errors are not taken.
 Race race(Session &session, const Spec &spec, int direction, Index samples);
+// The same with a plan for one apply. Its planning counts, and each side runs once.
+Race race_to_first_result(Session &session, const Spec &spec, int direction, Index samples);
 
 }  // namespace bench

@@ -7,7 +7,10 @@
 namespace bench {
 
 Subject::Subject(Case problem, const Settings &settings, double budget)
-    : problem_(std::move(problem)), budget_(budget), plan_(problem_, settings) {}
+    : problem_(std::move(problem)),
+      settings_(settings),
+      budget_(budget),
+      plan_(problem_, settings) {}
 
 template <class T>
 Timing Subject::measure(int direction, int batch) const {
@@ -44,6 +47,19 @@ const Timing &Subject::timing(Precision precision, int direction, int batch) {
                                                    : measure<double>(direction, batch);
   }
   return timings_[key];
+}
+
+Subject Subject::for_one_apply() const {
+  Settings once = settings_;
+  once.applies = 1;
+  return {problem_, once, 0};
+}
+
+Timing Subject::first_result(Precision precision) const {
+  Subject once = for_one_apply();
+  Timing first = once.timing(precision);
+  first.seconds += once.plan().planning_seconds();
+  return first;
 }
 
 double Subject::dot_test(Precision precision) {

@@ -35,6 +35,10 @@ class Subject {
   const Case &problem() const { return problem_; }
   const Plan &plan() const { return plan_; }
   const Timing &timing(Precision precision, int direction = MBFIO_FORWARD, int batch = 1);
+  // Another plan of the problem, made for one apply.
+  Subject for_one_apply() const;
+  // That plan's forward apply, with the planning in its seconds.
+  Timing first_result(Precision precision) const;
   // How far the adjoint is from the conjugate transpose.
   double dot_test(Precision precision);
 
@@ -43,6 +47,7 @@ class Subject {
   Timing measure(int direction, int batch) const;
 
   Case problem_;
+  Settings settings_;
   double budget_;
   PeakMemory memory_;
   Plan plan_;
@@ -79,9 +84,10 @@ void speed_tables(Session &session);
 void scaling_table(Session &session);
 void memory_table(Session &session);
 void scattered_table(Session &session);
-void choice_table(Session &session);
 void workload_tables(Session &session);
 void delay_table(Session &session);
+void transducer_table(Session &session);
+void migration_table(Session &session);
 void crossover_table(Session &session);
 
 }  // namespace bench

@@ -1,5 +1,6 @@
 // Radar and seismic jobs against the methods that their fields use.
 
+#include <algorithm>
 #include <cmath>
 #include <cstdio>
 
@@ -24,9 +25,9 @@ std::string pixel(Index index, Index n) {
 }
 
 void promise_table(Session &session) {
-  const Table table("The workloads' plans, on white noise",
-                    {"Case", "Method", "Planning, s", "In applies", "Goal", "Error",
-                     "Adjoint's error", "Dot test"});
+  const Table table(
+      "The workloads' plans, on white noise",
+      {"Case", "Method", "Planning, s", "In applies", "Error", "Adjoint's error", "Dot test"});
   for (const Spec &spec : {kRadar, kRadon, kKirchhoff, kAzimuth}) {
     table.row(session.label(spec), [&]() -> Cells {
       Subject &subject = session.subject(spec);
@@ -35,7 +36,6 @@ void promise_table(Session &session) {
       return {subject.plan().method(),
               figure(planning),
               figure(planning / timing.seconds),
-              at_most(planning / timing.seconds, 10),
               kept(timing.error, kTolerance),
               kept(subject.timing(Precision::kFloat, MBFIO_ADJOINT).error, kTolerance),
               kept(subject.dot_test(Precision::kFloat), 1e-6)};
@@ -59,32 +59,33 @@ void workload_tables(Session &session) {
   struct Row {
     Spec spec;
     int direction;
-    double goal;
   };
-  const Row rows[] = {{kRadar, MBFIO_FORWARD, 5},
-                      {kRadon, MBFIO_FORWARD, 5},
-                      {kRadon, MBFIO_ADJOINT, 5},
-                      {kKirchhoff, MBFIO_FORWARD, 0.333},
-                      {kAzimuth, MBFIO_FORWARD, 5}};
+  const Row rows[] = {{kRadar, MBFIO_FORWARD},
+                      {kRadon, MBFIO_FORWARD},
+                      {kRadon, MBFIO_ADJOINT},
+                      {kKirchhoff, MBFIO_FORWARD},
+                      {kAzimuth, MBFIO_FORWARD}};
   const Table table("Workloads against their baselines, float",
-                    {"Case", "mbfio, s", "Baseline, s", "Its step, ns", "Speed-up", "Goal",
-                     "mbfio's error", "Baseline's error"});
+                    {"Case", "First result, s", "Apply, s", "Baseline, s", "Its step, ns",
+                     "Speed-up, first", "Speed-up, repeated", "mbfio's error", "Baseline's error"});
   std::string note;
   for (const Row &row : rows) {
     table.row(session.label(row.spec) + (row.direction == MBFIO_ADJOINT ? ", adjoint" : ""),
               [&]() -> Cells {
                 const Race r = race(session, row.spec, row.direction, 512);
+                const Race first = race_to_first_result(session, row.spec, row.direction, 512);
                 if (row.spec.name == kRadar.name) {
                   const Index n = session.size(kRadar.size);
                   note = "The brightest pixel is " + pixel(r.our_brightest, n) +
                          ", and the baseline's " + pixel(r.baseline_brightest, n) + ".";
                 }
-                return {figure(r.ours),
+                return {figure(first.ours),
+                        figure(r.ours),
                         figure(r.baseline),
                         figure(1e9 * r.baseline / r.steps),
+                        figure(r.baseline / first.ours),
                         figure(r.baseline / r.ours),
-                        at_least(r.baseline / r.ours, row.goal),
-                        kept(r.our_error, 5 * kTolerance),
+                        kept(std::max(r.our_error, first.our_error), 5 * kTolerance),
                         kept(r.baseline_error, kBaselineBound)};
               });
   }
