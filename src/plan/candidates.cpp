@@ -8,9 +8,12 @@
 #include "methods/lowrank_fft.h"
 #include "methods/multiscale/multiscale.h"
 #include "methods/stack/stack.h"
+#include "methods/wrappers/relabelled.h"
 #include "methods/wrappers/root_only.h"
 #include "methods/wrappers/separated.h"
 #include "methods/wrappers/swapped.h"
+#include "problem/chart.h"
+#include "problem/labels.h"
 #include "problem/sampling.h"
 
 namespace mbfio {
@@ -34,9 +37,22 @@ constexpr double kForecastTime = 3e6;
 // No butterfly is planned in less than ten times this for each point.
 constexpr double kButterflyTime = 150;
 constexpr double kStackForecastTime = 1e5;
+constexpr double kProbeTime = 3e5;  // of asking whether a side's coordinates or order say anything
+constexpr double kChartTime = 1e6;
+constexpr double kLabelTime = 40;  // for each point that gets other coordinates
+// Labels and what is made from them take about this much for each point, and only a modest share.
+constexpr double kLabelBytes = 48;
+// A coordinate that is thinner than this in a chart may be the rest of a surface.
+constexpr double kThin = 0.02;
 constexpr double kLastResort = 1e3;  // direct sums, for a method without a forecast
 
 using Builder = std::function<Outcome(const Problem &, const Request &)>;
+
+int varying_axes(const PointSet &points) {
+  int count = 0;
+  for (int k = 0; k < points.dim(); ++k) count += points.upper(k) > points.lower(k) ? 1 : 0;
+  return count;
+}
 
 class Lister {
  public:
@@ -108,42 +124,115 @@ class Lister {
     const Sites targets = sample(problem_.targets());
     found_.ranks = estimate_ranks(problem_, targets, sample(problem_.sources()),
                                   task_.request.tolerance, team_);
-    add_butterflies(problem_, false);
-    add_butterflies(problem_, true);
+    const std::array has_values{add_butterflies(false, {}), add_butterflies(true, {})};
+    for (const bool swap : {false, true}) add_other_coordinates(swap, has_values[swap ? 1 : 0]);
   }
 
-  // The butterfly interpolates along the targets of `view`, or with `swap` along its sources.
-  void add_butterflies(const Problem &view, bool swap) {
-    const Problem sides = swap ? view.swapped() : view;
-    const Builder build = [swap, &team = team_](const Problem &problem, Request request) {
-      if (!swap) return make_adaptive(problem, request, team);
-      std::swap(request.hard_targets, request.hard_sources);
-      Outcome outcome = make_adaptive(problem.swapped(), request, team);
-      if (outcome.method) outcome.method = with_sides_swapped(std::move(outcome.method));
+  // The butterflies in all other coordinates that may suit one side as its targets. `has_values`
+  // says whether the user's kernel gives all the values that it needs in the user's coordinates.
+  void add_other_coordinates(bool swap, bool has_values) {
+    const Problem sides = swap ? problem_.swapped() : problem_;
+    const auto points = static_cast<double>(sides.targets().size() + sides.sources().size());
+    const auto affordable = [&] {
+      return allows(MBFIO_METHOD_ADAPTIVE, 2 * kForecastTime + kLabelTime * points) &&
+             kLabelBytes * points <= kModestShare * task_.request.memory_limit;
+    };
+    if (!affordable()) return;
+    team_.spend(2 * kProbeTime);
+    const std::string sources = swap ? "targets" : "sources";
+    const std::string targets = swap ? "sources" : "targets";
+
+    // Points by their phases. All further candidates use the sources' labels, which are aligned
+    // with the targets'.
+    std::optional<PointSet> by_phase;
+    if (sources_lack_neighbours(sides.swapped())) by_phase = source_labels(sides.swapped(), team_);
+    Labels base;
+    if (sources_lack_neighbours(sides)) {
+      base.sources = source_labels(by_phase ? sides.with_target_labels(*by_phase) : sides, team_);
+    }
+    if (base.sources) {
+      base.description = sources + " placed by their phases";
+      if (has_values) add_butterflies(swap, base);
+    }
+    const auto add_targets = [&](PointSet labels, const std::string &how) {
+      const bool modelled = !labels.is_tensor() && labels.dim() > 1;
+      return add_butterflies(swap,
+                             {std::move(labels), base.sources, modelled,
+                              text(base.description, base.sources ? ", " : "", targets, how)});
+    };
+
+    // A list of targets in its own order.
+    if (!sides.targets().is_tensor() && affordable()) {
+      if (auto order = target_order(sides)) add_targets(*std::move(order), " in their order");
+    }
+
+    // Targets by the parameters of their surface or curve, or by all their coordinates if the
+    // kernel has no values between them.
+    const PointSet &placed = by_phase ? *by_phase : sides.targets();
+    if (placed.is_tensor() || !affordable()) return;
+    const int plain_dim = has_values && !by_phase ? varying_axes(placed) : kMaxDim + 1;
+    const Chart chart(placed, sides.loops<double>());
+    team_.spend(kChartTime);
+    int tried = 0;
+    for (const double thin : {kThin, Chart::kNegligible}) {
+      const int dim = chart.dim(thin);
+      if (dim == std::exchange(tried, dim) || dim >= plain_dim) continue;
+      if (add_targets(chart.all(thin, team_),
+                      text(" by ", dim, " parameter", dim > 1 ? "s" : ""))) {
+        break;
+      }
+    }
+  }
+
+  // The butterfly interpolates along the targets, or with `swap` along the sources, and the labels
+  // name the sides as it sees them. Returns whether there was a forecast.
+  bool add_butterflies(bool swap, const Labels &labels) {
+    const Builder build = [swap, labels, &team = team_](const Problem &problem, Request request) {
+      if (swap) std::swap(request.hard_targets, request.hard_sources);
+      Outcome outcome = with_labels(
+          swap ? problem.swapped() : problem, labels, request,
+          [&](const Problem &inner, const Request &r) { return make_adaptive(inner, r, team); },
+          team);
+      if (swap && outcome.method) outcome.method = with_sides_swapped(std::move(outcome.method));
       return outcome;
     };
     const KernelRanks &ranks = *found_.ranks;
+    const std::optional<Preview> preview =
+        preview_labels(swap ? problem_.swapped() : problem_, labels, task_.request, team_);
+    if (!preview) return false;
     adaptive::Forecasts forecast;
     try {
-      forecast = adaptive::forecast(sides, task_.request, ranks, team_);
+      forecast = adaptive::forecast(preview->problem, task_.request, ranks, team_);
     } catch (const NotFiniteBetweenPoints &) {
       // Without a forecast it is only built if it is forced, and then reports the value itself.
     }
-    for (std::optional<Forecast> *one : {&forecast.whole, &forecast.phase_alone}) {
-      if (swap && *one) (*one)->apply *= kSwapCaution;
+    if (problem_.has_amplitude() && !preview->problem.has_amplitude()) {
+      std::swap(forecast.whole, forecast.phase_alone);
     }
-    add(forecast.whole, {{}, [=](const Request &r) { return build(view, r); }, task_.request});
+    for (std::optional<Forecast> *one : {&forecast.whole, &forecast.phase_alone}) {
+      if (!*one) continue;
+      (*one)->planning += preview->own.planning;
+      (*one)->apply = ((*one)->apply + preview->own.apply) * (swap ? kSwapCaution : 1);
+    }
+    if (forecast.whole || labels.description.empty()) {
+      add(forecast.whole,
+          {{},
+           [build, &problem = problem_](const Request &r) { return build(problem, r); },
+           task_.request});
+    }
 
     // An amplitude enters at the leaves cheaply, but only if it is smooth. Outside the butterfly it
     // may be rough, and each term costs one more vector.
-    if (!view.has_amplitude() || !forecast.phase_alone || ranks.amplitude > kMostOuterTerms) return;
-    const double terms = std::max(1.0, ranks.amplitude);
-    const auto most = static_cast<Index>(std::min(kMostOuterTerms, kOuterTermsMargin * terms));
-    add({forecast_separated(view, *forecast.phase_alone, terms),
-         [=, &team = team_](const Request &r) {
-           return with_separated_amplitude(view, r, most, build, team);
-         },
-         task_.request});
+    if (forecast.phase_alone && ranks.amplitude <= kMostOuterTerms) {
+      const double terms = std::max(1.0, ranks.amplitude);
+      const auto most = static_cast<Index>(std::min(kMostOuterTerms, kOuterTermsMargin * terms));
+      add({forecast_separated(problem_, *forecast.phase_alone, terms),
+           [=, &problem = problem_, &team = team_](const Request &r) {
+             return with_separated_amplitude(problem, r, most, build, team);
+           },
+           task_.request});
+    }
+    return forecast.whole || forecast.phase_alone;
   }
 
   // Without an order, each retry takes the one that suits its lowered tolerance, or the next.

@@ -144,6 +144,11 @@ bool Chart::bent() const {
   return std::ranges::any_of(axes_, [](const Axis &axis) { return axis.trend.has_value(); });
 }
 
+int Chart::dim(double least) const {
+  const auto thick = [=](const Axis &axis) { return axis.thickness > least; };
+  return static_cast<int>(std::count_if(axes_.begin(), axes_.begin() + points_.dim(), thick));
+}
+
 Sites Chart::operator()(const Sites &points) const {
   Sites result = points;
   for (int step = 0; step < points.dim; ++step) {

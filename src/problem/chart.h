@@ -25,6 +25,8 @@ class Chart {
   // The share of coordinate k's range that is left: 1 if it is only scaled, and 0 if it is
   // constant.
   double thickness(int k) const { return axes_[k].thickness; }
+  // The number of coordinates that are thicker than `least`.
+  int dim(double least) const;
 
   // The coordinates of some of the points, from about 0 to 1.
   Sites operator()(const Sites &points) const;

@@ -131,6 +131,12 @@ Problem Problem::with_source_labels(PointSet points) const {
   return other;
 }
 
+Problem Problem::with_target_model(PointSet parameters, Model model) const {
+  Problem other = with_target_labels(std::move(parameters));
+  other.model_ = std::make_shared<const Model>(std::move(model));
+  return other;
+}
+
 Problem Problem::metered_by(std::shared_ptr<WorkMeter> meter) const {
   Problem other = *this;
   other.meter_ = std::move(meter);
@@ -156,6 +162,7 @@ double Problem::pairs() const {
 }
 
 bool Problem::indexed() const {
+  if (model_) return false;
   return kernel_.phase.by_indices != nullptr || kernel_.amplitude.by_indices != nullptr ||
          targets_.relabelled;
 }
@@ -176,7 +183,13 @@ double Problem::amplitude(const Sites &x, const Sites &xi, Complex *out) const {
 double Problem::evaluate(const Function &f, const Sites &targets, const Sites &sources,
                          double *out) const {
   if (targets.count == 0 || sources.count == 0) return 0;
-  if (meter_) meter_->add_callbacks(static_cast<double>(targets.count * sources.count * f.width));
+  const auto values = static_cast<double>(targets.count * sources.count * f.width);
+  if (model_) {
+    // The model counts its own callbacks, and each of its values is a short sum.
+    if (meter_) meter_->add(values);
+    return (*model_)(f.width == 1, targets, sources, out);
+  }
+  if (meter_) meter_->add_callbacks(values);
   const std::optional<Sites> users_x = targets_.for_user(targets);
   const std::optional<Sites> users_xi = sources_.for_user(sources);
   const Sites &x = users_x ? *users_x : targets;

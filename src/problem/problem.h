@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 
@@ -52,6 +53,11 @@ class Problem {
   // user's, so such a side has no values between its points.
   Problem with_target_labels(PointSet points) const;
   Problem with_source_labels(PointSet points) const;
+  // Fills a block of phases or amplitudes as phase() and amplitude() do.
+  using Model = std::function<double(bool of_phase, const Sites &x, const Sites &xi, double *out)>;
+  // A problem whose targets are these parameters, and whose values come from a model that has them
+  // between the targets too. It can be neither swapped nor restricted.
+  Problem with_target_model(PointSet parameters, Model model) const;
   // The same matrix, whose callbacks count as work on `meter`.
   Problem metered_by(std::shared_ptr<WorkMeter> meter) const;
   // The same matrix, for this process alone.
@@ -124,6 +130,7 @@ class Problem {
   bool swapped_ = false;
   std::shared_ptr<const Processes> processes_ = std::make_shared<const Processes>();
   std::shared_ptr<WorkMeter> meter_;
+  std::shared_ptr<const Model> model_;
 };
 
 }  // namespace mbfio

@@ -43,12 +43,6 @@ TEST_P(PointSets, AreServedFastByCoordinatesOrFromATable) {
 
   op.indexed = true;
   op.kernel.phase = skewed_cone(0.1).phase;
-  if (op.targets.kind == Points::Kind::scattered && op.sources.kind == Points::Kind::scattered) {
-    // There is nothing to interpolate from, so such a table may be summed directly.
-    op.targets = point_set_like(unit_grid({9, 9}), targets, rng);
-    expect_promise(Plan(op, {.tolerance = kTolerance}), kTolerance);
-    return;
-  }
   // With scattered targets the phase has to be smooth in xi, so the cone's tip is left out.
   if (op.targets.kind == Points::Kind::scattered) op.kernel = linear();
   expect_fast(adaptive_plan(op, kTolerance));

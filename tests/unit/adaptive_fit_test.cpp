@@ -12,6 +12,7 @@
 #include "methods/adaptive/fit/least_squares.h"
 #include "methods/adaptive/fit/node_fit.h"
 #include "methods/adaptive/fit/tree_search.h"
+#include "methods/wrappers/relabelled.h"
 #include "unit/problems.h"
 
 namespace test {
@@ -151,7 +152,9 @@ TEST(SourceLattice, PutsEachSourceInOneSlotOfItsLeaf) {
   Rng rng(4);
   const auto points = point_set(scattered(unit_grid({30, 30}), Scatter::clustered, rng));
   mbfio::Team team;
-  const SourceLattice forest(points, {{3, 2, 1}, {0, 1, 1, 0, 1, 0}}, 4, true, loops(), team);
+  mbfio::MemoryBudget memory(1e9, "the forest");
+  const SourceLattice forest(points, {{3, 2, 1}, {0, 1, 1, 0, 1, 0}}, 4, true, loops(), memory,
+                             team);
   Indices seen;
   Index seconds = 0;
   for (Index at = 0; at < std::ssize(forest.sources); ++at) {
@@ -179,9 +182,10 @@ TEST(SourceLattice, PacksACrowdedRootIntoSeveralTreesOfWholeBoxes) {
     list[i] = {rng.uniform(0, side), rng.uniform(0, side)};
   }
   mbfio::Team team;
+  mbfio::MemoryBudget memory(1e9, "the forest");
   const auto lattice = [&](double tree_price) {
     return SourceLattice(point_set(scattered(2, list)), {{4, 4, 1}, {0, 1, 0, 1}, tree_price}, 16,
-                         true, loops(), team);
+                         true, loops(), memory, team);
   };
   EXPECT_EQ(lattice(1e9).groups, 1);
   const SourceLattice forest = lattice(30);
@@ -219,6 +223,33 @@ TEST(Chart, FlattensSurfacesAndCurvesButNotVolumes) {
             }),
             2);
   EXPECT_EQ(thick_axes([](double u, double, double) { return Point{u * u, std::cos(u), u}; }), 1);
+}
+
+// No sample of whole lines is sure to meet these flaws, so the model must find them itself.
+TEST(TargetModel, IsRefusedForOneWrongTargetOrPatch) {
+  Rng rng(8);
+  const Points targets = scattered(unit_grid({140, 140}), Scatter::uniform, rng);
+  const auto accepted = [&](const std::function<bool(const Point &, const Point &)> &flawed) {
+    const auto phase = [&](const Point &x, const Point &xi) {
+      return dot(x, xi) + std::exp(x[0] * x[1]) * xi[0] / 9 + (flawed(x, xi) ? 0.01 : 0);
+    };
+    Callbacks callbacks({targets, frequency_grid({128, 128}), {phase}});
+    const mbfio::Problem problem = problem_of(callbacks);
+    bool reached = false;
+    const auto inner = [&](const mbfio::Problem &, const mbfio::Request &) {
+      reached = true;
+      return mbfio::Outcome{};
+    };
+    mbfio::Team team;
+    with_labels(problem, {.targets = problem.targets(), .modelled = true}, {}, inner, team);
+    return reached;
+  };
+  EXPECT_TRUE(accepted([](const Point &, const Point &) { return false; }));
+  const Point one = targets.at(12345);
+  EXPECT_FALSE(accepted([&](const Point &x, const Point &xi) { return x == one && xi[0] > 30; }));
+  EXPECT_FALSE(accepted([](const Point &x, const Point &xi) {
+    return std::hypot(x[0] - 0.6, x[1] - 0.3) < 0.025 && std::hypot(xi[0] - 30, xi[1] + 20) < 3;
+  }));
 }
 
 TEST(Occupancy, CountsTheCellsOfATightCluster) {

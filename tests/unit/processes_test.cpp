@@ -166,6 +166,25 @@ TEST(Processes, FormGroupsWhenSlabsAreFew) {
   EXPECT_NE(description.find(" groups of ranks"), std::string::npos) << description;
 }
 
+TEST(Processes, ShareAModelOfAPhaseThatExistsOnlyOnSurfaces) {
+  Rng rng(3);
+  const auto anywhere = [&](double side) {
+    std::vector<Point> list(2500);
+    for (Point &point : list) {
+      point = {rng.uniform(0, side), rng.uniform(0, side)};
+      point[2] = point[0] * point[1] / side;
+    }
+    return scattered(3, list);
+  };
+  const auto phase = [](const Point &x, const Point &xi) {
+    const bool on_surfaces = x[2] == x[0] * x[1] && xi[2] == xi[0] * xi[1] / 12;
+    return on_surfaces ? dot(x, xi) + 3 * x[0] : NAN;
+  };
+  const std::string description =
+      expect_right_among(3, {anywhere(1), anywhere(12), {phase}}, MBFIO_METHOD_ADAPTIVE);
+  EXPECT_NE(description.find("by 2 parameters with a model"), std::string::npos) << description;
+}
+
 TEST(Processes, ServeEveryMethodWithAnAmplitude) {
   Operator op = on_frequencies({700}, linear({0.1}));
   op.kernel.amplitude = [](const Point &x, const Point &xi) {

@@ -218,10 +218,12 @@ Bandwidth::Bandwidth(const Problem &problem, const TargetAxes &axes)
     const Index count = std::min(kStretches, axes.extent(axis) - 1);
     Indices ends{0};
     for (Index i = 1; i <= count; ++i) ends.push_back(i * (axes.extent(axis) - 1) / count);
-    // After the ends comes a position a short step into each stretch.
+    // After the ends come two short steps into each stretch, of which a jump spoils only one.
     const bool long_stretches = axes.extent(axis) > kStretches * kLongStretch;
     const Index short_step = axes.extent(axis) / (kStretches * kLongStretch / 4);
-    for (Index i = 0; long_stretches && i < count; ++i) ends.push_back(ends[i] + short_step);
+    for (Index i = 0; long_stretches && i < count; ++i) {
+      ends.insert(ends.end(), {ends[i] + short_step, ends[i] + 2 * short_step});
+    }
     const Sites targets = axes.lines(axis, ends, lines);
     std::vector<double> phase(targets.count * sources.count);
     problem.phase(targets, sources, phase.data());
@@ -239,8 +241,10 @@ Bandwidth::Bandwidth(const Problem &problem, const TargetAxes &axes)
       const auto positions = static_cast<double>(ends[i + 1] - ends[i]);
       Stretch &stretch = stretches_[axis].emplace_back(between(i, i + 1, 1));
       if (long_stretches) {
-        const Stretch local =
-            between(i, count + 1 + i, positions / static_cast<double>(short_step));
+        const double scale = positions / static_cast<double>(short_step);
+        const Index near = count + 1 + 2 * i;
+        const Stretch local = std::ranges::min(
+            {between(i, near, scale), between(near, near + 1, scale)}, {}, &Stretch::most_jitter);
         if (local.most_jitter > kWinding * stretch.most_jitter) stretch = local;
       }
       stretch.positions =

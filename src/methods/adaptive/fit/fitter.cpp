@@ -123,10 +123,9 @@ std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Reque
   }
   FitContext context{problem, budget, std::move(axes),
                      SourceLattice(problem.sources(), trees.shape, problem.loops<float>().lanes,
-                                   phase.has_value(), problem.loops<double>(), team),
+                                   phase.has_value(), problem.loops<double>(), memory, team),
                      trees.stage_tops};
 
-  memory.hold(context.forest.bytes());
   TrainingPoints points(context, request, memory, random, team);
   if (amplitude) points.add_pivots(*amplitude, context.axes);
   if (phase) {

@@ -15,10 +15,16 @@ namespace mbfio::adaptive {
 
 namespace {
 
-PointSet lattice_points(const PointSet &points, const simd::Loops<double> &loops, Team &team) {
+double bytes_of(Index indices) { return static_cast<double>(indices) * sizeof(Index); }
+
+PointSet lattice_points(const PointSet &points, const simd::Loops<double> &loops,
+                        MemoryBudget &memory, Team &team) {
   if (points.is_tensor()) return points;
   const Chart chart(points, loops);
   if (!chart.bent()) return points;
+  // The point set copies the chart's coordinates.
+  memory.require(2 * points.bytes());
+  memory.hold(points.bytes());
   return chart.all(-1, team);
 }
 
@@ -47,8 +53,9 @@ MultiIndex TreeShape::cells(int level) const {
 }
 
 SourceLattice::SourceLattice(const PointSet &points, TreeShape shape, Index group_width,
-                             bool share_slots, const simd::Loops<double> &loops, Team &team)
-    : points_(lattice_points(points, loops, team)),
+                             bool share_slots, const simd::Loops<double> &loops,
+                             MemoryBudget &memory, Team &team)
+    : points_(lattice_points(points, loops, memory, team)),
       shape_(std::move(shape)),
       map_(points_),
       cells_(shape_.cells(0)),
@@ -57,18 +64,20 @@ SourceLattice::SourceLattice(const PointSet &points, TreeShape shape, Index grou
   height = shape_.height();
   width = group_width;
   source_count = points.size();
+  memory.hold(bytes_of(source_count));
   Index trees = find_leaves(team);
   // Families need the lattice's own order, which a tensor grid's even boxes have no reason to
   // leave.
-  if (!points.is_tensor())
-    trees = pack_trees(leaves_, trees, height, width, shape_.tree_price, team);
+  if (!points.is_tensor()) {
+    trees = pack_trees(leaves_, trees, height, width, shape_.tree_price, memory, team);
+  }
   groups = ceil_div(trees, width);
   const Index mask = (Index{1} << height) - 1;
   for (Index &leaf : leaves_) {
     const Index tree = leaf >> height;
     leaf = (tree & -width) << height | (leaf & mask) * width | (tree & (width - 1));
   }
-  fill_slots(share_slots, team);
+  fill_slots(share_slots, memory, team);
   team.spend(kSortingTime * static_cast<double>(source_count));
 }
 
@@ -102,7 +111,9 @@ Index SourceLattice::find_leaves(Team &team) {
   return trees;
 }
 
-void SourceLattice::fill_slots(bool share_slots, Team &team) {
+void SourceLattice::fill_slots(bool share_slots, MemoryBudget &memory, Team &team) {
+  const double counts = bytes_of(vertices(0) * (width + 1));
+  memory.require(counts);
   Indices count(vertices(0) * width);
   for (const Index box_index : leaves_) ++count[box_index];
   std::vector<bool> paired(vertices(0));
@@ -113,7 +124,9 @@ void SourceLattice::fill_slots(bool share_slots, Team &team) {
     paired[leaf] = share_slots && most == 2;
     first_slot[leaf + 1] = first_slot[leaf] + (paired[leaf] ? 1 : most);
   }
+  memory.require(counts + bytes_of(merges(0) * 2 * width));
   sources.assign(merges(0) * 2 * width, kNone);
+  memory.hold(bytes());
   std::fill(count.begin(), count.end(), 0);
   for (Index source = 0; source < std::ssize(leaves_); ++source) {
     team.poll(source);

@@ -9,6 +9,7 @@
 #include "methods/adaptive/data/source_forest.h"
 #include "problem/points.h"
 #include "simd/loops.h"
+#include "support/memory_budget.h"
 #include "support/team.h"
 
 namespace mbfio::adaptive {
@@ -47,7 +48,7 @@ class SourceLattice : public SourceForest {
 
   // With `share_slots`, two sources that are alone in their leaf share a slot.
   SourceLattice(const PointSet &points, TreeShape shape, Index group_width, bool share_slots,
-                const simd::Loops<double> &loops, Team &team);
+                const simd::Loops<double> &loops, MemoryBudget &memory, Team &team);
 
   Box box_of(Index source, int level) const;
   // A source of the box near the corner whose bit k says which end of axis k is meant.
@@ -63,7 +64,7 @@ class SourceLattice : public SourceForest {
   Index key(int k, double coordinate) const;
   Index find_leaves(Team &team);
   Index first_source(int level, Box box) const;
-  void fill_slots(bool share_slots, Team &team);
+  void fill_slots(bool share_slots, MemoryBudget &memory, Team &team);
 
   PointSet points_;  // in the lattice's coordinates
   TreeShape shape_;

@@ -137,9 +137,16 @@ Packing cheapest_packing(const std::vector<Cells> &roots, Index width, double tr
 }
 
 Index pack_trees(Indices &leaves, Index trees, int height, Index width, double tree_price,
-                 Team &team) {
+                 const MemoryBudget &memory, Team &team) {
+  // A second arrangement, and up to three numbers for each leaf.
+  const auto fits = [&](Index count) {
+    return static_cast<double>(std::ssize(leaves) + 3 * (count << height)) * sizeof(Index) <=
+           memory.spare();
+  };
+  if (!fits(trees)) return trees;
   Indices packed = leaves;
   const Index more = share_crowded_roots(packed, trees, height, width, tree_price, team);
+  if (!fits(more)) return trees;
   sort_by_size(packed, more, height, team);
   // The trees that both have do not count, or they would hide the gain.
   const double common = tree_price * static_cast<double>(round_up(trees, width));

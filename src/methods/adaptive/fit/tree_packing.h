@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "support/indices.h"
+#include "support/memory_budget.h"
 #include "support/team.h"
 
 namespace mbfio::adaptive {
@@ -26,9 +27,10 @@ struct Packing {
 // The one with the least slots + tree_price * lanes.
 Packing cheapest_packing(const std::vector<Cells> &roots, Index width, double tree_price);
 
-// `leaves` has tree << height | leaf for each source, and is rearranged if that saves enough.
-// Sources that share a box afterwards did so before. Returns the new number of trees.
+// `leaves` has tree << height | leaf for each source, and is rearranged if that saves enough and
+// there is memory for it. Sources that share a box afterwards did so before. Returns the new number
+// of trees.
 Index pack_trees(Indices &leaves, Index trees, int height, Index width, double tree_price,
-                 Team &team);
+                 const MemoryBudget &memory, Team &team);
 
 }  // namespace mbfio::adaptive

@@ -214,6 +214,7 @@ class ShapeSearch {
     MultiIndex root = depth(id);
     --root[k];
     const double roots = shapes_[id_of(root)].boxes;
+    if (roots == 0) return;
     double under_roots = top.cost;
     double each_root = targets * (costs_.merge_at_node(rank_) + CostModel::kRootOperations);
     if (under_roots + roots * each_root >= best.price) return;
