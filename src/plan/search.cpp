@@ -276,7 +276,8 @@ class Search {
   void accept(MethodPtr method, double error, const std::string &evidence, bool full) {
     found_.method = std::move(method);
     found_.error = error;
-    found_.evidence = evidence;
+    found_.evidence =
+        failures_ == 0 ? evidence : text(evidence, ", after ", failures_ + 1, " attempts");
     found_.fully_checked = full;
   }
 

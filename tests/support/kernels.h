@@ -40,6 +40,17 @@ class PairFunction {
     return value;
   }
 
+  // The same function, which first tells `watch` the number of pairs in each block.
+  PairFunction watched(std::function<void(Index)> watch) const {
+    PairFunction outer;
+    outer.block_ = [=, block = block_](std::span<const Point> xs, std::span<const Point> xis,
+                                       Value *out) {
+      watch(std::ssize(xs) * std::ssize(xis));
+      block(xs, xis, out);
+    };
+    return outer;
+  }
+
   // f(first(x), second(xi)).
   template <class First, class Second>
   PairFunction composed(First first, Second second) const {

@@ -120,11 +120,12 @@ class Trial {
 };
 
 // Returns the plan's description.
-std::string expect_right_among(int size, const Operator &op, int method) {
+std::string expect_right_among(int size, const Operator &op, int method, double applies = 20) {
   mbfio::Options options;
   options.tolerance = 1e-2;
   options.method = method;
   options.threads = 2;
+  options.applies = applies;
   Trial trial(op);
   std::string description;
   among(size, op, [&](const mbfio::Problem &problem) {
@@ -183,6 +184,15 @@ TEST(Processes, ShareAModelOfAPhaseThatExistsOnlyOnSurfaces) {
   const std::string description =
       expect_right_among(3, {anywhere(1), anywhere(12), {phase}}, MBFIO_METHOD_ADAPTIVE);
   EXPECT_NE(description.find("by 2 parameters with a model"), std::string::npos) << description;
+}
+
+TEST(Processes, ShareBlocks) {
+  Operator op = on_frequencies({600}, ellipse());
+  op.kernel.amplitude = [](const Point &x, const Point &xi) {
+    return xi[0] < 900 * x[0] - 600 ? 1 : 0;
+  };
+  const std::string description = expect_right_among(4, op, MBFIO_METHOD_BLOCKS, 100);
+  EXPECT_NE(description.find(" blocks\n"), std::string::npos) << description;
 }
 
 TEST(Processes, ServeEveryMethodWithAnAmplitude) {

@@ -66,7 +66,7 @@ inline constexpr Index kSmallBoxes = 32;      // along a source axis; neighbours
 inline constexpr double kRoughErrors = 2.5;
 inline constexpr double kUnboundedDoubt = 3;  // on a forecast with a function that is called back
 // The nodes of a grid that holds an amplitude of so many terms, as measured for 1/r.
-inline double amplitude_nodes(double terms) { return terms * (3 + terms / 8); }
+inline double amplitude_nodes(double terms) { return terms * (1.5 + terms * terms / 400); }
 // A jump disturbs the prediction of eight positions, and takes about twelve nodes.
 inline constexpr double kNodesPerRoughPosition = 1.5;
 // In the cost model's units, from bench/run_case --steps: one forecast, the fixed part of fitting
