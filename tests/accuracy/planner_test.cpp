@@ -62,24 +62,24 @@ Operator cloud() {
 }
 
 const Reference kReferences[] = {
-    {"line", [] { return on_frequencies({10000}, skewed_cone()); }, 1e-6, 1e9, 1e9},
+    {"line", [] { return on_frequencies({10000}, skewed_cone()); }, 1e-6, 50, 90},
     {"ellipse",
      [] {
        return on_frequencies({100, 100}, ellipse());
      },
-     1e-4, 1e9, 1e9},
+     1e-4, 800, 220},
     {"hankel",
      [] {
        return on_frequencies({96, 96}, hankel());
      },
-     1e-3, 1e9, 1e9},
+     1e-3, 450, 380},
     {"sphere",
      [] {
        return on_frequencies({24, 24, 24}, sphere());
      },
-     1e-2, 1e9, 1e9},
-    {"radar", radar, 1e-3, 1e9, 1e9},
-    {"cloud", cloud, 1e-3, 1e9, 1e9}};
+     1e-2, 800, 160},
+    {"radar", radar, 1e-3, 80, 135},
+    {"cloud", cloud, 1e-3, 150, 135}};
 
 class Effort : public testing::TestWithParam<Reference> {};
 
@@ -90,8 +90,6 @@ TEST_P(Effort, StaysWithinItsBounds) {
       counted.op,
       {.tolerance = reference.tolerance, .method = MBFIO_METHOD_ADAPTIVE, .applies = 20});
   SCOPED_TRACE(plan.describe());
-  printf("%g %g %s\n", counted.take() / counted.points(),
-         plan.info(MBFIO_INFO_EVALUATIONS) / counted.points(), plan.describe().c_str());
   EXPECT_LE(counted.take() / counted.points(), reference.callbacks);
   EXPECT_LE(plan.info(MBFIO_INFO_EVALUATIONS) / counted.points(), reference.exponentials);
   EXPECT_TRUE(!mentions(plan, "attempts") || mentions(plan, "after 2 attempts"));
@@ -158,7 +156,8 @@ TEST(Blocks, KeepANearFieldLocal) {
   const Operator op = near_field();
   const Plan plan(op, {.tolerance = 1e-3, .threads = 2, .applies = 100});
   SCOPED_TRACE(plan.describe());
-  EXPECT_EQ(plan.method(), MBFIO_METHOD_BLOCKS);
+  EXPECT_TRUE(mentions(plan, "by the direct sum"));
+  EXPECT_TRUE(mentions(plan, "by the adaptive butterfly"));
   EXPECT_LT(plan.info(MBFIO_INFO_DIRECT_SHARE), 0.15);
   EXPECT_LT(work(plan), 0.35);
   const Errors errors = EveryEntry(op).measure<double>(plan, 1e-3);
@@ -177,10 +176,10 @@ Operator half_muted(double speck) {
 }
 
 TEST(Blocks, SkipOnlyWhatIsZeroAtEveryEntry) {
-  const Plan zeros(half_muted(0), {.tolerance = 1e-3, .applies = 100});
+  const Plan zeros(half_muted(0), {.tolerance = 1e-3, .applies = 1000});
   EXPECT_TRUE(mentions(zeros, "are 0 and skipped")) << zeros.describe();
   expect_promise(zeros, 1e-3);
-  const Plan speck(half_muted(0.01), {.tolerance = 1e-3, .applies = 100});
+  const Plan speck(half_muted(0.01), {.tolerance = 1e-3, .applies = 1000});
   EXPECT_NEAR(std::abs(speck.apply(impulse(1024, 512 + 333))[101]), 0.01, 1e-3) << speck.describe();
 }
 

@@ -87,7 +87,7 @@ class Operator(Matrix, Picklable):
         self._kinds = REAL if self._info(_capi.INFO_IS_REAL) else COMPLEX
         if self._info(_capi.INFO_FALLBACK) and self._info(_capi.INFO_EVALUATIONS) >= _MANY_PAIRS:
             warnings.warn(
-                'no fast method fits, so every apply is the direct sum; pass method="direct" if '
+                'every apply is the direct sum, for the reason below; pass method="direct" if '
                 f"that is what you want.\n{self!r}", DirectSumWarning, stacklevel=3)
 
     def __call__(self, f: ArrayLike, *, out: Array | None = None) -> Array:

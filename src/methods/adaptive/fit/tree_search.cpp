@@ -214,6 +214,7 @@ class ShapeSearch {
     MultiIndex root = depth(id);
     --root[k];
     const double roots = shapes_[id_of(root)].boxes;
+    // The occupancy may have found the roots' lattice too fine, though not their children's.
     if (roots == 0) return;
     double under_roots = top.cost;
     double each_root = targets * (costs_.merge_at_node(rank_) + CostModel::kRootOperations);
