@@ -145,6 +145,7 @@ inline constexpr Index kSumsPerUnknown = 8;
 // matrix, so hard kernels count for less. More weight costs nodes.
 inline constexpr double kCornerWeight = 0.4;
 inline constexpr double kSpecialWeight = 0.3;
+inline constexpr double kCentralWeight = 0.2;
 inline constexpr double kSteepWeight = 0.055;  // of each one
 
 // ---- Nodes. These trade planning time against spare nodes, which slow every apply. ----

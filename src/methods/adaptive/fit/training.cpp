@@ -67,6 +67,32 @@ std::vector<std::array<Index, 2>> lopsided_indices(const PointSet &points, int k
   return found;
 }
 
+// Some sources in the emptiest row of leaves along each axis, where that is not like the others.
+// Their offsets are rare, and a fit to the few usual ones serves them badly.
+Indices sources_in_thin_rows(const PointSet &points, const SourceLattice &forest, Random &random) {
+  constexpr Index kEach = 8;
+  Indices sources;
+  for (int k = 0; k < points.dim(); ++k) {
+    const auto leaf = [&](Index i) {
+      const auto own = forest.box_of(i * points.stride(k), 0);
+      return std::pair(own.vertex, own.tree);
+    };
+    Range thinnest{0, points.extent(k)};
+    Index most = 0;
+    for (Range row; row.last < points.extent(k); row.first = row.last) {
+      while (row.last < points.extent(k) && leaf(row.last) == leaf(row.first)) ++row.last;
+      if (row.size() < thinnest.size()) thinnest = row;
+      most = std::max(most, row.size());
+    }
+    for (Index i = 0; thinnest.size() < most && i < kEach; ++i) {
+      const Index source = random.below(points.size());
+      const Index along = thinnest.first + i % thinnest.size();
+      sources.push_back(source + (along - points.axis_index(k, source)) * points.stride(k));
+    }
+  }
+  return sources;
+}
+
 // By level, corners of boxes on a tensor grid that are lopsided along one axis, or along all.
 std::vector<Indices> lopsided_sources(const PointSet &points, const SourceLattice &forest,
                                       Random &random) {
@@ -214,6 +240,7 @@ TrainingPoints::TrainingPoints(const FitContext &context, const Request &request
                                const MemoryBudget &memory, Random &random, Team &team)
     : effort(Index{1} << std::min(request.attempt * (context.axes.dim() == 1 ? 2 : 1),
                                   kMostDoublings[context.axes.dim() - 1])),
+      central(nearest_to_origin(context.problem.sources())),
       special(landmarks(context.problem.sources())) {
   const PointSet &sources = context.problem.sources();
   const TargetAxes &axes = context.axes;
@@ -222,6 +249,7 @@ TrainingPoints::TrainingPoints(const FitContext &context, const Request &request
   // Without room for the search, the check finds the outlying sources and a retry takes them in.
   const double search_bytes = kOutlyingBytesPerSource * static_cast<double>(sources.size());
   if (!uneven(sources)) {
+    unite(special, sources_in_thin_rows(sources, context.forest, random));
     const Index longest = std::max({sources.extent(0), sources.extent(1), sources.extent(2)});
     if (kLopsidedBytesPerIndex * static_cast<double>(longest) <= memory.spare_for_samples()) {
       outlying = lopsided_sources(sources, context.forest, random);
@@ -269,6 +297,7 @@ void TrainingPoints::add_pivots(const RealFactors &factors, const TargetAxes &ax
 
 Indices TrainingPoints::anchors() const {
   Indices all = typical;
+  all.push_back(central);
   unite(all, varied);
   unite(all, special);
   for (const Indices &some : outlying) unite(all, some);
@@ -329,6 +358,7 @@ Training::Training(const FitContext &context, const ReferencePhases &phases,
     return i / specials % 2 == 0 ? points.special[i % specials]
                                  : corner_of(points.special[i % specials]);
   });
+  add_kernels(1, kCentralWeight, [&](Index) { return points.central; });
   add_steepest(corners, stations, team);
   add_pivots(points);
   if (context.problem.has_amplitude()) scale_by_amplitude(stations, typical);

@@ -22,9 +22,10 @@ struct TrainingPoints {
   Indices anchors() const;
 
   Index effort;     // multiplies the sample after a miss
+  Index central;    // the source nearest to the origin, where many phases have the tip of a cone
   Indices typical;  // uniformly random sources: they decide the Frobenius error
   Indices varied;   // sources whose boxes' corners are candidates for the worst column
-  Indices special;  // landmarks, and the sources that an earlier attempt missed
+  Indices special;  // landmarks, rare kinds of source, and those that an earlier attempt missed
   std::vector<Indices> outlying;  // by level: far from the centres of their boxes
   std::vector<MultiIndex> lines;
   std::vector<std::pair<MultiIndex, Index>> pivots;  // a target's position, and a source
