@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <limits>
 #include <utility>
 
@@ -15,14 +16,34 @@ namespace mbfio {
 using linalg::Form;
 using linalg::Matrix;
 
-Matrix Panels::columns(std::span<const Index> points) const {
-  Matrix picked(rank(), std::ssize(points));
-  for (Index t = 0; t < picked.rows(); ++t) {
-    for (Index i = 0; i < picked.columns(); ++i) {
-      picked(t, i) = matrices[points[i] / kWidth](t, points[i] % kWidth);
-    }
+Matrix Panels::columns(std::span<const Index> some) const {
+  Matrix picked(rank(), std::ssize(some));
+  for (Index t = 0; t < rank(); ++t) {
+    const auto pick = [&](const auto &term) {
+      for (Index i = 0; i < picked.columns(); ++i) picked(t, i) = term[some[i]];
+    };
+    std::visit(pick, terms[t]);
   }
   return picked;
+}
+
+Matrix Panels::load(Index panel, Index count) const {
+  const Range some = range(panel);
+  Matrix values(count, some.size());
+  for (Index t = 0; t < count; ++t) {
+    std::visit(
+        [&](const auto &term) { std::copy_n(&term[some.first], some.size(), &values(t, 0)); },
+        terms[t]);
+  }
+  return values;
+}
+
+void Panels::store(Index panel, Index first_term, const Matrix &values) {
+  for (Index t = 0; t < values.rows(); ++t) {
+    std::visit(
+        [&](auto &term) { std::copy_n(&values(t, 0), values.columns(), &term[panel * kWidth]); },
+        terms[first_term + t]);
+  }
 }
 
 namespace {
@@ -41,8 +62,9 @@ constexpr double kSampleShare = 0.1;
 constexpr double kHopeless = 30;
 // The scale of a sample of zeros: whatever else a probe finds is then too large to overlook.
 constexpr double kSmallestScale = 1e-300;
-// Panels that grow leave holes in the heap, and the final factors are a copy.
-constexpr double kPeakOverTerms = 1.5;
+// Of the tolerances. Later terms are fitted to what the earlier ones leave, rounding included.
+constexpr double kFinestInFloat = 2e-5;
+constexpr double kPanelsAtOnce = 3;  // on each thread
 constexpr double kHuge = std::numeric_limits<double>::max();
 
 // A line that a probe found wrong by `excess` times its limit, most of all at `partner`.
@@ -141,12 +163,7 @@ class Search {
 
   void start_afresh(double scale) {
     found_ = {.sides = {}, .scale = scale};
-    for (const int side : {0, 1}) {
-      const Index n = points(side).size();
-      for (Index first = 0; first < n; first += Panels::kWidth) {
-        found_.sides[side].matrices.emplace_back(0, std::min(Panels::kWidth, n - first));
-      }
-    }
+    for (const int side : {0, 1}) found_.sides[side].points = points(side).size();
   }
 
   Matrix entries(const Sites &x, const Sites &xi) const {
@@ -164,7 +181,8 @@ class Search {
   Matrix lines(int side, const Sites &mine, std::span<const Index> partners) const {
     const Sites theirs = points(1 - side).sites(partners);
     Matrix values = side == 0 ? linalg::transposed(entries(mine, theirs)) : entries(theirs, mine);
-    multiply(values, 1 / found_.scale);
+    problem_.loops<double>().scale(2 * values.size(), 1 / found_.scale,
+                                   reinterpret_cast<double *>(values.data()));
     return values;
   }
 
@@ -217,43 +235,78 @@ class Search {
     return Pivots{std::move(skeleton), count};
   }
 
+  // Memory for more terms on both sides.
+  std::array<std::vector<TermValues>, 2> allocate(Index count) const {
+    const Index terms = rank() + count;
+    const bool in_float = goal_.tolerance >= kFinestInFloat;
+    const auto values = static_cast<double>(points(0).size() + points(1).size());
+    const double panels = kPanelsAtOnce * std::min<double>(Panels::kWidth, values);
+    require_memory(
+        static_cast<double>(terms) * ((in_float ? values / 2 : values) + panels) * sizeof(Complex),
+        goal_.memory_limit, text("a separation into ", terms, " terms"));
+    std::array<std::vector<TermValues>, 2> added;
+    for (const int side : {0, 1}) {
+      for (Index t = 0; t < count; ++t) {
+        const Index n = points(side).size();
+        added[side].push_back(in_float ? TermValues(Buffer<std::complex<float>>(n))
+                                       : TermValues(Buffer<Complex>(n)));
+      }
+    }
+    return added;
+  }
+
   void add_terms(const Pivots &pivots) {
     if (pivots.count == 0) return;
-    const Index terms = rank() + pivots.count;
-    require_memory(kPeakOverTerms *
-                       static_cast<double>(terms * (points(0).size() + points(1).size())) *
-                       sizeof(Complex),
-                   goal_.memory_limit, text("a separation into ", terms, " terms"));
-    std::array<std::vector<Matrix>, 2> added;
+    const Index old = rank();
+    const Index terms = old + pivots.count;
+    std::array<std::vector<TermValues>, 2> added = allocate(pivots.count);
     for (const int side : {0, 1}) {
       Indices partners;
       for (Index k = 0; k < pivots.count; ++k) {
         partners.push_back(sample_[1 - side][pivots.position(1 - side, k)]);
       }
       const Matrix triangle = pivots.triangle(side);
-      added[side].resize(found_.sides[side].count());
+      Panels more{points(side).size(), std::move(added[side])};
       const auto fill = [&](Index panel, int /*worker*/) {
-        Matrix &values = added[side][panel] =
-            lines(side, points(side).sites(found_.sides[side].range(panel)), partners);
-        subtract_terms(side, found_.sides[side].matrices[panel], partners, values);
+        Matrix values = lines(side, points(side).sites(more.range(panel)), partners);
+        subtract_terms(side, found_.sides[side].load(panel, old), partners, values);
         linalg::solve_lower(triangle, values);
+        more.store(panel, 0, values);
       };
-      team_.spend(static_cast<double>(points(side).size() * pivots.count) *
-                  (10 + 0.6 * static_cast<double>(terms)));
-      team_.run(found_.sides[side].count(), fill, problem_.thread_safe());
+      team_.spend(static_cast<double>(more.points * pivots.count) *
+                  (6 + 0.6 * static_cast<double>(terms)));
+      team_.run(more.count(), fill, problem_.thread_safe());
+      added[side] = std::move(more.terms);
     }
     for (const int side : {0, 1}) {
       Panels &panels = found_.sides[side];
-      panels.gram = Matrix(terms, terms);
-      // One thread sums the panels in order, so that the plan does not depend on the team.
-      for (Index panel = 0; panel < panels.count(); ++panel) {
+      std::ranges::move(added[side], std::back_inserter(panels.terms));
+      extend_gram(panels, old);
+    }
+  }
+
+  // The parts depend on sizes alone and add up in order, so the plan does not depend on the team.
+  void extend_gram(Panels &panels, Index old) const {
+    constexpr Index kMostParts = 16;
+    const Index terms = panels.rank();
+    std::vector<Matrix> parts(std::clamp<Index>(panels.count() / kMostParts, 1, kMostParts));
+    team_.run(std::ssize(parts), [&](Index part, int /*worker*/) {
+      parts[part] = Matrix(terms, terms);
+      const Range mine = share(panels.count(), part, std::ssize(parts));
+      for (Index panel = mine.first; panel < mine.last; ++panel) {
         team_.advance();
-        Matrix &values = panels.matrices[panel];
-        Matrix more = std::move(added[side][panel]);
-        values = values.rows() == 0 ? std::move(more) : linalg::stacked(values, more);
-        linalg::add_product(1, values, {values, Form::adjoint}, panels.gram);
+        linalg::add_lower_gram(panels.load(panel, terms), old, parts[part]);
+      }
+    });
+    Matrix gram(terms, terms);
+    for (Index i = 0; i < terms; ++i) {
+      for (Index j = 0; j <= i; ++j) {
+        if (i < old) gram(i, j) = panels.gram(i, j);
+        for (const Matrix &part : parts) gram(i, j) += part(i, j);
+        gram(j, i) = std::conj(gram(i, j));
       }
     }
+    panels.gram = std::move(gram);
   }
 
   // A pivot in the tail of a local feature multiplies rounding errors where the feature peaks,
@@ -265,15 +318,15 @@ class Search {
       std::array<Index, 2> peaks{};
       double growth = 1;
       for (const int side : {0, 1}) {
-        const Panels &panels = found_.sides[side];
-        const auto at = [&](Index i) {
-          return linalg::square(panels.matrices[i / Panels::kWidth](term, i % Panels::kWidth));
+        const auto peak_growth = [&](const auto &values) {
+          const auto at = [&](Index i) { return linalg::square(values[i]); };
+          double top = 0;
+          for (Index i = 0; i < values.size(); ++i) {
+            if (at(i) > top) top = at(peaks[side] = i);
+          }
+          return std::sqrt(top / at(std::ranges::max(sample_[side], {}, at)));
         };
-        double top = 0;
-        for (Index i = 0; i < panels.points(); ++i) {
-          if (at(i) > top) top = at(peaks[side] = i);
-        }
-        growth *= std::sqrt(top / at(std::ranges::max(sample_[side], {}, at)));
+        growth *= std::visit(peak_growth, found_.sides[side].terms[term]);
       }
       if (!(growth > kMostGrowth)) continue;
       restart = true;

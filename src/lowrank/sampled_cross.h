@@ -6,6 +6,7 @@
 #include <functional>
 #include <optional>
 #include <span>
+#include <variant>
 #include <vector>
 
 #include "problem/problem.h"
@@ -26,20 +27,28 @@ struct SeparationGoal {
   std::span<const Index> hard_sources{};
 };
 
-// The terms' values on one side: a row for each term, cut into panels of consecutive points.
+// One term's values on one side. Float halves the memory and its traffic where the tolerance hides
+// it.
+using TermValues = std::variant<Buffer<std::complex<float>>, Buffer<Complex>>;
+
+// The terms' values on one side. They are worked on in panels of consecutive points, as matrices
+// with a row for each term.
 struct Panels {
-  static constexpr Index kWidth = 2048;
+  static constexpr Index kWidth = 2040;  // no power of two, whose strides collide in cache
 
   Range range(Index panel) const {
-    return {panel * kWidth, panel * kWidth + matrices[panel].columns()};
+    return {panel * kWidth, std::min((panel + 1) * kWidth, points)};
   }
-  Index count() const { return std::ssize(matrices); }
-  Index points() const { return range(count() - 1).last; }
-  Index rank() const { return matrices[0].rows(); }
-  linalg::Matrix columns(std::span<const Index> points) const;
+  Index count() const { return ceil_div(points, kWidth); }
+  Index rank() const { return std::ssize(terms); }
+  linalg::Matrix columns(std::span<const Index> some) const;
+  // The first `count` terms.
+  linalg::Matrix load(Index panel, Index count) const;
+  void store(Index panel, Index first_term, const linalg::Matrix &values);
 
-  std::vector<linalg::Matrix> matrices;
-  linalg::Matrix gram;  // of the rows, over all panels
+  Index points = 0;
+  std::vector<TermValues> terms{};
+  linalg::Matrix gram{};  // of the terms
 };
 
 // matrix = scale * transpose(sides[0]) * sides[1], with more terms than it needs. Side 0 is the

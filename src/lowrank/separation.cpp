@@ -24,22 +24,19 @@ Matrix root_of_gram(Panels &panels) {
   return linalg::cholesky(panels.gram);
 }
 
-// Turns the terms on both sides into singular vectors times their singular values, and returns
-// those values.
-std::vector<double> rotate(CrossTerms &cross, Team &team) {
+// For each side, what turns its terms into singular vectors times their singular values.
+struct Rotations {
+  std::array<Matrix, 2> sides;
+  std::vector<double> singular_values;
+};
+
+Rotations find_rotations(CrossTerms &cross) {
   const Matrix left = root_of_gram(cross.sides[0]);
   const Matrix right = root_of_gram(cross.sides[1]);
   const linalg::Svd core = linalg::svd(linalg::product({left, Form::transposed}, right));
-  const std::array<Matrix, 2> rotations{
-      linalg::transposed(linalg::product(right, {core.v_adjoint, Form::adjoint})),
-      linalg::product({core.u, Form::adjoint}, {left, Form::transposed})};
-  for (const int side : {0, 1}) {
-    std::vector<Matrix> &panels = cross.sides[side].matrices;
-    team.run(std::ssize(panels), [&](Index panel, int /*worker*/) {
-      panels[panel] = linalg::product(rotations[side], panels[panel]);
-    });
-  }
-  return core.values;
+  return {{linalg::transposed(linalg::product(right, {core.v_adjoint, Form::adjoint})),
+           linalg::product({core.u, Form::adjoint}, {left, Form::transposed})},
+          core.values};
 }
 
 // The fewest leading terms that leave out at most `allowed` of the squares' sum.
@@ -54,25 +51,36 @@ struct LineSummary {
   Indices heavy;
 };
 
-// The terms that keep each line of a side within `tolerance`, and its heaviest lines. `total` is
-// the squared norm of the matrix.
-LineSummary summarise_lines(const Panels &panels, double total, double tolerance, Team &team) {
-  const double mean = total / static_cast<double>(panels.points());
+// The fewest leading rows that leave out at most allowed[i] of each column's squares.
+Index rows_needed(const Matrix &values, std::vector<double> allowed) {
+  for (Index t = values.rows() - 1; t >= 0; --t) {
+    for (Index i = 0; i < values.columns(); ++i) {
+      if ((allowed[i] -= linalg::square(values(t, i))) < 0) return t + 1;
+    }
+  }
+  return 0;
+}
+
+// Rotates a side's terms. Gives those that keep each of its lines within `tolerance`, and its
+// heaviest lines. `total` is the squared norm of the matrix.
+LineSummary rotate(Panels &panels, const Matrix &rotation, double total, double tolerance,
+                   Team &team) {
+  const double mean = total / static_cast<double>(panels.points);
   Indices terms(panels.count());
   Indices heaviest(panels.count());
   std::vector<double> weights(panels.count());
   team.run(panels.count(), [&](Index panel, int /*worker*/) {
-    const Matrix &values = panels.matrices[panel];
-    std::vector<double> squares(values.rows());
-    for (Index i = 0; i < values.columns(); ++i) {
-      for (Index t = 0; t < values.rows(); ++t) squares[t] = linalg::square(values(t, i));
-      const double norm = std::accumulate(squares.begin(), squares.end(), 0.0);
-      const Index needed = terms_needed(squares, tolerance * tolerance * std::max(norm, mean));
-      if (needed > terms[panel]) terms[panel] = needed;
-      if (norm <= weights[panel]) continue;
-      weights[panel] = norm;
-      heaviest[panel] = panels.range(panel).first + i;
+    const Matrix values = linalg::product(rotation, panels.load(panel, panels.rank()));
+    panels.store(panel, 0, values);
+    std::vector<double> norms(values.columns());
+    for (Index t = 0; t < values.rows(); ++t) {
+      for (Index i = 0; i < values.columns(); ++i) norms[i] += linalg::square(values(t, i));
     }
+    const auto top = std::ranges::max_element(norms);
+    weights[panel] = *top;
+    heaviest[panel] = panels.range(panel).first + (top - norms.begin());
+    for (double &norm : norms) norm = tolerance * tolerance * std::max(norm, mean);
+    terms[panel] = rows_needed(values, std::move(norms));
   });
   LineSummary summary{std::ranges::max(terms), {}};
   for (const Index panel : largest(weights, kMostHeavy)) {
@@ -81,22 +89,28 @@ LineSummary summarise_lines(const Panels &panels, double total, double tolerance
   return summary;
 }
 
-// The leading terms at a root mean square of 1. The panels are freed on the way.
+// The leading terms at a root mean square of 1. Each is scaled where it lies, unless it is
+// narrowed.
 template <class S>
-Buffer<std::complex<S>> normalised(Panels &panels, const std::vector<double> &norms, Team &team) {
-  const Index n = panels.points();
-  if (norms.empty()) return {n, {}};
-  Buffer<std::complex<S>> factors(std::ssize(norms) * n);
-  team.run(panels.count(), [&](Index panel, int /*worker*/) {
-    const Range range = panels.range(panel);
-    const Matrix values = std::move(panels.matrices[panel]);
-    for (Index t = 0; t < std::ssize(norms); ++t) {
-      const double factor = std::sqrt(static_cast<double>(n)) / norms[t];
-      std::transform(&values(t, 0), &values(t, 0) + range.size(), &factors[t * n + range.first],
-                     [factor](Complex z) { return std::complex<S>(z * factor); });
-    }
-  });
-  return factors;
+std::vector<TermValues> normalised(Panels &panels, const std::vector<double> &norms, Team &team) {
+  using Values = Buffer<std::complex<S>>;
+  std::vector<TermValues> terms = std::move(panels.terms);
+  terms.resize(norms.size());
+  if (norms.empty()) terms.emplace_back(Values(panels.points, {}));
+  for (std::size_t t = 0; t < norms.size(); ++t) {
+    const double factor = std::sqrt(static_cast<double>(panels.points)) / norms[t];
+    Values narrowed(std::holds_alternative<Values>(terms[t]) ? 0 : panels.points);
+    Values &to = narrowed.size() > 0 ? narrowed : std::get<Values>(terms[t]);
+    const auto scale = [&](const auto &from) {
+      run_ranges(team, panels.points, kGrain, [&](Range some) {
+        for (Index i = some.first; i < some.last; ++i)
+          to[i] = std::complex<S>(Complex(from[i]) * factor);
+      });
+    };
+    std::visit(scale, terms[t]);
+    if (narrowed.size() > 0) terms[t] = std::move(narrowed);
+  }
+  return terms;
 }
 
 // out = or += in * weight * factor, with the factor's imaginary part times `sign`. Plain scalars
@@ -123,7 +137,7 @@ std::optional<Separation> Separation::find(const Problem &problem, const BlockFu
   std::optional<CrossTerms> cross = sampled_cross(problem, block, goal, team);
   if (!cross) return std::nullopt;
 
-  std::vector<double> norms = rotate(*cross, team);
+  auto [rotations, norms] = find_rotations(*cross);
   std::vector<double> squares(norms.size());
   std::ranges::transform(norms, squares.begin(), [](double norm) { return norm * norm; });
   const double total = std::accumulate(squares.begin(), squares.end(), 0.0);
@@ -132,7 +146,8 @@ std::optional<Separation> Separation::find(const Problem &problem, const BlockFu
   Separation result;
   for (const int side : {0, 1}) {
     const double share = std::sqrt(kLineFactor * kLineFactor - kCrossLineShare * kCrossLineShare);
-    LineSummary lines = summarise_lines(cross->sides[side], total, share * goal.tolerance, team);
+    LineSummary lines =
+        rotate(cross->sides[side], rotations[side], total, share * goal.tolerance, team);
     rank = std::max(rank, lines.terms);
     result.sides_[side].heavy = std::move(lines.heavy);
   }
@@ -147,7 +162,7 @@ std::optional<Separation> Separation::find(const Problem &problem, const BlockFu
   }
   for (const int side : {0, 1}) {
     Panels &panels = cross->sides[side];
-    result.sides_[side].size = panels.points();
+    result.sides_[side].size = panels.points;
     if (goal.tolerance >= kFinestInFloat) {
       result.sides_[side].factors = normalised<float>(panels, norms, team);
     } else {
@@ -158,8 +173,13 @@ std::optional<Separation> Separation::find(const Problem &problem, const BlockFu
 }
 
 double Separation::bytes() const {
-  const auto bytes = [](const auto &factors) { return factors.bytes(); };
-  return std::visit(bytes, sides_[0].factors) + std::visit(bytes, sides_[1].factors);
+  double total = 0;
+  for (const Side &side : sides_) {
+    for (const TermValues &term : side.factors) {
+      total += std::visit([](const auto &values) { return values.bytes(); }, term);
+    }
+  }
+  return total;
 }
 
 void Separation::keep(Range targets, Range sources) {
@@ -168,14 +188,11 @@ void Separation::keep(Range targets, Range sources) {
     const Range range = k == 0 ? targets : sources;
     if (range.size() == side.size) continue;
     const auto cut = [&]<class Value>(Buffer<Value> &factors) {
-      Buffer<Value> kept(rank() * range.size());
-      for (Index term = 0; term < rank(); ++term) {
-        std::copy_n(&factors[term * side.size + range.first], range.size(),
-                    &kept[term * range.size()]);
-      }
+      Buffer<Value> kept(range.size());
+      std::copy_n(factors.data() + range.first, range.size(), kept.data());
       factors = std::move(kept);
     };
-    std::visit(cut, side.factors);
+    for (TermValues &term : side.factors) std::visit(cut, term);
     side.size = range.size();
   }
 }
@@ -187,13 +204,13 @@ void Separation::multiply(int side, Direction direction, Index term, double weig
   const T sign = direction == Direction::forward ? 1 : -1;
   const auto apply = [&]<class S>(const Buffer<std::complex<S>> &factors) {
     run_ranges(team, n, kGrain, [&](Range range) {
-      multiply_values<Add>(
-          range.size(), reinterpret_cast<const S *>(&factors[term * n + range.first]),
-          static_cast<T>(weight), sign, reinterpret_cast<const T *>(in + range.first),
-          reinterpret_cast<T *>(out + range.first));
+      multiply_values<Add>(range.size(), reinterpret_cast<const S *>(&factors[range.first]),
+                           static_cast<T>(weight), sign,
+                           reinterpret_cast<const T *>(in + range.first),
+                           reinterpret_cast<T *>(out + range.first));
     });
   };
-  std::visit(apply, sides_[side].factors);
+  std::visit(apply, sides_[side].factors[term]);
 }
 
 template <class T>

@@ -5,7 +5,6 @@
 #include <array>
 #include <complex>
 #include <optional>
-#include <variant>
 #include <vector>
 
 #include "lowrank/sampled_cross.h"
@@ -48,8 +47,7 @@ class Separation {
  private:
   struct Side {
     Index size = 0;
-    // Term after term. Float halves the memory and its traffic where the tolerance hides it.
-    std::variant<Buffer<std::complex<float>>, Buffer<Complex>> factors;
+    std::vector<TermValues> factors;
     Indices heavy;
   };
 

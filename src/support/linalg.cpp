@@ -67,16 +67,13 @@ class Workspace {
 
 Matrix transposed(const Matrix &a) {
   Matrix result(a.columns(), a.rows());
-  for (Index j = 0; j < a.columns(); ++j) {
-    for (Index i = 0; i < a.rows(); ++i) result(j, i) = a(i, j);
+  constexpr Index kRowsInCache = 16;
+  for (Index first = 0; first < a.rows(); first += kRowsInCache) {
+    for (Index j = 0; j < a.columns(); ++j) {
+      for (Index i = first; i < std::min(first + kRowsInCache, a.rows()); ++i)
+        result(j, i) = a(i, j);
+    }
   }
-  return result;
-}
-
-Matrix stacked(const Matrix &top, const Matrix &bottom) {
-  require(top.columns() == bottom.columns(), "stacked", "the widths differ");
-  Matrix result(top.rows() + bottom.rows(), top.columns());
-  std::copy_n(bottom.data(), bottom.size(), std::copy_n(top.data(), top.size(), result.data()));
   return result;
 }
 
@@ -97,6 +94,21 @@ Matrix product(Operand a, Operand b) {
   Matrix c(a.rows(), b.columns());
   add_product(1, a, b, c);
   return c;
+}
+
+void add_lower_gram(const Matrix &a, Index first, Matrix &gram) {
+  require(gram.rows() == a.rows() && gram.columns() == a.rows() && first < a.rows(), "zherk",
+          "the shapes do not match");
+  const int rows = narrow(a.rows() - first);
+  const int n = narrow(a.columns());
+  const int stride = narrow(a.rows());
+  const Complex one = 1;
+  const auto inside = enter_blas();
+  cblas_zherk(CblasRowMajor, CblasLower, CblasNoTrans, rows, n, 1, &a(first, 0), n, 1,
+              &gram(first, first), stride);
+  if (first == 0) return;
+  cblas_zgemm(CblasRowMajor, CblasNoTrans, CblasConjTrans, rows, narrow(first), n, &one,
+              &a(first, 0), n, a.data(), n, &one, &gram(first, 0), stride);
 }
 
 void solve_lower(const Matrix &lower, Matrix &b) {

@@ -57,12 +57,13 @@ struct Operand {
 constexpr double square(Complex z) { return z.real() * z.real() + z.imag() * z.imag(); }
 
 Matrix transposed(const Matrix &a);
-// The rows of `top`, then those of `bottom`.
-Matrix stacked(const Matrix &top, const Matrix &bottom);
 
 // c += factor * a * b
 void add_product(double factor, Operand a, Operand b, Matrix &c);
 Matrix product(Operand a, Operand b);
+
+// Adds a * adjoint(a) to the lower triangle of `gram`, in the rows from `first` on.
+void add_lower_gram(const Matrix &a, Index first, Matrix &gram);
 
 // b = inverse(lower) * b, reading only the lower triangle.
 void solve_lower(const Matrix &lower, Matrix &b);
