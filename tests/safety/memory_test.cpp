@@ -107,16 +107,22 @@ std::vector<Case> large_cases() {
   cloud.sources = scattered(cloud.sources, Scatter::uniform, rng);
   Operator stray_target = cloud;
   stray_target.targets.coordinates[0][7] = stray_target.targets.coordinates[1][7] = 3;
+  Operator stray_source = cloud;
+  stray_source.sources.coordinates[0][7] = stray_source.sources.coordinates[1][7] = 60;
   const Kernel delays{[](const Point &x, const Point &s) {
     return 30 * s[1] * length({x[0] - s[0], x[1] + 0.1, 0});
   }};
   const Operator gather{unit_grid({280, 280}), unit_grid({64, 96}), delays};
-  return {adaptive("LongTargets", {line, few, linear()}),
-          adaptive("LongSources", {unit_grid({40}), grid({200'000}, {}, {1e-4}), linear()}),
-          adaptive("Amplitude", on_frequencies({200, 200}, damped_wavefront(0.2))),
-          adaptive("StrayTarget", stray_target),
-          forced("Families", MBFIO_METHOD_ADAPTIVE, gather, 1e-3),
-          forced("Stack", MBFIO_METHOD_STACK, gather)};
+  return {
+      adaptive("LongTargets", {line, few, linear()}),
+      adaptive("LongSources", {unit_grid({40}), grid({200'000}, {}, {1e-4}), linear()}),
+      adaptive("Amplitude", on_frequencies({200, 200}, damped_wavefront(0.2))),
+      adaptive("StrayTarget", stray_target),
+      forced("Families", MBFIO_METHOD_ADAPTIVE, gather, 1e-3),
+      adaptive("StraySource", stray_source),
+      forced("LowrankFft", MBFIO_METHOD_LOWRANK_FFT, periodic({256, 256}, damped_wavefront(0.005))),
+      forced("Auto", MBFIO_METHOD_AUTO, {line, few, linear()}),
+      forced("Stack", MBFIO_METHOD_STACK, gather)};
 }
 
 class Limit : public CaseTest {

@@ -139,7 +139,9 @@ TEST_P(Executors, AgreeWithTheReferenceAndItWithTheDirectSum) {
         make_cpu_executor(problem_of(callbacks, *isa), fit.data, tables_of, request).method);
   }
   for (const int direction : {MBFIO_FORWARD, MBFIO_ADJOINT}) {
-    const Vector input = white_noise(op.inputs(direction).size());
+    // An executor skips work where its input is 0.
+    Vector input = white_noise(op.inputs(direction).size());
+    std::fill_n(input.begin(), 2 * input.size() / 5, 0);
     const Vector expected = ReferenceExecutor(problem, fit.data, tables).apply(direction, input);
     EXPECT_LT(sampled_error(op, input, expected, direction), kTolerance);
     for (std::size_t i = 0; i < sets.size(); ++i) {

@@ -383,6 +383,29 @@ TEST(Fitter, KeepsTheSourcesFactorsWhereMemoryAllows) {
   EXPECT_EQ(for_tables[false] - for_tables[true], 2 * op.sources.size());
 }
 
+// An odd size leaves one row of leaves half empty, and puts the cone's tip inside a box.
+TEST(Fitter, ServesRareSourcesAtTheFirstAttempt) {
+  const auto phase = [](const Point &x, const Point &xi) {
+    return dot(x, xi) + (3 + std::sin(kTau * x[0]) * std::sin(kTau * x[1])) / 4 * length(xi);
+  };
+  constexpr Index kSize = 127;
+  const Operator op = on_frequencies({kSize, kSize}, {phase});
+  Callbacks callbacks(op);
+  const mbfio::Request request;
+  mbfio::Team team;
+  const mbfio::MethodPtr method = make_adaptive(problem_of(callbacks), request, team).method;
+  ASSERT_NE(method, nullptr);
+  const Index origin = kSize * kSize / 2;
+  for (const Index source : {origin, origin + 1 + 30 * kSize, origin + kSize + 30}) {
+    Vector column(op.targets.size());
+    method->apply(mbfio::Direction::forward, 1, impulse(op.sources.size(), source).data(),
+                  column.data(), team);
+    const Vector exact =
+        entries(op.kernel, op.targets.list(), std::vector<Point>{op.sources.at(source)});
+    EXPECT_LT(relative_error(column, exact), 4 * request.tolerance) << "source " << source;
+  }
+}
+
 TEST(Fitter, RefusesAnAxisBeyond32Bits) {
   const Operator op = on_frequencies({64}, linear());
   Callbacks callbacks(op);

@@ -154,7 +154,7 @@ struct GridInterpolation::Sweep {
     const Index stride = self.coarse_after(axis) * pair_size;
     T *window = coarse + (piece.in.first - used[axis].first) * stride;
     const simd::Band<T> band = piece.forward.band<T>();
-    if (axis + 1 == self.dim_) {
+    if (axis + 1 == self.dim_ || axis + 1 == kMaxDim) {
       visit(Run<T>{{first_point + piece.out.first, first_point + piece.out.last}, window, &band});
       return;
     }

@@ -1,0 +1,101 @@
+// The check's verdict on methods whose error in each column is known.
+
+#include "plan/check.h"
+
+#include <gtest/gtest.h>
+
+#include <map>
+
+#include "methods/direct.h"
+#include "problem/sampling.h"
+#include "unit/problems.h"
+
+namespace test {
+namespace {
+
+using mbfio::Direction;
+
+constexpr double kTolerance = 1e-3;
+
+// The direct sum, with some columns too large by so many tolerances.
+class Flawed final : public mbfio::MethodOf<Flawed> {
+ public:
+  Flawed(const mbfio::Problem &problem, std::map<Index, double> flaws)
+      : exact_(make_direct(problem, {})),
+        sources_(problem.sources().size()),
+        flaws_(std::move(flaws)) {}
+
+  template <class T>
+  void run(Direction direction, Index count, const std::complex<T> *in, std::complex<T> *out,
+           mbfio::Team &team) const {
+    ++applies;
+    const auto spoil = [&](std::complex<T> *values) {
+      for (Index v = 0; v < count; ++v) {
+        for (const auto &[source, size] : flaws_) {
+          values[v * sources_ + source] *= static_cast<T>(1 + size * kTolerance);
+        }
+      }
+    };
+    if (direction == Direction::adjoint) {
+      exact_->apply(direction, count, in, out, team);
+      return spoil(out);
+    }
+    std::vector<std::complex<T>> spoilt(in, in + count * sources_);
+    spoil(spoilt.data());
+    exact_->apply(direction, count, spoilt.data(), out, team);
+  }
+
+  int id() const override { return MBFIO_METHOD_DIRECT; }
+  mbfio::Cost cost() const override { return exact_->cost(); }
+  std::string describe() const override { return "flawed"; }
+
+  mutable int applies = 0;
+
+ private:
+  mbfio::MethodPtr exact_;
+  Index sources_;
+  std::map<Index, double> flaws_;
+};
+
+class Columns : public testing::Test {
+ protected:
+  std::map<Index, double> in_all_landmarks(double size) const {
+    std::map<Index, double> flaws;
+    for (const Index source : landmarks_) flaws[source] = size;
+    return flaws;
+  }
+  mbfio::Verdict check(const Flawed &method) {
+    const mbfio::ProbeSettings settings{kTolerance / 100, 1, true, 1e9};
+    return mbfio::Checker(problem_, kTolerance, 1, settings, team_).check(method, false);
+  }
+
+  Callbacks callbacks_{on_frequencies({24, 24}, linear())};
+  mbfio::Problem problem_ = problem_of(callbacks_);
+  mbfio::Indices landmarks_ = landmarks(problem_.sources());
+  mbfio::Team team_;
+};
+
+TEST_F(Columns, WithSmallErrorsAreClearedByOneApply) {
+  const Flawed method(problem_, in_all_landmarks(1));
+  EXPECT_TRUE(check(method).passed);
+  EXPECT_EQ(method.applies, 3);
+}
+
+TEST_F(Columns, ThatOnlyFailTogetherTakeOneMoreApply) {
+  const Flawed method(problem_, in_all_landmarks(1.4));
+  EXPECT_TRUE(check(method).passed);
+  EXPECT_EQ(method.applies, 4);
+}
+
+TEST_F(Columns, OneThatMissesIsFoundWhereverItLiesInItsGroup) {
+  for (const Index source : landmarks_) {
+    std::map<Index, double> flaws = in_all_landmarks(1);
+    flaws[source] = 4.5;
+    const mbfio::Verdict verdict = check(Flawed(problem_, flaws));
+    EXPECT_FALSE(verdict.passed) << "source " << source;
+    EXPECT_EQ(verdict.sources.outliers, mbfio::Indices{source});
+  }
+}
+
+}  // namespace
+}  // namespace test
