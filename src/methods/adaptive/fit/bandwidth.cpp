@@ -243,8 +243,9 @@ Bandwidth::Bandwidth(const Problem &problem, const TargetAxes &axes)
       if (long_stretches) {
         const double scale = positions / static_cast<double>(short_step);
         const Index near = count + 1 + 2 * i;
-        const Stretch local = std::ranges::min(
-            {between(i, near, scale), between(near, near + 1, scale)}, {}, &Stretch::most_jitter);
+        const Stretch first = between(i, near, scale);
+        const Stretch second = between(near, near + 1, scale);
+        const Stretch &local = first.most_jitter < second.most_jitter ? first : second;
         if (local.most_jitter > kWinding * stretch.most_jitter) stretch = local;
       }
       stretch.positions =
