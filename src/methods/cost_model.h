@@ -18,8 +18,8 @@ inline constexpr double kFactorCost = 1.25;  // a value times one factor of a se
 inline constexpr double kRoundCost = 5e4;    // waking the threads twice
 
 // Planning a separation, fitted to run_case's times for low rank + FFT.
-inline constexpr double kPanelCost = 10;          // allocating, scaling and moving one entry
-inline constexpr double kPanelProductCost = 0.9;  // its dense products, for each term
+inline constexpr double kPanelCost = 6;           // allocating, scaling and moving one entry
+inline constexpr double kPanelProductCost = 0.6;  // its dense products, for each term
 inline constexpr double kPivotCost = 2e3;  // the samples' elimination, for each pair of terms
 
 // Estimates for a network, which one machine cannot measure.

@@ -145,9 +145,12 @@ class Lister {
     // Points by their phases. All further candidates use the sources' labels, which are aligned
     // with the targets'.
     std::optional<PointSet> by_phase;
-    if (sources_lack_neighbours(sides.swapped())) by_phase = source_labels(sides.swapped(), team_);
+    // A phase of unbounded rank has no few parameters to place them by.
+    const bool placeable = found_.ranks->phase < kUnboundedRank;
+    if (placeable && sources_lack_neighbours(sides.swapped()))
+      by_phase = source_labels(sides.swapped(), team_);
     Labels base;
-    if (sources_lack_neighbours(sides)) {
+    if (placeable && sources_lack_neighbours(sides)) {
       base.sources = source_labels(by_phase ? sides.with_target_labels(*by_phase) : sides, team_);
     }
     if (base.sources) {

@@ -44,8 +44,12 @@ void Vectors::apply(Index count, const U *input, U *output, Index batch, double 
         processes.most(finite_size(input + parts * v * inputs, inputs, "input", v * inputs)));
   }
   batch = std::min(batch, count);
-  Buffer<T> in(parts * batch * inputs);
-  Buffer<T> out(parts * batch * outputs);
+  // One block, because glibc gives several small ones back, and the next apply faults them in
+  // again.
+  const Index gap = round_up(parts * batch * inputs, 16);
+  Buffer<T> both(gap + parts * batch * outputs);
+  T *in = both.data();
+  T *out = in + gap;
   // In pieces, since first touching a large array takes long enough to delay a cancellation.
   const auto copy = [&](const auto *from, Index n, int exponent, auto *to) {
     for (Index first = 0; first < n; first += kGrain) {
@@ -61,7 +65,7 @@ void Vectors::apply(Index count, const U *input, U *output, Index batch, double 
       copy(input + parts * (first + v) * inputs, inputs, -exponents[first + v],
            &in[parts * v * inputs]);
     }
-    work(some, in.data(), out.data());
+    work(some, in, out);
     for (Index v = 0; v < some; ++v) {
       U *result = output + parts * (first + v) * outputs;
       copy(&out[parts * v * outputs], outputs, exponents[first + v], result);

@@ -28,7 +28,7 @@ constexpr double kDisappointing = 3;    // times its forecast, for an apply
 constexpr double kRetryCost = 1.15;     // of its apply, which keeps a lower tolerance
 constexpr double kRetryPlanning = 2.5;  // its samples are larger
 // Once a forced method has failed, it is not tried in a form that would cost more than kHopeless
-// direct sums, nor for longer than kForcedTime and kForcedSums of them.
+// direct sums, nor for longer than kForcedTime and kForcedSums of them. No apply may take so long.
 constexpr double kHopeless = 3;
 constexpr double kForcedTime = 1e9;
 constexpr double kForcedSums = 30;
@@ -138,15 +138,17 @@ class Search {
     return least;
   }
 
+  double forced_patience() const {
+    return kForcedTime + kForcedSums * direct_time(problem_, problem_.pairs());
+  }
+
   // The planning that an entry is still worth.
   double allowance(const Entry &entry) const {
     if (forced_ && failures_ == 0) return WorkMeter::kUnlimited;
     if (forced_) {
       const double direct = direct_time(problem_, problem_.pairs());
       if (entry.built.method) return WorkMeter::kUnlimited;
-      return entry.forecast.apply > kHopeless * direct
-                 ? 0
-                 : kForcedTime + kForcedSums * direct - spent();
+      return entry.forecast.apply > kHopeless * direct ? 0 : forced_patience() - spent();
     }
     const double saving = sure_total() - options_.applies * entry.forecast.apply;
     if (!entry.needs_search) return saving;
@@ -201,7 +203,7 @@ class Search {
 
   void build(Entry entry) {
     Request request = entry.request;
-    if (!forced_) request.time_limit = sure_total() / options_.applies;
+    request.time_limit = forced_ ? forced_patience() : sure_total() / options_.applies;
     request.planning_limit = allowance(entry);
     request.memory_limit -= checker_.bytes();
     for (const Entry &rival : queue_) {

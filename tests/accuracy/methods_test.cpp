@@ -243,7 +243,7 @@ TEST(Planner, CallsBackAPhaseOfHighRankUnlessBlocksPay) {
     };
   }};
   const Plan plan({unit_grid({5000}), unit_grid({1400}), kernel},
-                  {.tolerance = 1e-3, .method = MBFIO_METHOD_ADAPTIVE, .applies = 1});
+                  {.tolerance = 1e-3, .method = MBFIO_METHOD_ADAPTIVE, .applies = 100});
   expect_promise(plan, 1e-3);
   EXPECT_LT(work(plan), 0.5) << plan.describe();
   calls = 0;

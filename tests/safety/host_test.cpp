@@ -184,11 +184,13 @@ TEST_P(Host, EndsItsThreadInACallback) {
   ASSERT_TRUE(returns(work));
   const Index all = calls;
   const std::int64_t blocks = live_blocks();
+  // OpenBLAS restarts its pool after an earlier test's fork.
+  const auto pool = running_threads();
   // The number of progress calls varies with the workers' luck, so the end may not come.
   int ends = 0;
   for (last_call = all; last_call > 0; last_call = last_call * 2 / 5) {
     ends += returns(work) ? 0 : 1;
-    EXPECT_EQ(running_threads(), 0);
+    EXPECT_EQ(running_threads(), pool);
     EXPECT_EQ(live_blocks(), blocks);
   }
   EXPECT_GT(ends, 0);

@@ -38,11 +38,11 @@ Operator migration() {
   return {unit_grid({16, 18}), unit_grid({12, 24}), kernel};
 }
 
-// A mute whose edge crosses the matrix: one corner is 0, and the edge is no butterfly's business.
+// A mute whose edge crosses all sources within a strip of targets, which no butterfly can serve.
 Operator muted() {
   Operator op = on_frequencies({512}, wavefront(0.2));
   op.kernel.amplitude = [](const Point &x, const Point &xi) {
-    return xi[0] < 700 * x[0] - 300 ? 1 : 0;
+    return xi[0] < 4000 * x[0] - 250 ? 1 : 0;
   };
   return op;
 }
@@ -83,6 +83,11 @@ std::vector<Case> each_path() {
   table.indexed = true;
   Operator rough{unit_grid({256}), grid({256}, {-16}, {0.125}), {}};
   rough.kernel.phase = [](const Point &x, const Point &xi) { return noise_at(x) * xi[0]; };
+  Operator rougher = rough;
+  rougher.kernel.phase = [](const Point &x, const Point &xi) {
+    return noise_at(x) * xi[0] + noise_at(x, 1) * std::sin(xi[0] / 4) +
+           noise_at(x, 2) * xi[0] * xi[0] / 50;
+  };
 
   // One wrong entry, which only the check can find.
   Operator flawed = on_frequencies({400}, {});
@@ -96,7 +101,7 @@ std::vector<Case> each_path() {
   cases.push_back(
       make("AutoOutliers", MBFIO_METHOD_AUTO, flawed, "by the direct sum", MBFIO_METHOD_ADAPTIVE));
   cases.push_back(
-      make("AutoBlocks", MBFIO_METHOD_AUTO, muted(), "by the direct sum", MBFIO_METHOD_BLOCKS));
+      make("AutoBlocks", MBFIO_METHOD_AUTO, muted(), "2 blocks", MBFIO_METHOD_ADAPTIVE));
   cases.push_back(make("Stack", MBFIO_METHOD_STACK, migration(), "stack"));
   cases.push_back(make("MultiscalePlane", MBFIO_METHOD_MULTISCALE, strip, "q = 9, 2 coronas"));
   cases.back().options.order = 9;
@@ -104,7 +109,8 @@ std::vector<Case> each_path() {
   cases.push_back(
       make("AdaptiveScattered", MBFIO_METHOD_ADAPTIVE, loose, "points in 2D\nmethod: adaptive"));
   cases.push_back(make("AdaptiveTable", MBFIO_METHOD_ADAPTIVE, table, "amplitude of rank"));
-  cases.push_back(make("AdaptiveRough", MBFIO_METHOD_ADAPTIVE, rough, "sides swapped"));
+  cases.push_back(make("AdaptiveRough", MBFIO_METHOD_ADAPTIVE, rougher, "sides swapped"));
+  cases.push_back(make("AdaptiveLabels", MBFIO_METHOD_ADAPTIVE, rough, "targets by 1 parameter"));
   return cases;
 }
 

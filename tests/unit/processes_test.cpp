@@ -189,9 +189,9 @@ TEST(Processes, ShareAModelOfAPhaseThatExistsOnlyOnSurfaces) {
 TEST(Processes, ShareBlocks) {
   Operator op = on_frequencies({600}, ellipse());
   op.kernel.amplitude = [](const Point &x, const Point &xi) {
-    return xi[0] < 900 * x[0] - 600 ? 1 : 0;
+    return xi[0] < 5000 * x[0] - 310 ? 1 : 0;
   };
-  const std::string description = expect_right_among(4, op, MBFIO_METHOD_BLOCKS, 100);
+  const std::string description = expect_right_among(4, op, MBFIO_METHOD_BLOCKS, 1000);
   EXPECT_NE(description.find(" blocks\n"), std::string::npos) << description;
 }
 

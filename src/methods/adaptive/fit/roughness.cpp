@@ -125,7 +125,8 @@ Point rough_nodes(const Problem &problem, const TargetAxes &axes, double toleran
     Indices positions;
     std::vector<double> coordinates;
     for (Index run = 0; run < runs; ++run) {
-      const Index middle = run == 0 ? origin[axis] : (2 * run - 1) * extent / (2 * runs - 2);
+      // The runs avoid round fractions of the axis, where joined lists have their jumps.
+      const Index middle = run == 0 ? origin[axis] : (50 * run - 29) * extent / (50 * runs - 50);
       const Index first = std::clamp<Index>(middle - length / 2, 0, extent - length);
       for (Index i = first; i < first + length; ++i) {
         positions.push_back(i);
