@@ -56,18 +56,23 @@ int varying_axes(const PointSet &points) {
 
 class Lister {
  public:
-  explicit Lister(const Task &task)
+  Lister(const Task &task, std::vector<int> tried)
       : task_(task),
         problem_(task.problem),
         team_(task.team),
-        found_{{}, {0, direct_time(problem_, problem_.pairs())}, task.direct_total(), {}} {}
+        found_{{},
+               {0, direct_time(problem_, problem_.pairs())},
+               task.direct_total(),
+               {},
+               std::move(tried)} {}
 
   Candidates list() && {
     if (task_.options.method == MBFIO_METHOD_MULTISCALE) add_multiscale();
-    if (allows(MBFIO_METHOD_STACK, kStackForecastTime)) add_stack();
-    if (allows(MBFIO_METHOD_LOWRANK_FFT, kForecastTime)) add_lowrank_fft();
+    if (takes_up(MBFIO_METHOD_STACK, kStackForecastTime)) add_stack();
+    if (takes_up(MBFIO_METHOD_LOWRANK_FFT, kForecastTime)) add_lowrank_fft();
     const auto points = static_cast<double>(problem_.targets().size() + problem_.sources().size());
-    if (allows(MBFIO_METHOD_ADAPTIVE, 3 * kForecastTime + kButterflyTime * points)) add_adaptive();
+    if (takes_up(MBFIO_METHOD_ADAPTIVE, 3 * kForecastTime + kButterflyTime * points))
+      add_adaptive();
     return std::move(found_);
   }
 
@@ -78,6 +83,13 @@ class Lister {
     const int only = task_.options.only_fast_method;
     return (only == MBFIO_METHOD_AUTO || only == method) &&
            forecast_time <= kForecastShare * found_.best_total;
+  }
+
+  bool takes_up(int method, double forecast_time) {
+    std::vector<int> &seen = found_.forecast_methods;
+    if (std::ranges::count(seen, method) > 0 || !allows(method, forecast_time)) return false;
+    seen.push_back(method);
+    return true;
   }
 
   void add(Candidate candidate) {
@@ -265,6 +277,8 @@ class Lister {
 
 }  // namespace
 
-Candidates list_candidates(const Task &task) { return Lister(task).list(); }
+Candidates list_candidates(const Task &task, std::vector<int> tried) {
+  return Lister(task, std::move(tried)).list();
+}
 
 }  // namespace mbfio

@@ -27,10 +27,12 @@ struct Candidates {
   Forecast best;
   double best_total;
   std::optional<KernelRanks> ranks;  // unless the problem is too small to be worth a forecast
+  std::vector<int> forecast_methods;
 };
 
 // Those that the options allow, other than the direct sum. A forecast that would cost a good part
-// of the cheapest total so far is not made.
-Candidates list_candidates(const Task &task);
+// of the cheapest total so far is not made. A later list can make up for that, without the methods
+// that have been `tried`.
+Candidates list_candidates(const Task &task, std::vector<int> tried = {});
 
 }  // namespace mbfio

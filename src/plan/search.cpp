@@ -70,7 +70,19 @@ class Search {
                  probe_settings(), task.team) {}
 
   Found run() {
-    const Candidates whole = list_candidates(task_);
+    // A candidate that looks cheap keeps others from being forecast, until it has failed.
+    for (std::vector<int> tried; !found_.method;) {
+      const Candidates whole = list_candidates(task_, tried);
+      search_among(whole);
+      if (forced_ || whole.ranks || whole.list.empty()) break;
+      tried = whole.forecast_methods;
+      disappointed_ = false;
+    }
+    return std::move(found_);
+  }
+
+ private:
+  void search_among(const Candidates &whole) {
     found_.forecast = whole.ranks.has_value();
     for (const Candidate &candidate : whole.list) queue_.push_back({candidate});
     bool cut = add_blocks(whole, false);
@@ -87,10 +99,8 @@ class Search {
       meter_.set_spent(problem_.processes().most(meter_.spent()));
       if (planning(next) < allowance(next)) attempt(std::move(next));
     }
-    return std::move(found_);
   }
 
- private:
   // With an order, the error is whatever that gives, so it is measured to the last digit.
   ProbeSettings probe_settings() const {
     const bool enforced = options_.order == 0;

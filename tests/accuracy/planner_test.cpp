@@ -142,6 +142,17 @@ TEST(Planner, TakesTheStackForMigrationFromTheSurface) {
   expect_promise<float>(plan, 1e-3);
 }
 
+TEST(Planner, TurnsToOtherMethodsWhenTheStackFails) {
+  // The weight looks like a product with the frequency on a small sample.
+  Operator op = on_frequencies({600}, linear());
+  op.kernel.amplitude = [x0 = op.targets.at(133)](const Point &x, const Point &xi) {
+    return x == x0 && xi[0] > 77 ? 0 : 1;
+  };
+  const Plan plan(op, {.tolerance = 1e-3, .applies = 1000});
+  EXPECT_LT(plan.info(MBFIO_INFO_DIRECT_SHARE), 0.01) << plan.describe();
+  EXPECT_TRUE(EveryEntry(op).measure<double>(plan, 1e-3).kept());
+}
+
 // A plate radiates into a plane that cuts it, where 1/r is all but singular.
 Operator near_field() {
   const auto distance = [](const Point &x, const Point &s) {

@@ -71,7 +71,7 @@ TEST(Results, ATableThatIsRoughInX) {
     return [y](const Point &xi) { return dot(y, xi); };
   };
   op.indexed = true;
-  expect_promise(SharedPlan(op, {.tolerance = kTolerance}), "sides swapped");
+  expect_promise(SharedPlan(op, kAdaptive), "sides swapped");
 }
 
 TEST(Results, Amplitudes) {

@@ -75,9 +75,9 @@ TEST(Progress, FollowsTheWorkOfALongSearch) {
   Operator op{scattered(unit_grid({36, 36}), Scatter::uniform, rng),
               grid({36, 36}, {-4, -4}, {0.2, 0.2}),
               {}};
-  // The jump moves with the source, so no side is smooth.
+  // Wrong entries all over the matrix defeat one attempt after another.
   op.kernel.phase = [](const Point &x, const Point &xi) {
-    return dot(x, xi) + (x[1] > 0.5 + 0.2 * std::sin(5 * x[0]) + xi[1] / 20 ? xi[0] / 7 : 0);
+    return dot(x, xi) + (noise_at(x, dot(xi, {1, 0.37})) < 2e-5 ? 0.5 : 0);
   };
   Subject subject({"", op, {.method = MBFIO_METHOD_ADAPTIVE}});
   double pairs = 0;

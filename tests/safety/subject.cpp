@@ -101,7 +101,7 @@ std::vector<Case> each_path() {
   cases.push_back(
       make("AutoOutliers", MBFIO_METHOD_AUTO, flawed, "by the direct sum", MBFIO_METHOD_ADAPTIVE));
   cases.push_back(
-      make("AutoBlocks", MBFIO_METHOD_AUTO, muted(), "2 blocks", MBFIO_METHOD_ADAPTIVE));
+      make("AutoBlocks", MBFIO_METHOD_AUTO, muted(), "by the direct sum", MBFIO_METHOD_BLOCKS));
   cases.push_back(make("Stack", MBFIO_METHOD_STACK, migration(), "stack"));
   cases.push_back(make("MultiscalePlane", MBFIO_METHOD_MULTISCALE, strip, "q = 9, 2 coronas"));
   cases.back().options.order = 9;

@@ -21,7 +21,7 @@ namespace {
 // In the model's units: one frequency of a trace, on a lattice and off it, and a plan's tables.
 constexpr double kPlaceCost = 6;
 constexpr double kSpreadCost = 25;
-constexpr double kFrequencyTableCost = 200;
+constexpr double kFrequencyTableCost = 1000;
 constexpr double kFixedPlanningCost = 1e6;
 
 // One axis along which a kernel may be stacked.
