@@ -36,6 +36,8 @@ constexpr double kForecastShare = 0.1;
 constexpr double kForecastTime = 3e6;
 // No butterfly is planned in less than ten times this for each point.
 constexpr double kButterflyTime = 150;
+// Against another fast method a butterfly gains less, so its forecast counts at its dearest.
+constexpr double kRivalledForecastTime = 4e7;
 constexpr double kStackForecastTime = 1e5;
 constexpr double kProbeTime = 3e5;  // of asking whether a side's coordinates or order say anything
 constexpr double kChartTime = 1e6;
@@ -71,8 +73,8 @@ class Lister {
     if (takes_up(MBFIO_METHOD_STACK, kStackForecastTime)) add_stack();
     if (takes_up(MBFIO_METHOD_LOWRANK_FFT, kForecastTime)) add_lowrank_fft();
     const auto points = static_cast<double>(problem_.targets().size() + problem_.sources().size());
-    if (takes_up(MBFIO_METHOD_ADAPTIVE, 3 * kForecastTime + kButterflyTime * points))
-      add_adaptive();
+    const double fixed = found_.list.empty() ? 3 * kForecastTime : kRivalledForecastTime;
+    if (takes_up(MBFIO_METHOD_ADAPTIVE, fixed + kButterflyTime * points)) add_adaptive();
     return std::move(found_);
   }
 
