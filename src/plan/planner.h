@@ -21,6 +21,6 @@ struct Choice {
 
 // Among the methods that the options allow, the one with the least time for planning and the
 // expected applies. The options' threads and memory limit are resolved.
-Choice choose_method(const Problem &problem, const Options &options, Team &team);
+Choice choose_method(const Problem &unmetered, const Options &options, Team &team);
 
 }  // namespace mbfio

@@ -39,7 +39,7 @@ Draw Prober::draw(Direction direction, Index count, const Probe *guide) {
   const auto inverse = [](double sum) { return sum > 0 && std::isfinite(sum) ? 1 / sum : 0; };
   double by_error = guide != nullptr ? inverse(guide->error) : 0;
   double by_norm = guide != nullptr && problem_.has_amplitude() ? inverse(guide->norm) : 0;
-  if (by_error + by_norm == 0 || points.size() <= count) {
+  if (guide == nullptr || by_error + by_norm == 0 || points.size() <= count) {
     Indices chosen = random_.distinct(count, points.size());
     std::vector<double> sizes(chosen.size(), std::sqrt(n / static_cast<double>(chosen.size())));
     return {direction, std::move(chosen), std::move(sizes)};

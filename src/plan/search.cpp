@@ -110,15 +110,16 @@ class Search {
 
   bool add_blocks(const Candidates &whole, bool whole_failed) {
     std::optional<Candidate> blocks = blocks_candidate(task_, whole, whole_failed);
-    if (blocks) blocks->forecast.apply *= std::sqrt(surprise_);
+    if (!blocks) return false;
+    blocks->forecast.apply *= std::sqrt(surprise_);
     for (Entry &rival : queue_) {
       // Blocks only come up if they beat the whole, whose forecast stray points may have spoilt.
-      if (!blocks || !rival.needs_search || rival.built.method) continue;
+      if (!rival.needs_search || rival.built.method) continue;
       rival.forecast.apply = std::max(rival.forecast.apply, kRetryCost * blocks->forecast.apply);
       rival.forecast.planning = std::max(rival.forecast.planning, blocks->forecast.planning);
     }
-    if (blocks) queue_.push_back({*std::move(blocks)});
-    return blocks.has_value();
+    queue_.push_back({*std::move(blocks)});
+    return true;
   }
 
   double spent() const { return meter_.spent() - start_; }
