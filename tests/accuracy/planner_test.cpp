@@ -123,9 +123,12 @@ TEST(ExpectedApplies, MakeALargeDirectSumAFallback) {
 TEST(ExpectedApplies, BoundASearchThatFindsNothing) {
   Rng rng(2);
   // Every source has an edge of its own among the scattered targets.
-  Counted counted({scattered(unit_grid({40, 40}), Scatter::uniform, rng),
-                   scattered(unit_grid({40, 40}), Scatter::uniform, rng),
-                   {hard_phase(0, 4, rng), hard_amplitude(1, rng)}});
+  Operator op;
+  op.targets = scattered(unit_grid({40, 40}), Scatter::uniform, rng);
+  op.sources = scattered(unit_grid({40, 40}), Scatter::uniform, rng);
+  op.kernel.phase = hard_phase(0, 4, rng);
+  op.kernel.amplitude = hard_amplitude(1, rng);
+  Counted counted(op);
   for (const Index applies : {3, 20}) {
     const Plan plan(counted.op, {.applies = applies});
     EXPECT_LT(counted.take(), static_cast<double>(applies) * counted.pairs()) << plan.describe();

@@ -25,11 +25,12 @@ double cone(const Point &x, const Point &k) {
   return x[0] * k[0] + x[1] * k[1] + 0.1 * length({x[0] + 1, x[1]}) * length({k[0], k[1]});
 }
 
-// One butterfly must serve the whole matrix, with at most `most` times the twin's exponentials.
+// Butterflies must serve the whole matrix, with at most `most` times the twin's exponentials.
 Plan expect_like(Operator op, const Plan &twin, double most) {
   op.strict = true;
   Plan plan(op, {.tolerance = kTolerance});
-  EXPECT_EQ(plan.method(), MBFIO_METHOD_ADAPTIVE) << plan.describe();
+  EXPECT_NE(plan.describe().find("adaptive butterfly"), std::string::npos) << plan.describe();
+  EXPECT_LT(plan.info(MBFIO_INFO_DIRECT_SHARE), 0.01) << plan.describe();
   EXPECT_LT(work(plan), most * work(twin)) << plan.describe() << '\n' << twin.describe();
   expect_promise(plan, kTolerance);
   return plan;

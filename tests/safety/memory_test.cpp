@@ -112,7 +112,7 @@ std::vector<Case> large_cases() {
   const Kernel delays{[](const Point &x, const Point &s) {
     return 30 * s[1] * length({x[0] - s[0], x[1] + 0.1, 0});
   }};
-  const Operator gather{unit_grid({280, 280}), unit_grid({64, 96}), delays};
+  const Operator gather{unit_grid({320, 320}), unit_grid({64, 96}), delays};
   return {
       adaptive("LongTargets", {line, few, linear()}),
       adaptive("LongSources", {unit_grid({40}), grid({200'000}, {}, {1e-4}), linear()}),

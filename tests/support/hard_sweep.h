@@ -21,7 +21,8 @@ class HardCase {
     amplitude_ = rng.chance(0.2) ? 0 : rng.below(kHardAmplitudes.size());
     // Most data oversample their kernel.
     const double cycles = std::pow(points, 1.0 / dim) * log_uniform(rng, 0.04, 0.4);
-    op.kernel = {hard_phase(phase_, cycles, rng), hard_amplitude(amplitude_, rng)};
+    op.kernel.phase = hard_phase(phase_, cycles, rng);
+    op.kernel.amplitude = hard_amplitude(amplitude_, rng);
     op.layout = rng.chance(0.3) ? MBFIO_LAYOUT_FORTRAN : MBFIO_LAYOUT_C;
     op.indexed = rng.chance(0.15);
     op.strict = true;

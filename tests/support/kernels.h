@@ -41,7 +41,7 @@ class PairFunction {
   }
 
   // The same function, which first tells `watch` the number of pairs in each block.
-  PairFunction watched(std::function<void(Index)> watch) const {
+  PairFunction watched(const std::function<void(Index)> &watch) const {
     PairFunction outer;
     outer.block_ = [=, block = block_](std::span<const Point> xs, std::span<const Point> xis,
                                        Value *out) {

@@ -67,22 +67,26 @@ std::vector<std::array<Index, 2>> lopsided_indices(const PointSet &points, int k
   return found;
 }
 
-// Some sources in the emptiest row of leaves along each axis, where that is not like the others.
+// Some sources in the emptiest row of boxes along each axis, where that is not like the others.
 // Their offsets are rare, and a fit to the few usual ones serves them badly.
 Indices sources_in_thin_rows(const PointSet &points, const SourceLattice &forest, Random &random) {
   constexpr Index kEach = 8;
   Indices sources;
   for (int k = 0; k < points.dim(); ++k) {
-    const auto leaf = [&](Index i) {
-      const auto own = forest.box_of(i * points.stride(k), 0);
-      return std::pair(own.vertex, own.tree);
-    };
     Range thinnest{0, points.extent(k)};
-    Index most = 0;
-    for (Range row; row.last < points.extent(k); row.first = row.last) {
-      while (row.last < points.extent(k) && leaf(row.last) == leaf(row.first)) ++row.last;
-      if (row.size() < thinnest.size()) thinnest = row;
-      most = std::max(most, row.size());
+    Index most = 1;
+    // Leaves that are one source thick are all alike, and the thin row lies further up.
+    for (int level = 0; most == 1 && level < forest.height; ++level) {
+      const auto box = [&](Index i) {
+        const auto own = forest.box_of(i * points.stride(k), level);
+        return std::pair(own.vertex, own.tree);
+      };
+      thinnest = {0, points.extent(k)};
+      for (Range row; row.last < points.extent(k); row.first = row.last) {
+        while (row.last < points.extent(k) && box(row.last) == box(row.first)) ++row.last;
+        if (row.size() < thinnest.size()) thinnest = row;
+        most = std::max(most, row.size());
+      }
     }
     for (Index i = 0; thinnest.size() < most && i < kEach; ++i) {
       const Index source = random.below(points.size());
