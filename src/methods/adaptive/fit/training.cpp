@@ -90,7 +90,7 @@ Indices sources_in_thin_rows(const PointSet &points, const SourceLattice &forest
     }
     for (Index i = 0; thinnest.size() < most && i < kEach; ++i) {
       const Index source = random.below(points.size());
-      const Index along = thinnest.first + i % thinnest.size();
+      const Index along = thinnest.first + i % std::max<Index>(thinnest.size(), 1);
       sources.push_back(source + (along - points.axis_index(k, source)) * points.stride(k));
     }
   }
