@@ -14,9 +14,6 @@
 namespace mbfio {
 namespace {
 
-constexpr double kSmallestFloatTolerance = 2e-5;
-constexpr double kMostFloatDecades = 15;  // of the weights
-
 // Planning has two steps with a Team each: the search, and then the real stack if it has won.
 struct Step {
   Progress progress;
@@ -29,15 +26,6 @@ struct Step {
   }
   Progress own() { return progress.report != nullptr ? Progress{report, this} : Progress{}; }
 };
-
-Request request_for(const Options &options) {
-  Request request;
-  request.tolerance = options.tolerance;
-  request.memory_limit = options.memory_limit;
-  request.threads = options.threads;
-  request.applies = options.applies;
-  return request;
-}
 
 // The ordinary planner's choice, if it takes less than `rival` for the expected applies. There is
 // only a search if a forecast promises that, since the planner's own stack is the slower one.
@@ -131,8 +119,7 @@ Choice DelayAndSum::choose() {
                          : "it takes the least time for planning and the expected applies";
   choice.evidence = "checked against exact sums on a few traces";
   choice.error = result.error;
-  choice.single_enough = tolerance >= kSmallestFloatTolerance &&
-                         std::abs(std::log10(survey.sample.largest_weight)) < kMostFloatDecades;
+  choice.single_enough = float_suffices(tolerance, survey.sample.largest_weight);
   return choice;
 }
 

@@ -18,8 +18,6 @@ namespace {
 constexpr double kAlwaysFullPairs = 1 << 26;
 constexpr double kNoticeablePairs = 1e7;  // from here on, a direct sum is reported as a fallback
 constexpr double kMostFallbackPairs = 1e12;
-constexpr double kSmallestFloatTolerance = 2e-5;
-constexpr double kMostFloatDecades = 15;  // of the amplitude, which must stay well inside its range
 
 // The direct sum's only error is that of its polynomials and its rounding, which is the same
 // everywhere. So some columns of the sample are compared with the C library's phasors.
@@ -138,18 +136,12 @@ Choice choose_method(const Problem &unmetered, const Options &options, Team &tea
   }
   require_pure_callbacks(problem, scale, options.tolerance);
 
-  Request request;
-  request.tolerance = options.tolerance;
-  request.memory_limit = options.memory_limit;
-  request.threads = options.threads;
-  request.applies = options.applies;
   Choice choice = choose(
       {.problem = problem,
        .options = options,
        .scale = scale,
-       .request = request,
-       .in_float = options.tolerance >= kSmallestFloatTolerance &&
-                   std::abs(std::log10(scale.amplitude)) < kMostFloatDecades,
+       .request = request_for(options),
+       .in_float = float_suffices(options.tolerance, scale.amplitude),
        .check_fully = options.check == MBFIO_CHECK_FULL || problem.pairs() <= kAlwaysFullPairs,
        .whole_entry = scale.entry,
        .depth = 0,

@@ -1,5 +1,7 @@
 #include "plan/task.h"
 
+#include <cmath>
+
 #include "methods/direct.h"
 #include "plan/check.h"
 
@@ -14,6 +16,21 @@ double Task::total(const Forecast &forecast, bool sampled) const {
                        : sampled   ? sampled_check_time(problem, forecast.apply)
                                    : 0;
   return forecast.planning + check + options.applies * forecast.apply;
+}
+
+Request request_for(const Options &options) {
+  Request request;
+  request.tolerance = options.tolerance;
+  request.memory_limit = options.memory_limit;
+  request.threads = options.threads;
+  request.applies = options.applies;
+  return request;
+}
+
+bool float_suffices(double tolerance, double amplitude) {
+  constexpr double kSmallestTolerance = 2e-5;
+  constexpr double kMostDecades = 15;  // of the amplitude, which must stay well inside its range
+  return tolerance >= kSmallestTolerance && std::abs(std::log10(amplitude)) < kMostDecades;
 }
 
 }  // namespace mbfio

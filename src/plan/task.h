@@ -31,4 +31,9 @@ struct Task {
   double total(const Forecast &forecast, bool sampled) const;
 };
 
+Request request_for(const Options &options);
+
+// Whether the _f32 calls may compute in float, for a kernel whose largest entry is `amplitude`.
+bool float_suffices(double tolerance, double amplitude);
+
 }  // namespace mbfio
