@@ -44,6 +44,22 @@ struct Axis {
   }
 };
 
+// FFTW has straight-line code for the primes up to 13, and is several times slower without it.
+bool has_small_factors(Index n) {
+  for (const Index prime : {2, 3, 5, 7, 11, 13}) {
+    while (n % prime == 0) n /= prime;
+  }
+  return n == 1;
+}
+
+// Planning a long line with large factors takes as long as transforming it, so a few such lines are
+// broken down too.
+bool goes_to_fftw(Axis axis) {
+  if (axis.n > kLongestLine) return false;
+  return axis.n <= kLongestLine / 4 || axis.lines() >= 8 || has_small_factors(axis.n) ||
+         axis.divisor() < 16;
+}
+
 // Those longer than 1, the fastest first.
 std::vector<Axis> axes_of(std::span<const Index> shape) {
   const Index size = std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies());
@@ -251,24 +267,16 @@ class Chirped final : public Fft<T>::Pass {
 
 template <class T>
 PassPtr<T> make_pass(Axis axis, int sign, Team &team) {
-  if (axis.n <= kLongestLine) return std::make_unique<Strips<T>>(axis, sign, team);
+  if (goes_to_fftw(axis)) return std::make_unique<Strips<T>>(axis, sign, team);
   if (axis.divisor() > 1) return std::make_unique<Factored<T>>(axis, sign, team);
   return std::make_unique<Chirped<T>>(axis, sign, team);
-}
-
-// FFTW has straight-line code for the primes up to 13, and is several times slower without it.
-bool has_small_factors(Index n) {
-  for (const Index prime : {2, 3, 5, 7, 11, 13}) {
-    while (n % prime == 0) n /= prime;
-  }
-  return n == 1;
 }
 
 // Adds the cost of `repeats` passes along the axis, by the cases of make_pass.
 void add_cost(Axis axis, double repeats, int threads, FftCost &cost) {
   const double values = repeats * static_cast<double>(axis.size());
   Index scratch = 0;
-  if (axis.n <= kLongestLine) {
+  if (goes_to_fftw(axis)) {
     const double per_level = has_small_factors(axis.n) ? 0.25 : 1.25;
     cost.nanoseconds += values * (0.8 + per_level * std::log2(static_cast<double>(axis.n)));
     scratch = 2 * axis.pitch() * std::min(axis.strip() * threads, axis.lines());
