@@ -17,6 +17,8 @@ constexpr Index kFewest = 128;  // points, which a polynomial does not fit by ch
 constexpr int kHighestDegree = 8;
 constexpr double kUsefulThickness = 0.25;
 constexpr double kUsefulGain = 1.5;  // of a higher degree
+constexpr double kHollow = 0.2;      // the least radius of a closed surface, in the unit box
+constexpr Index kClosedOctants = 6;  // of the azimuth, that it reaches
 constexpr double kOverhang = 0.1;
 constexpr Index kPointsPerStep = 4000;
 constexpr double kPointTime = 30;  // in the cost model's units
@@ -38,6 +40,12 @@ Index filled_cells(const Sites &points) {
   }
   unite(cells);
   return std::ssize(cells);
+}
+
+bool surrounds_its_centre(Sites polar) {
+  if (std::ranges::min(row(polar, polar.dim - 1)) < kHollow) return false;
+  polar.dim = 1;
+  return filled_cells(polar) >= kClosedOctants;
 }
 
 }  // namespace
@@ -62,20 +70,45 @@ Chart::Chart(const PointSet &points, const simd::Loops<double> &loops)
   const Sites fitted = sample.pick(random.distinct(kFitted, sample.count));
   // The thinnest coordinate counts first, by decades, and then how well the box is filled.
   std::pair<double, Index> best{-1, 0};
-  std::pair<int, Axes> chosen;
-  for (first_ = 0; first_ < points.dim(); ++first_) {
+  std::tuple<int, std::optional<int>, Axes> chosen;
+  const auto consider = [&] {
     axes_ = {};
     const Index filled = filled_cells(straighten(fitted, fitted.count >= kFewest));
     double decades = 0;
     for (const Axis &axis : axes_) {
       decades += std::floor(-std::log10(std::max(axis.thickness, kNegligible)));
     }
-    if (std::pair(decades, filled) <= best) continue;
-    best = {decades, filled};
-    chosen = {first_, axes_};
+    // Polar coordinates bend the boxes, so they must gain a decade.
+    const std::pair score(decades, pole_ ? 0 : filled);
+    if (score <= best) return;
+    best = score;
+    chosen = {first_, pole_, axes_};
+  };
+  for (first_ = 0; first_ < points.dim(); ++first_) consider();
+  first_ = 0;
+  for (int pole = 2; points.dim() > 1 && pole >= (points.dim() == 2 ? 2 : 0); --pole) {
+    pole_ = pole;
+    if (surrounds_its_centre(in_unit_box(fitted))) consider();
   }
-  std::tie(first_, axes_) = std::move(chosen);
+  std::tie(first_, pole_, axes_) = std::move(chosen);
   sample_ = straighten(sample, false);
+}
+
+Sites Chart::in_unit_box(Sites points) const {
+  for (int k = 0; k < points.dim; ++k) {
+    Scaling::between(points_.lower(k), points_.upper(k)).apply(row(points, k));
+  }
+  for (Index i = 0; pole_ && i < points.count; ++i) {
+    Point v{};
+    for (int k = 0; k < points.dim; ++k) {
+      if (points_.upper(k) > points_.lower(k)) v[k] = points.at(k, i) - 0.5;
+    }
+    const double x = v[(*pole_ + 1) % 3], y = v[(*pole_ + 2) % 3], z = v[*pole_];
+    points.at(0, i) = std::atan2(y, x) / kTwoPi + 0.5;
+    if (points.dim == 3) points.at(1, i) = 2 * std::atan2(std::sqrt(x * x + y * y), z) / kTwoPi;
+    points.at(points.dim - 1, i) = std::sqrt(x * x + y * y + z * z);
+  }
+  return points;
 }
 
 Sites Chart::inputs_of(const Axis &axis, const Sites &points) {
@@ -105,7 +138,7 @@ void Chart::find_trend(int k, const std::vector<int> &earlier, const Sites &poin
   };
   axis.inputs = earlier;
   for (const int m : earlier) axis.input_scalings.push_back(Scaling::onto_unit(values(m)));
-  const double whole = range(values(k));
+  const double whole = pole_ ? 1 : range(values(k));
   PolynomialFit fit(inputs_of(axis, points), {values(k).begin(), values(k).end()}, loops_);
   double left = whole;
   for (int useful = 0;
@@ -120,18 +153,17 @@ void Chart::find_trend(int k, const std::vector<int> &earlier, const Sites &poin
 
 // Measures each axis on `points`, after finding its trend if `fit`, and returns their coordinates.
 Sites Chart::straighten(Sites points, bool fit) {
+  points = in_unit_box(std::move(points));
   std::vector<int> earlier;
   for (int step = 0; step < points.dim; ++step) {
     const int k = (first_ + step) % points.dim;
     Axis &axis = axes_[k];
-    Scaling::between(points_.lower(k), points_.upper(k)).apply(row(points, k));
-    const double whole = range(row(points, k));
+    const double whole = pole_ ? 1 : range(row(points, k));
     if (fit && !earlier.empty()) find_trend(k, earlier, points);
     subtract_trend(k, points);
     axis.scaling = axis.trend ? Scaling::onto_unit(row(points, k)) : Scaling{0, 1};
-    axis.thickness = axis.trend                            ? range(row(points, k)) / whole
-                     : points_.upper(k) > points_.lower(k) ? 1
-                                                           : 0;
+    const bool varies = pole_ || points_.upper(k) > points_.lower(k);
+    axis.thickness = axis.trend ? range(row(points, k)) / whole : varies ? 1 : 0;
     if (axis.thickness < kNegligible) axis.scaling = {};
     // What is left of a thin coordinate is mostly the error of its trend.
     if (axis.thickness > 10 * kNegligible) earlier.push_back(k);
@@ -150,10 +182,9 @@ int Chart::dim(double least) const {
 }
 
 Sites Chart::operator()(const Sites &points) const {
-  Sites result = points;
+  Sites result = in_unit_box(points);
   for (int step = 0; step < points.dim; ++step) {
     const int k = (first_ + step) % points.dim;
-    Scaling::between(points_.lower(k), points_.upper(k)).apply(row(result, k));
     if (step + 1 < points.dim || axes_[k].thickness >= kNegligible) subtract_trend(k, result);
   }
   for (int k = 0; k < points.dim; ++k) axes_[k].scaling.apply(row(result, k));

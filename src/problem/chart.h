@@ -2,7 +2,8 @@
 
 // Coordinates in which scattered points fill their bounding box. Where one coordinate is nearly a
 // polynomial of the others, as on a surface, a curve or an oblique strip, only its distance from
-// that polynomial is kept. Units do not matter.
+// that polynomial is kept. A closed surface or curve is first put in polar coordinates. Units do
+// not matter.
 
 #include <array>
 #include <optional>
@@ -57,13 +58,15 @@ class Chart {
   using Axes = std::array<Axis, kMaxDim>;
 
   static Sites inputs_of(const Axis &axis, const Sites &points);
+  Sites in_unit_box(Sites points) const;
   void subtract_trend(int k, Sites &points) const;
   void find_trend(int k, const std::vector<int> &earlier, const Sites &points);
   Sites straighten(Sites points, bool fit);
 
   PointSet points_;
   const simd::Loops<double> &loops_;
-  int first_ = 0;  // the coordinates depend on each other in cyclic order from this one
+  int first_ = 0;            // the coordinates depend on each other in cyclic order from this one
+  std::optional<int> pole_;  // the axis of polar coordinates: azimuth, inclination in 3-D, radius
   Axes axes_;
   Sites sample_;
 };
