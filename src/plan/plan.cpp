@@ -48,7 +48,8 @@ Plan::Plan(Problem problem, const Options &options)
 double Plan::staging_bytes() const { return problem_.most_values() * sizeof(Complex); }
 
 Vectors Plan::vectors(Direction direction) const {
-  return {problem_.isa(), 2, summary_.inputs_of(direction), summary_.outputs_of(direction)};
+  return {problem_.isa(), 2, summary_.inputs_of(direction), summary_.outputs_of(direction),
+          problem_.periodic()};
 }
 
 template <class U>

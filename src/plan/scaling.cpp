@@ -9,6 +9,11 @@
 #include "support/ranges.h"
 
 namespace mbfio {
+namespace {
+
+constexpr int kOrdinaryExponent = 12;  // up to which a vector is close enough to order 1
+
+}  // namespace
 
 template <class U>
 double Vectors::finite_size(const U *values, Index n, const char *name, Index first) const {
@@ -42,14 +47,17 @@ void Vectors::apply(Index count, const U *input, U *output, Index batch, double 
   for (Index v = 0; v < count; ++v) {
     exponents[v] = exponent_of(
         processes.most(finite_size(input + parts * v * inputs, inputs, "input", v * inputs)));
+    if (std::abs(exponents[v]) <= kOrdinaryExponent) exponents[v] = 0;
   }
   batch = std::min(batch, count);
+  // The user's arrays serve where they can, since touching fresh memory is a tenth of a fast apply.
+  constexpr bool kSame = std::is_same_v<T, U>;
+  const bool as_given =
+      kSame && !overwrites_input && input != output && std::ranges::count(exponents, 0) == count;
   // One block, because glibc gives several small ones back, and the next apply faults them in
   // again.
-  const Index gap = round_up(parts * batch * inputs, 16);
-  Buffer<T> both(gap + parts * batch * outputs);
-  T *in = both.data();
-  T *out = in + gap;
+  const Index gap = as_given ? 0 : round_up(parts * batch * inputs, 16);
+  Buffer<T> both(gap + (kSame ? 0 : parts * batch * outputs));
   // In pieces, since first touching a large array takes long enough to delay a cancellation.
   const auto copy = [&](const auto *from, Index n, int exponent, auto *to) {
     for (Index first = 0; first < n; first += kGrain) {
@@ -61,14 +69,22 @@ void Vectors::apply(Index count, const U *input, U *output, Index batch, double 
     const Index some = std::min(batch, count - first);
     team.begin_stage(static_cast<double>(first + some) / static_cast<double>(count), stage_work);
     team.advance();
-    for (Index v = 0; v < some; ++v) {
+    T *in = both.data();
+    T *out = in + gap;
+    if constexpr (kSame) {
+      if (as_given) in = const_cast<T *>(input) + parts * first * inputs;
+      out = output + parts * first * outputs;
+    }
+    for (Index v = 0; !as_given && v < some; ++v) {
       copy(input + parts * (first + v) * inputs, inputs, -exponents[first + v],
            &in[parts * v * inputs]);
     }
     work(some, in, out);
     for (Index v = 0; v < some; ++v) {
       U *result = output + parts * (first + v) * outputs;
-      copy(&out[parts * v * outputs], outputs, exponents[first + v], result);
+      if (!kSame || exponents[first + v] != 0) {
+        copy(&out[parts * v * outputs], outputs, exponents[first + v], result);
+      }
       require_representable(result, outputs);
     }
   }

@@ -19,6 +19,7 @@ struct Vectors {
   int parts;  // scalars in a value: 1 if it is real, and 2 if it is complex
   Index inputs;
   Index outputs;
+  bool overwrites_input = false;  // whether the work on them does
 
   // The largest part of n values; fails on NaN or Inf. `first` is the index of values[0] in the
   // user's array, which the message calls `name`.
@@ -33,7 +34,7 @@ struct Vectors {
   template <class U>
   void require_representable(const U *values, Index n) const;
 
-  // Calls work(count, in, out) for scaled copies of up to `batch` vectors at a time, each call as a
+  // Calls work(count, in, out) for up to `batch` scaled vectors at a time, each call as a
   // stage of `stage_work` units. It is collective.
   template <class T, class U>
   void apply(Index count, const U *input, U *output, Index batch, double stage_work,
