@@ -97,6 +97,7 @@ double factored_rate(const simd::Loops<T> &loops) {
   Array<T> table, factors, cosine, sine;
   simd::Factors<T> phase{};
   phase.stride = kPoints;
+  phase.boxes = loops.lanes;
   if constexpr (std::is_same_v<T, float>) {
     phase.f32_table = table.values;
     phase.f32_factors = factors.values;
@@ -116,8 +117,8 @@ double merge_rate(const simd::Loops<T> &loops) {
   const simd::Band<T> band = matrix.band<T>();
   Array<T> cosine, sine, pairs, bundles;
   return rate(4.0 * loops.lanes * kRows * (kBand + 1), [&] {
-    loops.contract_merge(band, {cosine.values, sine.values, kRows}, pairs.values, bundles.values,
-                         simd::Write::set);
+    loops.contract_merge(band, {cosine.values, sine.values, kRows, loops.lanes}, pairs.values,
+                         bundles.values, simd::Write::set);
   });
 }
 

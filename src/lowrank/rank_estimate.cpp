@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "lowrank/real_factors.h"
+#include "support/linalg.h"
 
 namespace mbfio {
 namespace {
@@ -72,6 +74,31 @@ RelativeColumns relative_columns(std::span<const Complex> amplitude, Index colum
   return result;
 }
 
+NormalColumns normalise_columns(std::span<Complex> block, Index columns, double error) {
+  constexpr double kUnseenShare = 1e-3;
+  const auto size = [](Complex z) { return std::max(std::abs(z.real()), std::abs(z.imag())); };
+  std::vector<Complex> scales(columns);
+  std::vector<double> tops(columns, std::numeric_limits<double>::min());
+  for (Index at = 0; at < std::ssize(block); at += columns) {
+    for (Index j = 0; j < columns; ++j) {
+      if (size(block[at + j]) > tops[j]) tops[j] = size(scales[j] = block[at + j]);
+    }
+  }
+  std::vector<Complex> inverses(columns);
+  for (Index j = 0; j < columns; ++j) {
+    const Complex unit = scales[j] / tops[j];
+    if (unit != 0.0) inverses[j] = std::conj(unit) / linalg::square(unit) / tops[j];
+  }
+  bool real = true;
+  for (Index at = 0; at < std::ssize(block); at += columns) {
+    for (Index j = 0; j < columns; ++j) {
+      block[at + j] = times(block[at + j], inverses[j]);
+      real &= std::abs(block[at + j].imag()) <= kUnseenShare * error;
+    }
+  }
+  return {std::move(scales), real ? 1 : 2};
+}
+
 KernelRanks sample_ranks(const Problem &problem, const Sites &x, const Sites &xi, double tolerance,
                          Team &team) {
   const simd::Loops<double> &loops = problem.loops<double>();
@@ -86,6 +113,7 @@ KernelRanks sample_ranks(const Problem &problem, const Sites &x, const Sites &xi
   ranks.zero = problem.amplitude(x, xi, amplitude.data()) == 0;
   ranks.amplitude = estimate_rank(relative_columns(amplitude, xi.count).parts, 2 * xi.count,
                                   kShare * tolerance, loops, team);
+  ranks.amplitude_parts = normalise_columns(amplitude, xi.count, kShare * tolerance).parts;
   return ranks;
 }
 

@@ -24,8 +24,9 @@ double estimate_rank(std::vector<double> matrix, Index columns, double threshold
 
 struct KernelRanks {
   double phase = 0;
-  double amplitude = 0;  // in real functions of x; 0 without one
-  bool zero = false;     // whether the amplitude is 0 on the whole block
+  double amplitude = 0;     // in real functions of x; 0 without one
+  int amplitude_parts = 2;  // as NormalColumns::parts
+  bool zero = false;        // whether the amplitude is 0 on the whole block
 };
 
 // Those of the block itself.
@@ -52,5 +53,13 @@ struct RelativeColumns {
   double typical;
 };
 RelativeColumns relative_columns(std::span<const Complex> amplitude, Index columns);
+
+struct NormalColumns {
+  std::vector<Complex> scales;
+  int parts;  // 1 if every column is a real one times its scale, and else 2
+};
+// Divides each column of a block by its largest entry. Imaginary parts far below `error` count as
+// 0.
+NormalColumns normalise_columns(std::span<Complex> block, Index columns, double error);
 
 }  // namespace mbfio

@@ -19,11 +19,18 @@ constexpr int kRounds = 10;
 // to different blocks, so each has its own chance to meet the other side of a local flaw.
 constexpr Index kPartners = 16;
 constexpr Index kMostPartnerSets = 256;
-constexpr Index kInterleaved = 13;
+constexpr Index kMostInterleaved = 127;
+constexpr Index kTurns = 13;
 constexpr Index kShortestBlock = 48;
-constexpr Index kLongestBlock = 1000;  // no power of two, whose strides collide in cache
+constexpr Index kLongestBlock = 800;
 constexpr Index kMostMisses = 48;
 constexpr Index kFewMisses = 8;
+constexpr Index kStrongestSources = 6;
+constexpr double kGross = 4;     // times a miss
+constexpr double kBroad = 0.25;  // the root mean square of a left factor
+constexpr Index kLoneSample = 2000;
+constexpr Index kMostOmitted = 8;
+constexpr Index kLongSide = 1 << 15;
 // Single entries may be this much worse than the sample before they matter to a row or column.
 constexpr double kMissFactor = 12;
 // A point whose factors are this much larger than any in the sample is unlike all of it. That shows
@@ -54,33 +61,40 @@ Sites every(const PointSet &points, Range range, Index step) {
   return sites;
 }
 
-// The blocks that cover one side.
+// The blocks that cover one side, or those of them that take some of the kTurns.
 class Cover {
  public:
-  Cover(const PointSet &points, const PointSet &others, Random &random)
+  Cover(const PointSet &points, const PointSet &others, Range turns, Random &random)
       : points_(points),
         length_(std::clamp(points.size() / 128, kShortestBlock, kLongestBlock)),
+        step_(std::min(kMostInterleaved, ceil_div(points.size(), length_) | 1)),
+        starts_{ceil_div(turns.first * step_, kTurns), ceil_div(turns.last * step_, kTurns)},
         each_(std::min(others.size(), kPartners)) {
-    Indices pool = random.distinct(each_ * std::min(blocks(), kMostPartnerSets), others.size());
+    const Index sets = std::clamp<Index>(blocks(), 1, kMostPartnerSets);
+    Indices pool = random.distinct(each_ * sets, others.size());
     for (Index i = std::ssize(pool) - 1; i > 0; --i) std::swap(pool[i], pool[random.below(i + 1)]);
     pool_ = others.sites(pool);
   }
 
-  Index blocks() const { return ceil_div(points_.size(), length_ * kInterleaved) * kInterleaved; }
+  Index blocks() const { return runs() * starts_.size(); }
   const Sites &pool() const { return pool_; }
   Range partners(Index block) const {
     const Index first = block % (pool_.count / each_) * each_;
     return {first, first + each_};
   }
   Sites points(Index block) const {
-    const Index first = block / kInterleaved * length_ * kInterleaved;
-    const Index last = std::min(first + length_ * kInterleaved, points_.size());
-    return every(points_, {first + block % kInterleaved, last}, kInterleaved);
+    const Range run = share(points_.size(), block / starts_.size(), runs());
+    return every(points_, {run.first + starts_.first + block % starts_.size(), run.last}, step_);
   }
 
  private:
+  // Of consecutive points, which are dealt out to step_ blocks.
+  Index runs() const { return ceil_div(points_.size(), (length_ + length_ / 8) * step_); }
+
   const PointSet &points_;
   Index length_;
+  Index step_;
+  Range starts_;
   Index each_;
   Sites pool_;
 };
@@ -112,17 +126,6 @@ void add_worst(const std::vector<Worst> &blocks, Index most, Indices &points, In
   }
 }
 
-// Takes the factors' part out of the `lines` rows of exact values that follow the `rank` rows of
-// factors. The other side's factors are others[t * stride + line].
-void subtract_factors(const simd::Loops<double> &loops, Index rank, Index lines, Index n,
-                      const double *others, Index stride, double *values) {
-  std::vector<double> weights;
-  for (Index line = 0; line < lines; ++line) {
-    for (Index t = 0; t < rank; ++t) weights.push_back(-others[t * stride + line]);
-  }
-  loops.combine(lines, n, rank, weights.data(), values, values + rank * n);
-}
-
 // Calls fill(x, first entry) for blocks of a matrix's rows, since a callback may take copies.
 template <class Fill>
 void in_blocks(const Sites &rows, Index columns, const Fill &fill) {
@@ -144,6 +147,15 @@ RealFactors::RealFactors(Problem problem, Of function, Skeleton<double> skeleton
   Indices columns = skeleton_.pivot_columns();
   for (Index &column : columns) column /= width();
   pivot_sources_ = sources.pick(columns);
+  for (Index t = 0; t < rank(); ++t) {
+    std::vector<double> sizes(sources.count);
+    for (Index j = 0; j < sources.count * width(); ++j) {
+      sizes[j / width()] = std::max(sizes[j / width()], std::abs(skeleton_.right(t, j)));
+    }
+    const bool clear = std::abs(skeleton_.pivot(t)) > kMissFactor * skeleton_.residual();
+    strongest_sources_.push_back(
+        sources.pick(largest(sizes, clear ? kStrongestSources : 1)).indices);
+  }
 }
 
 double RealFactors::evaluate(const Sites &x, const Sites &xi, double *out) const {
@@ -155,28 +167,28 @@ double RealFactors::extension_time() const {
   return static_cast<double>(rank() * width()) * (1 + 0.04 * static_cast<double>(rank()));
 }
 
-// The left factors, and then a row for each real number of the values at `more` sources.
-void RealFactors::left_and_values(const Sites &x, const Sites &more, double *out) const {
+// A row for each pivot column, and then one for each real number of the values at `more` sources.
+void RealFactors::transposed_values(const Sites &x, const Sites &more, double *out) const {
+  const auto &loops = problem_.loops<double>();
   const Sites xi = more.count > 0 ? pivot_sources_.followed_by(more) : pivot_sources_;
   const Index columns = xi.count * width();
   Buffer<double> block(x.count * columns);
   evaluate(x, xi, block.data());
-  constexpr Index kTile = 64;
-  for (Index first = 0; first < x.count; first += kTile) {
-    for (Index row = 0; row < rank() + more.count * width(); ++row) {
-      const bool pivot = row < rank();
-      const Index column = pivot ? row * width() + skeleton_.pivot_columns()[row] % width()
-                                 : row + rank() * (width() - 1);
-      const double scale = pivot ? pivot_scales_[row] : 1;
-      for (Index i = first; i < std::min(first + kTile, x.count); ++i) {
-        out[row * x.count + i] = scale * block[i * columns + column];
-      }
+  // An amplitude's pivot is one of its two parts, and moves up to the other values.
+  const Index skipped = rank() * (width() - 1);
+  for (Index at = 0; skipped > 0 && at < block.size(); at += columns) {
+    for (Index t = rank() - 1; t >= 0; --t) {
+      block[at + skipped + t] =
+          pivot_scales_[t] * block[at + 2 * t + skeleton_.pivot_columns()[t] % 2];
     }
   }
-  skeleton_.extend_left(x.count, out);
+  loops.transpose(x.count, columns - skipped, {block.data() + skipped, columns}, {out, x.count});
 }
 
-void RealFactors::left(const Sites &x, double *out) const { left_and_values(x, {}, out); }
+void RealFactors::left(const Sites &x, double *out) const {
+  transposed_values(x, {}, out);
+  skeleton_.extend_left(x.count, out);
+}
 
 void RealFactors::right(const Sites &xi, double *out) const {
   evaluate(pivot_targets_, xi, out);
@@ -196,9 +208,10 @@ std::vector<double> RealFactors::column_sizes(const double *right, Index count) 
   return sizes;
 }
 
-void RealFactors::test_targets(double limit, Random &random, Team &team, Misses &misses) const {
+void RealFactors::test_targets(Range turns, double limit, Random &random, Team &team,
+                               Misses &misses) const {
   const auto &loops = problem_.loops<double>();
-  const Cover cover(problem_.targets(), problem_.sources(), random);
+  const Cover cover(problem_.targets(), problem_.sources(), turns, random);
   const Index stride = cover.pool().count * width();
   Buffer<double> partners(rank() * stride);
   right(cover.pool(), partners.data());
@@ -210,9 +223,9 @@ void RealFactors::test_targets(double limit, Random &random, Team &team, Misses 
     const Index lines = some.size() * width();
     const Index n = x.count;
     Buffer<double> values((rank() + lines) * n);
-    left_and_values(x, cover.pool().slice(some), values.data());
-    subtract_factors(loops, rank(), lines, n, partners.data() + some.first * width(), stride,
-                     values.data());
+    transposed_values(x, cover.pool().slice(some), values.data());
+    skeleton_.extend_left(n, values.data(),
+                          {lines, partners.data() + some.first * width(), stride});
     for (Index row = 0; row < rank() + lines; ++row) {
       const Index line = some.first * width() + std::max<Index>(row - rank(), 0);
       worst[block].test(loops, x, 1, values.data() + row * n,
@@ -225,9 +238,10 @@ void RealFactors::test_targets(double limit, Random &random, Team &team, Misses 
   add_worst(worst, std::max(kMostMisses, 2 * rank()), misses.targets, misses.sources);
 }
 
-void RealFactors::test_sources(double limit, Random &random, Team &team, Misses &misses) const {
+void RealFactors::test_sources(Range turns, double limit, Random &random, Team &team,
+                               Misses &misses) const {
   const auto &loops = problem_.loops<double>();
-  const Cover cover(problem_.sources(), problem_.targets(), random);
+  const Cover cover(problem_.sources(), problem_.targets(), turns, random);
   Buffer<double> partners(rank() * cover.pool().count);
   left(cover.pool(), partners.data());
   std::vector<Worst> worst(cover.blocks());
@@ -237,9 +251,8 @@ void RealFactors::test_sources(double limit, Random &random, Team &team, Misses 
     const Index n = xi.count * width();
     Buffer<double> values((rank() + some.size()) * n);
     evaluate(pivot_targets_.followed_by(cover.pool().slice(some)), xi, values.data());
-    skeleton_.extend_right(n, values.data());
-    subtract_factors(loops, rank(), some.size(), n, partners.data() + some.first,
-                     cover.pool().count, values.data());
+    skeleton_.extend_right(n, values.data(),
+                           {some.size(), partners.data() + some.first, cover.pool().count});
     if (function_ == Of::amplitude) {
       const std::vector<double> sizes = column_sizes(values.data(), xi.count);
       for (Index at = 0; at < values.size(); at += n) {
@@ -257,6 +270,38 @@ void RealFactors::test_sources(double limit, Random &random, Team &team, Misses 
   add_worst(worst, std::max(kMostMisses, 2 * rank()), misses.sources, misses.targets);
 }
 
+// A gross term of a phase that most targets feel, and that no source but its pivot has, in the
+// sample of `columns` or in a larger one.
+std::optional<Index> RealFactors::lone_term(Index columns, double limit, Random &random) const {
+  const std::vector<double> sizes = left_sizes();
+  for (Index t = 0; t < rank() && kSamplesPerTerm * rank() <= columns; ++t) {
+    if (sizes[t] < kBroad || std::abs(skeleton_.pivot(t)) < kGross * limit) continue;
+    Index sharing = 0;
+    for (Index j = 0; j < columns; ++j) sharing += std::abs(skeleton_.right(t, j)) > limit ? 1 : 0;
+    if (sharing > 1) continue;
+    Indices others = random.distinct(kLoneSample, problem_.sources().size());
+    std::erase(others, pivot_sources_.indices[t]);
+    const Index n = std::ssize(others);
+    Buffer<double> factors(rank() * n);
+    right(problem_.sources().sites(others), factors.data());
+    if (problem_.loops<double>().max_abs(n, &factors[t * n]) <= limit) return t;
+  }
+  return std::nullopt;
+}
+
+// Factors with many misses are fitted again, and one turn of a long side shows enough of those.
+RealFactors::Misses RealFactors::test(double limit, Random &random, Team &team) const {
+  const Index longest = std::max(problem_.targets().size(), problem_.sources().size());
+  const Index first = longest > kLongSide ? 1 : kTurns;
+  Misses misses;
+  for (const Range turns : {Range{0, first}, Range{first, kTurns}}) {
+    if (turns.size() == 0 || std::ssize(misses.targets) > kFewMisses) break;
+    test_targets(turns, limit, random, team, misses);
+    test_sources(turns, limit, random, team, misses);
+  }
+  return misses;
+}
+
 std::optional<RealFactors> RealFactors::fit(const Problem &problem, const Goal &goal, Sites targets,
                                             Sites sources, Random &random, Team &team) {
   const auto add = [&](const Indices &more_targets, const Indices &more_sources) {
@@ -265,6 +310,7 @@ std::optional<RealFactors> RealFactors::fit(const Problem &problem, const Goal &
   };
   Index most_terms = std::min(kFirstTerms, goal.most_terms);
   bool tested = false;
+  Indices omitted;
   for (int round = 0; round < kRounds; ++round) {
     // The sample, with an amplitude's copy, and the skeleton's terms.
     const Index width = goal.function == Of::phase ? 1 : 2;
@@ -273,6 +319,7 @@ std::optional<RealFactors> RealFactors::fit(const Problem &problem, const Goal &
     if (static_cast<double>(numbers) * sizeof(double) > goal.sample_bytes) break;
     RelativeColumns sample{{}, std::vector<double>(sources.count, 1), 1};
     double threshold = goal.error;
+    int parts = 1;
     if (goal.function == Of::phase) {
       sample.parts.resize(targets.count * sources.count);
       in_blocks(targets, sources.count, [&](const Sites &x, Index at) {
@@ -283,6 +330,7 @@ std::optional<RealFactors> RealFactors::fit(const Problem &problem, const Goal &
       in_blocks(targets, sources.count,
                 [&](const Sites &x, Index at) { problem.amplitude(x, sources, &amplitude[at]); });
       sample = relative_columns(amplitude, sources.count);
+      parts = normalise_columns(amplitude, sources.count, goal.error).parts;
     }
     const Index columns = std::ssize(sample.parts) / targets.count;
     auto [skeleton, within] = skeleton_within(std::move(sample.parts), columns, threshold,
@@ -303,17 +351,34 @@ std::optional<RealFactors> RealFactors::fit(const Problem &problem, const Goal &
     const double limit = kMissFactor * std::max(threshold, skeleton.residual());
     RealFactors factors(problem, goal.function, std::move(skeleton), targets, sources);
     factors.typical_ = sample.typical;
+    factors.parts_ = parts;
+    unite(factors.omitted_, omitted);
     for (Index t = 0; t < factors.rank(); ++t) {
       factors.pivot_scales_[t] =
           sample.scales[factors.skeleton_.pivot_columns()[t] / factors.width()];
     }
+    if (goal.may_omit_sources && std::ssize(omitted) < kMostOmitted) {
+      if (const std::optional<Index> term = factors.lone_term(columns, limit, random)) {
+        omitted.push_back(factors.pivot_sources_.indices[*term]);
+        Indices others = all_indices(sources.count);
+        std::erase_if(others, [&](Index j) { return sources.indices[j] == omitted.back(); });
+        sources = sources.pick(others);
+        --round;
+        continue;
+      }
+    }
     if (tested) return factors;
-    Misses misses;
-    factors.test_targets(limit, random, team, misses);
-    factors.test_sources(limit, random, team, misses);
+    Misses misses = factors.test(limit, random, team);
+    for (Index i = std::ssize(misses.sources) - 1; i >= 0; --i) {
+      if (std::ranges::count(omitted, misses.sources[i]) == 0) continue;
+      misses.targets.erase(misses.targets.begin() + i);
+      misses.sources.erase(misses.sources.begin() + i);
+    }
     if (misses.targets.empty()) return factors;
-    // At a low rank a few misses are all there are. A high one means local features, and more.
-    tested = std::ssize(misses.targets) <= kFewMisses && most_terms <= kFirstTerms;
+    // At a low rank a few misses are all there are. A high one means local features, and more. If
+    // the sides are short, one more test is cheap, and leads from a feature's tail to its peak.
+    tested = std::ssize(misses.targets) <= kFewMisses && most_terms <= kFirstTerms &&
+             std::max(problem.targets().size(), problem.sources().size()) > 4 * kLongSide;
     unite(misses.targets);
     unite(misses.sources);
     add(misses.targets, misses.sources);

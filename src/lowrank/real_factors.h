@@ -24,6 +24,9 @@ class RealFactors {
     double error;
     Index most_terms;
     double sample_bytes = 1e300;  // the most that a sample may take
+    // For a phase: a few sources unlike all others may be left wrong, to be summed directly.
+    // With a term of its own, each would roughen the reference phase of its boxes.
+    bool may_omit_sources = false;
   };
 
   // Fits the samples, then tests every target and every source, and adds the misses to the samples.
@@ -32,10 +35,15 @@ class RealFactors {
                                         Sites sources, Random &random, Team &team);
 
   Index rank() const { return skeleton_.rank(); }
+  const Indices &omitted_sources() const { return omitted_; }  // ascending
+  int parts() const { return parts_; }  // of an amplitude's sample, as NormalColumns::parts
   std::vector<double> left_sizes() const { return skeleton_.left_sizes(); }
   // Each local feature of the function has a pivot near the pair that shows it most.
   const Sites &pivot_targets() const { return pivot_targets_; }
   const Sites &pivot_sources() const { return pivot_sources_; }
+  // The few sources of the sample in which a term is largest, from its pivot down. A term that
+  // may be rounding has its pivot alone.
+  const Indices &strongest_sources(Index term) const { return strongest_sources_[term]; }
 
   // out[t * count + i] for each term and point; for an amplitude, right() gives (re, im) pairs.
   void left(const Sites &x, double *out) const;
@@ -54,19 +62,24 @@ class RealFactors {
               const Sites &sources);
   Index width() const { return function_ == Of::phase ? 1 : 2; }  // real numbers in a value
   double evaluate(const Sites &x, const Sites &xi, double *out) const;
-  void left_and_values(const Sites &x, const Sites &more, double *out) const;
+  void transposed_values(const Sites &x, const Sites &more, double *out) const;
   std::vector<double> column_sizes(const double *right, Index count) const;
-  void test_targets(double limit, Random &random, Team &team, Misses &misses) const;
-  void test_sources(double limit, Random &random, Team &team, Misses &misses) const;
+  void test_targets(Range turns, double limit, Random &random, Team &team, Misses &misses) const;
+  void test_sources(Range turns, double limit, Random &random, Team &team, Misses &misses) const;
+  std::optional<Index> lone_term(Index columns, double limit, Random &random) const;
+  Misses test(double limit, Random &random, Team &team) const;
 
   Problem problem_;
   Of function_;
   Skeleton<double> skeleton_;
   Sites pivot_targets_;
   Sites pivot_sources_;
+  std::vector<Indices> strongest_sources_;
   // The skeleton of an amplitude is that of columns that were multiplied by these.
   std::vector<double> pivot_scales_;
+  Indices omitted_;
   double typical_ = 1;
+  int parts_ = 1;
 };
 
 }  // namespace mbfio

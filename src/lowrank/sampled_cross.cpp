@@ -52,6 +52,7 @@ constexpr Index kFirstSample = 256;
 constexpr Index kFirstEstimateSample = 96;
 constexpr int kMostRounds = 16;
 constexpr Index kInterleaved = 7;  // blocks of a probe, in one panel
+constexpr Index kLongSide = 1 << 15;
 constexpr Index kMissesPerBlock = 2;
 // A term that peaks this many times higher than on the sample has met a feature by its far tail.
 constexpr double kMostGrowth = 1e3;
@@ -336,17 +337,22 @@ class Search {
     return restart;
   }
 
-  // Compares each line of a panel with the truth at a few random partners. Neighbouring lines have
-  // different partners, so each has its own chance to meet the other side of a local flaw.
-  Probe probe(int side, Index panel, std::uint64_t seed, double typical) const {
+  // Compares a panel's share of the lines with the truth at a few random partners. Neighbouring
+  // lines have different partners, so each has its own chance to meet the other side of a local
+  // flaw.
+  Probe probe(int side, Index panel, Range turns, std::uint64_t seed, double typical) const {
     const Index count = std::clamp<Index>((Index{1} << 17) / points(side).size(), 16, 32);
-    const Range range = found_.sides[side].range(panel);
+    // The terms of a short side are in cache, so its blocks may be spread over all the panels.
+    const Panels &panels = found_.sides[side];
+    const bool spread = panels.points <= 4 * kLongSide;
+    const Range range = spread ? Range{panel * kInterleaved, panels.points} : panels.range(panel);
+    const Index step = kInterleaved * (spread ? panels.count() : 1);
     Random random(seed + panel);
     Probe result;
-    for (Index first = range.first; first < std::min(range.first + kInterleaved, range.last);
-         ++first) {
+    for (Index first = range.first + turns.first;
+         first < std::min(range.first + turns.last, range.last); ++first) {
       Indices own;
-      for (Index i = first; i < range.last; i += kInterleaved) own.push_back(i);
+      for (Index i = first; i < range.last; i += step) own.push_back(i);
       probe_block(side, own, random.distinct(count, points(1 - side).size()), typical, result);
     }
     return result;
@@ -375,17 +381,27 @@ class Search {
     }
   }
 
-  // Whether the terms pass on both sides. The worst entries join the sample either way.
+  // One turn of long sides shows most of their misses, for a fraction of the work.
   bool verify() {
+    const Index first = std::max(points(0).size(), points(1).size()) > kLongSide ? 1 : kInterleaved;
+    std::array<double, 2> errors{};
+    return verify({0, first}, errors) &&
+           (first == kInterleaved || verify({first, kInterleaved}, errors));
+  }
+
+  // Whether the terms pass on both sides, whose mean squared errors this adds to. The worst entries
+  // join the sample either way.
+  bool verify(Range turns, std::array<double, 2> &errors) {
     const double typical = mean_square();
     bool passed = std::isfinite(typical);
-    double error = 0;
     for (const int side : {0, 1}) {
       const std::uint64_t seed = random_.next();
       std::vector<Probe> probes(found_.sides[side].count());
       team_.run(
           std::ssize(probes),
-          [&](Index panel, int /*worker*/) { probes[panel] = probe(side, panel, seed, typical); },
+          [&](Index panel, int /*worker*/) {
+            probes[panel] = probe(side, panel, turns, seed, typical);
+          },
           problem_.thread_safe());
       double sum = 0;
       std::vector<Miss> misses;
@@ -399,9 +415,10 @@ class Search {
         sample_[side].push_back(miss.line);
         sample_[1 - side].push_back(miss.partner);
       }
-      passed = passed && misses[0].excess <= 1;
-      error = std::max(error, sum / static_cast<double>(points(side).size()));
+      passed = passed && (misses.empty() || misses[0].excess <= 1);
+      errors[side] += sum / static_cast<double>(points(side).size());
     }
+    const double error = std::max(errors[0], errors[1]);
     for (Indices &sample : sample_) unite(sample);
     found_.error = error == 0 ? 0 : std::sqrt(error / typical);
     return passed && found_.error <= kCrossShare * goal_.tolerance;

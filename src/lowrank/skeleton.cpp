@@ -13,24 +13,20 @@ constexpr Index kStallTerms = 4;
 constexpr double kStallGain = 1.5;
 constexpr double kNoisePeak = 8;
 
-// Adds weight(t, s) times each earlier row s to row t, a block of rows at a time.
-template <class Weight>
+// Solves in place with a lower triangular matrix of entries lower(t, s), which the partners
+// continue.
+template <class Lower>
 void substitute(const simd::Loops<double> &loops, Index rank, Index n, double *values,
-                const Weight &weight) {
-  std::vector<double> weights;
-  const auto add = [&](Range to, Range from) {
-    weights.clear();
-    for (Index t = to.first; t < to.last; ++t) {
-      for (Index s = from.first; s < from.last; ++s) weights.push_back(weight(t, s));
+                const Lower &lower, Partners partners) {
+  std::vector<double> weights((rank + partners.count) * (rank + 1), 1);
+  for (Index t = 0; t < rank; ++t) {
+    const double inverse = weights[t * (rank + 1) + rank] = 1 / lower(t, t);
+    for (Index s = 0; s < t; ++s) weights[t * (rank + 1) + s] = -lower(t, s) * inverse;
+    for (Index p = 0; p < partners.count; ++p) {
+      weights[(rank + p) * (rank + 1) + t] = -partners.factors[t * partners.stride + p];
     }
-    loops.combine(to.size(), n, from.size(), weights.data(), values + from.first * n,
-                  values + to.first * n);
-  };
-  for (Index first = 0; first < rank; first += simd::kCombinedRows) {
-    const Index last = std::min(first + simd::kCombinedRows, rank);
-    if (first > 0) add({first, last}, {0, first});
-    for (Index t = first + 1; t < last; ++t) add({t, t + 1}, {first, t});
   }
+  loops.substitute(rank + partners.count, n, rank, weights.data(), values);
 }
 
 }  // namespace
@@ -84,15 +80,15 @@ std::vector<double> Skeleton<Scalar>::left_sizes() const {
 }
 
 template <>
-void Skeleton<double>::extend_left(Index n, double *values) const {
-  substitute(*loops_, rank(), n, values,
-             [this](Index t, Index s) { return -right(s, columns_[t]) / pivot(s); });
-  for (Index t = 0; t < rank(); ++t) loops_->scale(n, 1 / pivot(t), values + t * n);
+void Skeleton<double>::extend_left(Index n, double *values, Partners partners) const {
+  const auto lower = [this](Index t, Index s) { return right(s, columns_[t]); };
+  substitute(*loops_, rank(), n, values, lower, partners);
 }
 
 template <>
-void Skeleton<double>::extend_right(Index n, double *values) const {
-  substitute(*loops_, rank(), n, values, [this](Index t, Index s) { return -left(s, rows_[t]); });
+void Skeleton<double>::extend_right(Index n, double *values, Partners partners) const {
+  const auto lower = [this](Index t, Index s) { return left(s, rows_[t]); };
+  substitute(*loops_, rank(), n, values, lower, partners);
 }
 
 template class Skeleton<double>;

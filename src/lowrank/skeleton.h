@@ -13,6 +13,13 @@
 
 namespace mbfio {
 
+// Some rows or columns, whose factors are factors[term * stride + partner].
+struct Partners {
+  Index count = 0;
+  const double *factors = nullptr;
+  Index stride = 0;
+};
+
 // A matrix as the sum over t of left(t, i) * right(t, j). The terms shrink as t grows, and both
 // factors extend to any other row or column from its entries in the pivot columns or rows. A
 // complex entry's size is that of its larger part, so |left| is at most 1, or sqrt(2) if complex.
@@ -38,9 +45,10 @@ class Skeleton {
   std::vector<double> left_sizes() const;
 
   // For real matrices, in place: values[t][i], row i's entry in pivot column t, becomes left(t, i).
-  void extend_left(Index n, double *values) const;
+  // The entries in any partner columns follow, and become what the terms leave of them.
+  void extend_left(Index n, double *values, Partners partners = {}) const;
   // The same: values[t][j], column j's entry in pivot row t, becomes right(t, j).
-  void extend_right(Index n, double *values) const;
+  void extend_right(Index n, double *values, Partners partners = {}) const;
 
  private:
   const simd::Loops<double> *loops_;
@@ -52,9 +60,9 @@ class Skeleton {
 };
 
 template <>
-void Skeleton<double>::extend_left(Index n, double *values) const;
+void Skeleton<double>::extend_left(Index n, double *values, Partners partners) const;
 template <>
-void Skeleton<double>::extend_right(Index n, double *values) const;
+void Skeleton<double>::extend_right(Index n, double *values, Partners partners) const;
 
 template <class Scalar>
 double root_mean_square(std::span<const Scalar> values, const simd::Loops<double> &loops) {

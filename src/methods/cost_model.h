@@ -56,6 +56,12 @@ class CostModel {
   double merge(double nodes, std::optional<simd::Index> rank) const {
     return kMergeOverhead + nodes * merge_at_node(rank);
   }
+  // One source's amplitude on the leaves' grid. Its terms are loaded into their lane one by one.
+  static double amplitude(double nodes, double terms, int parts) {
+    constexpr double kLoadOperations = 20;
+    return terms == 0 ? 0 : parts * (nodes * (terms + 4) + kLoadOperations * terms);
+  }
+  double called_amplitude(double nodes) const { return callbacks(2 * nodes); }
   double callbacks(double numbers) const { return numbers * callback_ / kVectorOperationCost; }
   // A multiply-add in a scattered target's window waits for its value, unless neighbours share it.
   static double window_operation(double targets, double nodes) {

@@ -31,7 +31,7 @@ class Method {
   Method &operator=(const Method &) = delete;
   virtual ~Method() = default;
 
-  // Overwrites `count` output vectors. The arrays are ours and distinct, and the inputs are finite
+  // Overwrites `count` output vectors. The arrays are distinct, and the inputs are finite
   // and of order 1. The adjoint is the exact transpose. It reports about own_evaluations() units
   // of work to the team, and bounds its own workspace however large `count` is. It is collective,
   // and a vector holds the values of this process's own points.
@@ -71,6 +71,7 @@ struct Request {
   double time_limit = 1e300;
   double planning_limit = 1e300;  // in the model's units, for a method that searches by itself
   double memory_limit = 1e300;    // for require_memory(), before large allocations
+  double table_limit = 4e9;       // for tables that only spare an apply its callbacks
   int threads = 1;                // sizes the workspace; must not change the approximation
   double applies = 20;            // expected; says how much planning a faster apply is worth
   int attempt = 0;                // counts retries, and seeds the samples

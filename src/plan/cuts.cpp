@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "methods/direct.h"
+#include "methods/stack/stack.h"
 #include "support/random.h"
 #include "support/timers.h"
 
@@ -33,7 +34,7 @@ constexpr double kHardLevel = 0.5;
 constexpr double kEasyRank = 10;  // what a butterfly costs without any terms, counted in terms
 
 // The search for cuts takes at most this share of the best total so far.
-constexpr double kSearchShare = 0.03;
+constexpr double kSearchShare = 0.07;
 constexpr double kLeastTotal = 6e7;  // of a block that is worth the forecasts of its halves
 constexpr Index kMostCuts = 128;
 // It stops after this many cuts, and half as many as it has made, without a gain of kProgress.
@@ -41,6 +42,9 @@ constexpr Index kIdleCuts = 10;
 constexpr double kProgress = 0.95;
 // Forecasts scatter, so halves must promise this much of the whole.
 constexpr double kClearGain = 0.85;
+
+// The tiles share the room for tables, as if only this much of the matrix needed any.
+constexpr double kTabledShare = 0.25;
 
 constexpr double kFar = std::numeric_limits<double>::infinity();
 
@@ -199,7 +203,7 @@ class CutJudge {
     const Sites x = cut.of_targets ? targets_.sample(cut, inside) : targets_.sample();
     const Sites xi = cut.of_targets ? sources_.sample() : sources_.sample(cut, inside);
     const KernelRanks ranks = sample_ranks(block_, x, xi, task_.request.tolerance, task_.team);
-    return ranks.zero ? 0 : kEasyRank + ranks.phase + 2 * ranks.amplitude;
+    return ranks.zero ? 0 : kEasyRank + ranks.phase + ranks.amplitude_parts * ranks.amplitude;
   }
 
   const Task &task_;
@@ -225,6 +229,7 @@ class CutSearch {
     double record = nodes_[0].own;
     // Strays come first and whatever the budget, since they spoil the samples of any forecast.
     for (Index id = 0; id < std::ssize(nodes_) && id < 2 * kMostCuts; ++id) set_strays_apart(id);
+    if (nodes_[0].open) part_by_sign();
     for (Index cuts = 0, last_gain = 0;
          cuts < kMostCuts && cuts - last_gain <= kIdleCuts + last_gain / 2 &&
          task_.problem.processes().most(meter.spent() - start) < kSearchShare * least_total(0);) {
@@ -292,6 +297,24 @@ class CutSearch {
     }
   }
 
+  // A kernel of |frequency| is a stack on each side of 0. Its ranks are low, so no other cut would
+  // be tried.
+  void part_by_sign() {
+    if (!task_.options.automatic()) return;
+    const auto stacks = [&](const Subset &sources) {
+      const Problem block = task_.problem.restricted(nodes_[0].tile.targets, sources);
+      return forecast_stack(block, task_.request, task_.team).has_value();
+    };
+    const Subset all = nodes_[0].tile.sources;
+    const PointSet &points = all.points();
+    for (int k = 0; points.is_tensor() && k < points.dim(); ++k) {
+      if (points.lower(k) < 0 && points.upper(k) > 0 && stacks(all.cut(k, -kFar, 0, true)) &&
+          stacks(all.cut(k, -kFar, 0, false)) && !stacks(all)) {
+        return split(0, {false, k, -kFar, 0});
+      }
+    }
+  }
+
   Node forecast(Tile tile) const {
     const TileTask inner(task_, tile.targets, tile.sources);
     const Problem &block = inner.task.problem;
@@ -338,6 +361,9 @@ TileTask::TileTask(const Task &outer, const Subset &targets, const Subset &sourc
       options_(tile_options(outer.options, keep_forced)),
       scale_(measure_scale(problem_, outer.team)),
       task{problem_,          options_,          scale_,          outer.request, outer.in_float,
-           outer.check_fully, outer.whole_entry, outer.depth + 1, outer.team} {}
+           outer.check_fully, outer.whole_entry, outer.depth + 1, outer.team} {
+  task.request.table_limit *=
+      std::min(1.0, problem_.pairs() / outer.problem.pairs() / kTabledShare);
+}
 
 }  // namespace mbfio

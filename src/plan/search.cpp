@@ -65,6 +65,7 @@ class Search {
         meter_(task.team.meter()),
         forced_(!options_.automatic()),
         start_(meter_.spent()),
+        earlier_full_checks_(meter_.full_checks()),
         checker_(problem_, task.request.tolerance,
                  task.depth == 0 ? WorkMeter::kUnlimited : task.whole_entry / task.scale.amplitude,
                  probe_settings(), task.team) {}
@@ -125,7 +126,9 @@ class Search {
   double spent() const { return meter_.spent() - start_; }
 
   bool checks_fully(const Entry &entry) const {
-    const double rest = spent() + entry.forecast.planning;
+    // The blocks' own full checks do not count, or each level of cuts could double the time.
+    const double rest =
+        spent() - (meter_.full_checks() - earlier_full_checks_) + entry.forecast.planning;
     return task_.check_fully || checker_.time(entry.forecast.apply, true) <= rest;
   }
 
@@ -266,8 +269,10 @@ class Search {
     if (!full && built.error) {
       return accept(built.method, *built.error, built.evidence, false);
     }
+    const double before = meter_.spent();
     const Verdict verdict = options_.order == 0 ? checker_.check(*built.method, full)
                                                 : checker_.measure(*built.method, full);
+    if (full) meter_.count_as_full_check(problem_.processes().most(meter_.spent() - before));
     if (verdict.passed) {
       const bool clean = verdict.targets.outliers.empty();
       return accept(
@@ -346,6 +351,7 @@ class Search {
   WorkMeter &meter_;
   bool forced_;
   double start_;
+  double earlier_full_checks_;
   Checker checker_;
   std::vector<Entry> queue_;
   Found found_;

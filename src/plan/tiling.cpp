@@ -51,6 +51,7 @@ Outcome build_tiles(const Task &task, const std::vector<Tile> &tiles, const Requ
   const double start = meter.spent();
   std::vector<Block> blocks;
   double memory = request.memory_limit - task.problem.most_values() * sizeof(Complex);
+  double table_limit = request.table_limit;
   double squared_error = 0;
   double squared_norm = 0;
   for (const Tile &tile : tiles) {
@@ -60,14 +61,17 @@ Outcome build_tiles(const Task &task, const std::vector<Tile> &tiles, const Requ
                    pairs > kMostForcedDirectShare * task.problem.pairs());
     const Problem &block = inner.task.problem;
     if (tile.seems_zero && amplitude_is_zero(block, task.team)) continue;
+    const double tile_limit = std::min(inner.task.request.table_limit, table_limit);
     Request &own = inner.task.request = request;
     own.memory_limit = memory -= tile.targets.bytes() + tile.sources.bytes();
+    own.table_limit = tile_limit;
     own.planning_limit -= block.processes().most(meter.spent() - start);
     own.hard_targets = among(tile.targets, request.hard_targets);
     own.hard_sources = among(tile.sources, request.hard_sources);
     Found found = search(inner.task);
     if (!found.method) found.method = make_direct(block, own);
     memory -= found.method->cost().plan_bytes;
+    if (found.method->id() == MBFIO_METHOD_STACK) table_limit -= found.method->cost().plan_bytes;
     const double norm = block.pairs() * std::pow(inner.task.scale.entry / task.scale.amplitude, 2);
     squared_error += found.error * found.error * norm;
     squared_norm += norm;

@@ -88,6 +88,7 @@ class Problem {
   bool has_amplitude() const { return kernel_.amplitude.given(); }
   // Whether the kernel has values only at the targets themselves, as a table does.
   bool indexed() const;
+  bool has_model() const { return model_ != nullptr; }
   bool thread_safe() const { return kernel_.thread_safe; }
   double callback_cost() const { return kernel_.cost; }
   bool periodic() const { return periodic_; }

@@ -24,17 +24,17 @@ MBFIO_INLINE void for_each_part(const Band<T> &band, const OnBlock &on_block,
   for (; copy != end; ++copy) on_copy(*copy);
 }
 
-template <class T, Write How>
-void contract_merge_all(Band<T> band, Phasors<T> e, const T *pairs, T *bundles) {
+template <Write How, class T, class Lanes>
+void contract_merge_all(Band<T> band, const Lanes phasor_at, const T *pairs, T *bundles) {
   const auto put = [=](Index row, Bundle<T> first, Bundle<T> second) MBFIO_INLINE_LAMBDA {
-    const Bundle<T> value = merged(phasor_at(e, row), first, second);
+    const Bundle<T> value = merged(phasor_at(row), first, second);
     T *to = bundles + row * kPair<T>;
     if constexpr (How == Write::stream) {
       stream(to, value.re);
       stream(to + kLanes<T>, value.im);
     } else {
       prefetch_bundle<1>(to + kPointsAhead * kPair<T>);
-      store_bundle(to, value, How == Write::add);
+      store_bundle(to, value);
     }
   };
   const auto on_block = [&](const Block &block) MBFIO_INLINE_LAMBDA {
@@ -54,9 +54,10 @@ void contract_merge_all(Band<T> band, Phasors<T> e, const T *pairs, T *bundles) 
 
 template <class T>
 void contract_merge(const Band<T> &band, Phasors<T> e, const T *pairs, T *bundles, Write how) {
-  if (how == Write::add) return contract_merge_all<T, Write::add>(band, e, pairs, bundles);
-  if (how == Write::set) return contract_merge_all<T, Write::set>(band, e, pairs, bundles);
-  contract_merge_all<T, Write::stream>(band, e, pairs, bundles);
+  with_phasors(e, [&](const auto phasor_at) {
+    if (how == Write::set) return contract_merge_all<Write::set>(band, phasor_at, pairs, bundles);
+    contract_merge_all<Write::stream>(band, phasor_at, pairs, bundles);
+  });
 }
 
 template <class T>
@@ -91,14 +92,14 @@ MBFIO_INLINE void spread_block(const Block &block, Band<T> &band,
   }
 }
 
-template <class T>
-void split_spread(const Band<T> &matrix, Phasors<T> e, const T *bundles, T *pairs, Index ahead) {
-  Band<T> band = matrix;
+template <class T, class Lanes>
+void split_spread_all(Band<T> band, const Lanes phasor_at, const T *bundles, T *pairs,
+                      Index ahead) {
   const auto get = [=](Index row, Vector<T>(&values)[kPairVectors]) MBFIO_INLINE_LAMBDA {
     // From memory a whole row early, and from the second cache just in time.
     prefetch_bundle<0, kSecondLevel>(bundles + (row + ahead) * kPair<T>);
     prefetch_bundle<0>(bundles + (row + kPointsAhead) * kPair<T>);
-    const Bundle<T> z = phasor_at(e, row), v = load_bundle(bundles + row * kPair<T>);
+    const Bundle<T> z = phasor_at(row), v = load_bundle(bundles + row * kPair<T>);
     const Bundle<T> first = product(z, v, true), second = product(z, v);
     values[0] = first.re;
     values[1] = first.im;
@@ -119,6 +120,11 @@ void split_spread(const Band<T> &matrix, Phasors<T> e, const T *bundles, T *pair
     get(copy.row, values);
     add_pair(pairs + copy.input * kPair<T>, values);
   });
+}
+
+template <class T>
+void split_spread(const Band<T> &band, Phasors<T> e, const T *bundles, T *pairs, Index ahead) {
+  with_phasors(e, [&](const auto lanes) { split_spread_all(band, lanes, bundles, pairs, ahead); });
 }
 
 }  // namespace

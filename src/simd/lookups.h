@@ -3,10 +3,24 @@
 // Interpolation of sampled traces at tabulated positions. A vector holds the neighbouring samples
 // of one position, so there are no gathers.
 
-#include "simd/batch.h"
+#include "simd/vector.h"
 
 namespace mbfio::simd {
 namespace {
+
+// Adds the halves of a vector until Width sums are left.
+template <int Width, class T, class V>
+MBFIO_INLINE void fold(V value, T (&sums)[Width]) {
+  if constexpr (Width == 1) {
+    sums[0] = lane_sum<T>(value);
+  } else if constexpr (sizeof value == sizeof sums) {
+    store(sums, value);
+  } else {
+    typename VectorOf<T, sizeof(V) / 2>::type halves[2];
+    __builtin_memcpy(halves, &value, sizeof value);
+    fold(halves[0] + halves[1], sums);
+  }
+}
 
 template <class T, bool Periodic, bool Residuals>
 void locate_all(const Placement placement, Index rows, Index columns, const double *delays,

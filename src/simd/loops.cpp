@@ -3,13 +3,14 @@
 
 #include "simd/loops.h"
 
-#include "simd/batch.h"
 #include "simd/contract.h"
 #include "simd/fused.h"
 #include "simd/lanewise.h"
 #include "simd/lookups.h"
+#include "simd/matrices.h"
 #include "simd/modulate.h"
 #include "simd/phasors.h"
+#include "simd/places.h"
 #include "simd/planes.h"
 
 namespace mbfio::simd {
@@ -20,11 +21,11 @@ constexpr Loops<T> kLoops{
     .lanes = kLanes<T>,
     .phasors = phasors<T>,
     .factored_phasors = factored_phasors<T>,
-    .box_phasors = box_phasors<T>,
-    .repeat = repeat<T>,
     .contract = contract<T>,
     .merge = merge<T>,
     .split = split<T>,
+    .merge_weighted = merge_weighted<T>,
+    .split_weighted = split_weighted<T>,
     .contract_merge = contract_merge<T>,
     .split_spread = split_spread<T>,
     .modulate = modulate<T>,
@@ -46,6 +47,8 @@ constexpr Loops<T> kLoops{
     .scale = scale<T>,
     .axpy = axpy<T>,
     .combine = combine<T>,
+    .substitute = substitute<T>,
+    .transpose = transpose<T>,
     .max_abs = max_abs<T>,
 };
 

@@ -55,14 +55,26 @@ struct Factors {
   int f32;
   Index stride;  // between the tables' rows
   Index ahead;   // points from these to those of the next call
+  Index boxes;   // the leading lanes of the factors that count: a power of two
 };
 
-// exp(2 pi i phase) for some points, a vector of lanes for each.
+// exp(2 pi i phase) for some points, with a value for each box at each. In a batch there are fewer
+// boxes than lanes, and lane l takes box l % boxes. A whole vector is read at every point.
 template <class T>
 struct Phasors {
   const T *cosine;
   const T *sine;
   Index points;
+  Index boxes = 0;  // for the loops that take bundles
+};
+
+// For each point and each of the first `sides` bundles of a pair: a vector of real parts, and one
+// of imaginary parts if `parts` is 2.
+template <class T>
+struct Amplitudes {
+  const T *values;
+  int sides;
+  int parts;
 };
 
 // Rows of real numbers that lie `stride` values apart.
@@ -73,12 +85,11 @@ struct Strided {
 };
 
 // Where a caller's vectors hold some points: vector v has its real and imaginary parts of point p
-// at values + 2 * (v * size + index[p]). Lane l belongs to vector l % count.
+// at values + 2 * (v * size + index[p]). Lane l belongs to vector l / boxes.
 template <class T>
 struct Places {
   T *values;
   Index size;
-  Index count;  // a power of two, up to the lanes
   const Index *index;
 };
 
@@ -144,7 +155,7 @@ struct Placement {
 
 // How a loop writes. Streamed values bypass the caches: their address must be a multiple of 64,
 // and another thread may read them only after fence().
-enum class Write { set, add, stream };
+enum class Write { set, stream };
 
 // A "bundle" is a vector of real parts followed by a vector of imaginary parts, and a "pair" is
 // two bundles. Pointers need only their scalar's alignment.
@@ -154,13 +165,8 @@ struct Loops {
 
   // Cosine and sine of 2 pi cycles, for any n, with polynomials of `terms` terms.
   void (*phasors)(int terms, Index n, const double *cycles, T *cosine, T *sine);
-  // The same for factored phases: a vector for each point.
+  // The same for factored phases: a value for each point and box.
   void (*factored_phasors)(int terms, Index points, const Factors<T> &factors, T *cosine, T *sine);
-  // The same for the box in the first lane alone: a number for each point.
-  void (*box_phasors)(int terms, Index points, const Factors<T> &factors, T *cosine, T *sine);
-  // Fills a vector for each point p with `boxes` equal runs of in[b * box_step + p * point_step].
-  // `boxes` is a power of two, less than the lanes.
-  void (*repeat)(Index points, Index boxes, const T *in, Index box_step, Index point_step, T *out);
 
   // out[row][0..inner) = or += sum of weight * in[input][0..inner), for any `inner`.
   void (*contract)(const Band<T> &band, Index inner, Strided<const T> in, Strided<T> out, bool add);
@@ -170,6 +176,10 @@ struct Loops {
   void (*merge)(Phasors<T> e, const T *pairs, Index pair_step, T *bundles, bool add);
   // Its transpose. With a step of 0 the sum over the points is added to the pair.
   void (*split)(Phasors<T> e, const T *bundles, T *pairs, Index pair_step);
+  // merge() of one pair times the amplitudes at each point. A side without amplitudes counts as 0.
+  void (*merge_weighted)(Phasors<T> e, Amplitudes<T> a, const T *pair, T *bundles, bool add);
+  // Its transpose, added to the pair.
+  void (*split_weighted)(Phasors<T> e, Amplitudes<T> a, const T *bundles, T *pair);
   // contract() of some pairs and then merge(), with a point for each row and nothing stored in
   // between.
   void (*contract_merge)(const Band<T> &band, Phasors<T> e, const T *pairs, T *bundles, Write how);
@@ -178,8 +188,8 @@ struct Loops {
   // bundle *= e, or conj(e), at each point.
   void (*modulate)(Phasors<T> e, T *bundles, bool conjugate);
 
-  // Adds each lane of e * bundle to its vector.
-  void (*sum_lanes)(Phasors<T> e, const T *bundles, const Places<T> &out);
+  // Adds each lane of e * bundle to its vector, and leaves the bundles undefined.
+  void (*sum_lanes)(Phasors<T> e, T *bundles, const Places<T> &out);
   // Its transpose.
   void (*fill_lanes)(Phasors<T> e, const Places<T> &in, T *bundles);
 
@@ -220,6 +230,11 @@ struct Loops {
   void (*axpy)(Index n, T factor, const T *x, T *y);
   // y[rows][n] += weights[rows][count] * x[count][n].
   void (*combine)(Index rows, Index n, Index count, const T *weights, const T *x, T *y);
+  // Each row r of x[rows][n] in turn is multiplied by weights[r][rank], and gains weights[r][k]
+  // times row k for all k < min(r, rank).
+  void (*substitute)(Index rows, Index n, Index rank, const T *weights, T *x);
+  // out[j][i] = in[i][j].
+  void (*transpose)(Index rows, Index columns, Strided<const T> in, Strided<T> out);
   // The largest magnitude, or infinity if a value is not finite.
   T (*max_abs)(Index n, const T *values);
 };

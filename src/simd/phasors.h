@@ -167,58 +167,65 @@ MBFIO_INLINE void add_f32_cycles(const Factors<T> &f, Index point, T *cycles) {
   for (int p = 0; p < kPointsAtOnce; ++p) store(cycles + p * kLanes<T>, fraction<T>(sums[p]));
 }
 
+// With fewer boxes than lanes, a vector holds all the boxes of several points. Adds the products of
+// the terms to Count such vectors.
+template <class T, class Entry, class Sum, int Count>
+MBFIO_INLINE void add_shared_products(const Factors<T> &f, const Entry *table, int terms,
+                                      const Sum *factors, Vector<Sum> (&sums)[Count]) {
+  const int shift = __builtin_ctzll(f.boxes);
+  const LaneIndices<Sum> box = lane_numbers<Sum>() & static_cast<int>(f.boxes - 1);
+  const LaneIndices<Sum> point = lane_numbers<Sum>() >> shift;
+  for (int k = 0; k < terms; ++k, table += f.stride) {
+    const Vector<Sum> factor = permuted<Sum>(load(factors + k * kLanes<T>), box);
+    MBFIO_UNROLL
+    for (int j = 0; j < Count; ++j) {
+      const Entry *from = table + (j * kLanes<Sum> >> shift);
+      if (j % 2 == 0) __builtin_prefetch(from + f.ahead, 0, 2);
+      if constexpr (sizeof(Entry) == sizeof(Sum)) {
+        sums[j] += factor * permuted<Sum>(load(from), point);
+      } else {
+        sums[j] += factor * permuted<Sum>(load_widened<Sum>(from), point);
+      }
+    }
+  }
+}
+
+// The reduced phases of kChains such vectors.
+template <class T>
+MBFIO_INLINE void shared_cycles(const Factors<T> &f, Index point, T *cycles) {
+  constexpr int kWideVectors = kChains * kLanes<T> / kLanes<double>;
+  static_assert(kChains * kLanes<T> <= kOverrun);
+  Vector<T> sums[kChains] = {};
+  if (f.f64 > 0) {
+    Vector<double> f64[kWideVectors] = {};
+    add_shared_products(f, f.f64_table + point, f.f64, f.f64_factors, f64);
+    MBFIO_UNROLL
+    for (int j = 0; j < kWideVectors; ++j) {
+      store_narrowed(cycles + j * kLanes<double>, fraction<double>(f64[j]));
+    }
+    MBFIO_UNROLL
+    for (int j = 0; j < kChains; ++j) sums[j] = load(cycles + j * kLanes<T>);
+  }
+  add_shared_products(f, f.f32_table + point, f.f32, f.f32_factors, sums);
+  MBFIO_UNROLL
+  for (int j = 0; j < kChains; ++j) store(cycles + j * kLanes<T>, fraction<T>(sums[j]));
+}
+
 template <class T>
 void factored_phasors(int terms, Index points, const Factors<T> &factors, T *cosine, T *sine) {
   const Factors<T> f = factors;  // a copy, which the stores cannot alias
-  for (Index point = 0; point < points; point += kPointsAtOnce) {
-    if (f.f64 > 0) f64_cycles(f, point, sine + point * kLanes<T>);
-    if (f.f32 > 0 || f.f64 == 0) add_f32_cycles(f, point, sine + point * kLanes<T>);
-  }
-  sine_cosine_with(terms, points, cosine, sine);
-}
-
-// sums += the products of vectors of points of `table` with the first lane of each term's factors.
-template <class T, class Entry, class Sum, int Count>
-MBFIO_INLINE void add_box_products(const Factors<T> &f, const Entry *table, int terms,
-                                   const Sum *factors, Vector<Sum> (&sums)[Count]) {
-  for (int k = 0; k < terms; ++k, table += f.stride) {
-    MBFIO_UNROLL
-    for (int j = 0; j < Count; ++j) {
-      const Entry *from = table + j * kLanes<Sum>;
-      __builtin_prefetch(from + f.ahead, 0, 2);
-      if constexpr (sizeof(Entry) == sizeof(Sum)) {
-        sums[j] += factors[k * kLanes<T>] * load(from);
-      } else {
-        sums[j] += factors[k * kLanes<T>] * load_widened<Sum>(from);
-      }
+  if (f.boxes < kLanes<T>) {
+    const Index step = kChains * kLanes<T> >> __builtin_ctzll(f.boxes);
+    for (Index point = 0; point < points; point += step) {
+      shared_cycles(f, point, sine + point * f.boxes);
+    }
+  } else {
+    for (Index point = 0; point < points; point += kPointsAtOnce) {
+      if (f.f64 > 0) f64_cycles(f, point, sine + point * kLanes<T>);
+      if (f.f32 > 0 || f.f64 == 0) add_f32_cycles(f, point, sine + point * kLanes<T>);
     }
   }
-}
-
-template <class T>
-void box_phasors(int terms, Index points, const Factors<T> &factors, T *cosine, T *sine) {
-  constexpr Index kGroup = kChains * kLanes<T>;
-  constexpr int kWideVectors = kGroup / kLanes<double>;
-  static_assert(kGroup <= kOverrun);
-  const Factors<T> f = factors;  // a copy, which the stores cannot alias
-  Index point = 0;
-  for (; point < points; point += kGroup) {
-    Vector<T> sums[kChains] = {};
-    if (f.f64 > 0) {
-      Vector<double> f64[kWideVectors] = {};
-      add_box_products(f, f.f64_table + point, f.f64, f.f64_factors, f64);
-      MBFIO_UNROLL
-      for (int j = 0; j < kWideVectors; ++j) {
-        store_narrowed(sine + point + j * kLanes<double>, fraction<double>(f64[j]));
-      }
-      MBFIO_UNROLL
-      for (int j = 0; j < kChains; ++j) sums[j] = load(sine + point + j * kLanes<T>);
-    }
-    add_box_products(f, f.f32_table + point, f.f32, f.f32_factors, sums);
-    MBFIO_UNROLL
-    for (int j = 0; j < kChains; ++j) store(sine + point + j * kLanes<T>, fraction<T>(sums[j]));
-  }
-  sine_cosine_with(terms, point / kLanes<T>, cosine, sine);
+  sine_cosine_with(terms, (points * f.boxes + kLanes<T> - 1) / kLanes<T>, cosine, sine);
 }
 
 }  // namespace

@@ -100,43 +100,6 @@ void axpy(Index n, T factor, const T *x, T *y) {
   for (Index i = 0; i < n; ++i) y[i] += factor * x[i];
 }
 
-template <class T, class V, int Rows, int Width>
-MBFIO_INLINE Index combine_from(Index at, Index n, Index count, const T *weights, const T *x,
-                                T *y) {
-  constexpr Index kStep = sizeof(V) / sizeof(T);
-  for (; at + Width * kStep <= n; at += Width * kStep) {
-    V sums[Rows * Width];
-    const auto place = [&](int i) { return y + i / Width * n + at + i % Width * kStep; };
-    MBFIO_UNROLL
-    for (int i = 0; i < Rows * Width; ++i) sums[i] = load_as<V>(place(i));
-    for (Index k = 0; k < count; ++k) {
-      MBFIO_UNROLL
-      for (int i = 0; i < Rows * Width; ++i)
-        sums[i] += weights[i / Width * count + k] * load_as<V>(x + k * n + at + i % Width * kStep);
-    }
-    MBFIO_UNROLL
-    for (int i = 0; i < Rows * Width; ++i) store(place(i), sums[i]);
-  }
-  return at;
-}
-
-template <class T, int Rows, int Width>
-MBFIO_INLINE void combine_rows(Index n, Index count, const T *weights, const T *x, T *y) {
-  Index at = combine_from<T, Vector<T>, Rows, Width>(0, n, count, weights, x, y);
-  at = combine_from<T, Vector<T>, Rows, 1>(at, n, count, weights, x, y);
-  combine_from<T, T, Rows, 1>(at, n, count, weights, x, y);
-}
-
-template <class T>
-void combine(Index rows, Index n, Index count, const T *weights, const T *x, T *y) {
-  Index row = 0;
-  for (; row + kCombinedRows <= rows; row += kCombinedRows)
-    combine_rows<T, kCombinedRows, 2>(n, count, weights + row * count, x, y + row * n);
-  for (; row + 2 <= rows; row += 2)
-    combine_rows<T, 2, 4>(n, count, weights + row * count, x, y + row * n);
-  for (; row < rows; ++row) combine_rows<T, 1, 8>(n, count, weights + row * count, x, y + row * n);
-}
-
 template <class T, class V>
 MBFIO_INLINE T lane_max(V value) {
   if constexpr (sizeof(V) == 2 * sizeof(T)) {
@@ -148,29 +111,37 @@ MBFIO_INLINE T lane_max(V value) {
   }
 }
 
+// Without their signs, the bits of numbers have the numbers' order, and NaN's come after infinity.
 template <class T>
 T max_abs(Index n, const T *values) {
-  // v * 0 is 0 for a finite v and NaN otherwise, and a NaN survives the sum.
-  Vector<T> high[2] = {}, low[2] = {}, poison[2] = {};
-  Index i = 0;
-  for (; i + 2 * kLanes<T> <= n; i += 2 * kLanes<T>) {
-    MBFIO_UNROLL
-    for (int j = 0; j < 2; ++j) {
-      const Vector<T> v = load(values + i + j * kLanes<T>);
-      high[j] = v > high[j] ? v : high[j];
-      low[j] = v < low[j] ? v : low[j];
-      poison[j] += v * T{0};
+  using Bits = std::remove_cvref_t<decltype(LaneIndices<T>{}[0])>;
+  constexpr Bits kMagnitude = ~(Bits{1} << (8 * sizeof(T) - 1));
+  const auto raise = [](auto &top, auto bits) MBFIO_INLINE_LAMBDA {
+    bits &= kMagnitude;
+    top = bits > top ? bits : top;
+  };
+  const auto vector_at = [=](Index i) {
+    return __builtin_bit_cast(LaneIndices<T>, load(values + i));
+  };
+  Bits top = 0;
+  if (n < kLanes<T>) {
+    for (Index i = 0; i < n; ++i) raise(top, __builtin_bit_cast(Bits, values[i]));
+  } else {
+    LaneIndices<T> tops[4] = {};
+    Index i = 0;
+    for (; i + 4 * kLanes<T> <= n; i += 4 * kLanes<T>) {
+      MBFIO_UNROLL
+      for (int j = 0; j < 4; ++j) raise(tops[j], vector_at(i + j * kLanes<T>));
     }
+    for (; i + kLanes<T> < n; i += kLanes<T>) raise(tops[0], vector_at(i));
+    raise(tops[1], vector_at(n - kLanes<T>));
+    raise(tops[0], tops[1]);
+    raise(tops[2], tops[3]);
+    raise(tops[0], tops[2]);
+    top = lane_max<Bits>(tops[0]);
   }
-  T check = lane_sum<T>(poison[0] + poison[1]);
-  const auto larger = [](Vector<T> a, Vector<T> b) { return a > b ? a : b; };
-  T top = lane_max<T>(larger(larger(high[0], high[1]), larger(-low[0], -low[1])));
-  const auto include = [&top](T v) { top = v > top ? v : (-v > top ? -v : top); };
-  for (; i < n; ++i) {
-    include(values[i]);
-    check += values[i] * T{0};
-  }
-  return check == 0 ? top : static_cast<T>(__builtin_inf());
+  const auto size = __builtin_bit_cast(T, top);
+  return __builtin_isfinite(size) ? size : static_cast<T>(__builtin_inf());
 }
 
 }  // namespace

@@ -3,6 +3,8 @@
 // Vectors of MBFIO_VECTOR_BYTES bytes. Only loops.cpp and its parts include this; all of it has
 // internal linkage, so that no wide instruction can reach code for a narrower CPU.
 
+#include <type_traits>
+
 #include "simd/loops.h"
 
 #define MBFIO_INLINE [[gnu::always_inline]] inline
@@ -61,6 +63,55 @@ MBFIO_INLINE void stream(T *to, Vector<T> value) {
 template <class T>
 MBFIO_INLINE Vector<T> broadcast(T value) {
   return value - Vector<T>{};
+}
+
+// Calls work(constant) for a power of two up to Most.
+template <int Most, class Work>
+MBFIO_INLINE void with_constant(Index count, const Work &work) {
+  if constexpr (Most > 1) {
+    if (count < Most) return with_constant<Most / 2>(count, work);
+  }
+  work(std::integral_constant<int, Most>{});
+}
+
+template <class T>
+using LaneIndices = Vector<std::conditional_t<sizeof(T) == 4, std::int32_t, std::int64_t>>;
+
+// 0, 1, 2 and so on.
+template <class T>
+MBFIO_INLINE LaneIndices<T> lane_numbers() {
+  LaneIndices<T> numbers{};
+  MBFIO_UNROLL
+  for (int lane = 0; lane < kLanes<T>; ++lane) numbers[lane] = lane;
+  return numbers;
+}
+
+// Lane l takes lane from[l] of the two vectors together. Clang has no builtin for this, and makes
+// one instruction of the loop.
+template <class T>
+MBFIO_INLINE Vector<T> permuted(Vector<T> first, Vector<T> second, LaneIndices<T> from) {
+#ifdef __clang__
+  Vector<T> result{};
+  MBFIO_UNROLL
+  for (int l = 0; l < kLanes<T>; ++l) {
+    result[l] = from[l] < kLanes<T> ? first[from[l]] : second[from[l] - kLanes<T>];
+  }
+  return result;
+#else
+  return __builtin_shuffle(first, second, from);
+#endif
+}
+
+template <class T>
+MBFIO_INLINE Vector<T> permuted(Vector<T> value, LaneIndices<T> from) {
+#ifdef __clang__
+  Vector<T> result{};
+  MBFIO_UNROLL
+  for (int l = 0; l < kLanes<T>; ++l) result[l] = value[from[l]];
+  return result;
+#else
+  return __builtin_shuffle(value, from);
+#endif
 }
 
 template <class T, class V>

@@ -21,6 +21,7 @@ class MemoryBudget {
   // `what` names the work in a refusal.
   MemoryBudget(double limit, std::string what) : limit_(limit), what_(std::move(what)) {}
 
+  double held() const { return held_; }
   double spare() const { return limit_ - held_; }
   double spare_for_samples() const { return spare() + kFreeSampleBytes; }
 

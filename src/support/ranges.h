@@ -21,13 +21,12 @@ void run_ranges(Team &team, Index count, Index grain, const Body &body, bool par
       parallel);
 }
 
-// On the calling thread, with the chance to cancel while fresh pages are touched.
+// In pieces, with the chance to cancel while fresh pages are touched.
 template <class Value>
 void clear_values(Team &team, Value *values, Index count) {
-  for (Index first = 0; first < count; first += kGrain) {
-    team.advance();
-    std::fill_n(values + first, std::min(kGrain, count - first), Value{});
-  }
+  constexpr Index kHugePage = Index{1} << 21;  // which one thread at a time can touch first
+  run_ranges(team, count, kHugePage / Index{sizeof(Value)},
+             [=](Range range) { std::fill_n(values + range.first, range.size(), Value{}); });
 }
 
 template <class Value>

@@ -41,7 +41,7 @@ void Team::start_threads(int count) {
 }
 
 void Team::run(Index count, const Task &task, bool parallel) {
-  if (!parallel || size_ == 1 || count <= 1) {
+  if (!parallel || size_ == 1 || count <= 1 || shared_) {
     for (Index i = 0; i < count; ++i) {
       advance();
       task(i, 0);
@@ -52,6 +52,7 @@ void Team::run(Index count, const Task &task, bool parallel) {
   advance();
   start_threads(static_cast<int>(std::min<Index>(size_, count)) - 1);
   std::unique_lock lock(mutex_);
+  shared_ = true;
   task_ = &task;
   count_ = count;
   next_ = 0;
@@ -70,6 +71,7 @@ void Team::run(Index count, const Task &task, bool parallel) {
     idle_.wait(lock, [this] { return busy_ == 0; });
     throw;
   }
+  shared_ = false;
   failed_ = false;
   const std::exception_ptr failure = std::exchange(failure_, nullptr);
   if (ended_ > ended_before) {

@@ -36,7 +36,8 @@ class Team {
 
   // Runs tasks 0 to count - 1 in any order, and rethrows the first failure. `worker` is below
   // min(size(), count) and names scratch space; results must not depend on it. Tasks stay on the
-  // calling thread unless `parallel` is set. Calls do not nest.
+  // calling thread unless `parallel` is set, and so do those of a call from a task that shares
+  // the threads.
   void run(Index count, const Task &task, bool parallel = true);
 
   // The next `work` units passed to advance() move the reported fraction up to `until`.
@@ -91,6 +92,7 @@ class Team {
   std::condition_variable wake_;
   std::condition_variable idle_;
   const Task *task_ = nullptr;
+  std::atomic<bool> shared_ = false;  // whether the threads are at work
   Index count_ = 0;
   Index round_ = 0;
   int busy_ = 0;

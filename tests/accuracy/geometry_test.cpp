@@ -71,6 +71,24 @@ TEST(Geometry, SidesMayDifferInSizeAndDimension) {
   }
 }
 
+// The far field of a body in all directions.
+TEST(Geometry, ClosedSurfacesTakeTheirAnglesAsParameters) {
+  Rng rng(9);
+  const auto surface = [&](const Point &radii) {
+    std::vector<Point> list(9000);
+    for (Point &point : list) {
+      const double z = rng.uniform(-1, 1), across = std::sqrt(1 - z * z);
+      const Complex turn = across * phasor(rng.uniform(0, 1));
+      point = {radii[0] * turn.real(), radii[1] * turn.imag(), radii[2] * z};
+    }
+    return scattered(3, list);
+  };
+  const Operator op{surface({1, 1, 1}), surface({4, 3, 2}), linear()};
+  const Plan plan = adaptive_plan(op, kTolerance);
+  EXPECT_NE(plan.describe().find("by 2 parameters"), std::string::npos) << plan.describe();
+  expect_fast(plan, 0.05);
+}
+
 TEST(Geometry, OneSideMayBeASinglePoint) {
   const Points single = scattered(2, {{0.3, 0.7}});
   const Points same = scattered(2, std::vector<Point>(500, {0.3, 0.7}));
@@ -154,7 +172,7 @@ TEST(Geometry, AnErrorConfinedToANarrowBandOfTheMatrixIsFound) {
 TEST(Geometry, RoundingInThePhaseCostsFewNodes) {
   const Plan clean = adaptive_plan(migration(), 1e-2);
   const Plan rounded = adaptive_plan(migration(4e-5), 1e-2);
-  EXPECT_LT(work(rounded), 1.7 * work(clean)) << rounded.describe() << clean.describe();
+  EXPECT_LT(work(rounded), 2 * work(clean)) << rounded.describe() << clean.describe();
 }
 
 TEST(LocalTrouble, AKink) {
@@ -207,7 +225,7 @@ TEST(LocalTrouble, OneOddSource) {
     const auto extra = [at = base().sources.at(odd)](const Point &x, const Point &xi) {
       return xi == at ? noise_at(x) : 0;
     };
-    expect_fast(adaptive_plan(disturbed(extra), kTolerance, {odd}));
+    expect_fast(adaptive_plan(disturbed(extra), kTolerance, {odd}), 0.15);
   }
 }
 

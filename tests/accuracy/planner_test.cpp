@@ -145,6 +145,16 @@ TEST(Planner, TakesTheStackForMigrationFromTheSurface) {
   expect_promise<float>(plan, 1e-3);
 }
 
+TEST(Planner, StacksEachSignOfTheFrequencyForAKernelOfItsMagnitude) {
+  const Kernel kernel{[](const Point &x, const Point &xi) {
+    return x[0] * xi[0] + 0.1 * std::sin(kTau * x[0]) * std::abs(xi[0]);
+  }};
+  const Plan plan(on_frequencies({9001}, kernel), {.tolerance = 1e-4, .applies = 20});
+  EXPECT_TRUE(mentions(plan, "2 by the stack, 100%") && !mentions(plan, "attempts"))
+      << plan.describe();
+  expect_promise<float>(plan, 1e-4);
+}
+
 TEST(Planner, TurnsToOtherMethodsWhenTheStackFails) {
   // The weight looks like a product with the frequency on a small sample.
   Operator op = on_frequencies({600}, linear());

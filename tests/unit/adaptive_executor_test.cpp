@@ -4,6 +4,7 @@
 
 #include "methods/adaptive/adaptive.h"
 #include "methods/adaptive/cpu/executor.h"
+#include "methods/adaptive/cpu/pruned_forest.h"
 #include "methods/adaptive/fit/fitter.h"
 #include "methods/adaptive/fit/heuristics.h"
 #include "methods/multiscale/multiscale.h"
@@ -35,6 +36,20 @@ struct Example {
 
 Operator plane() { return on_frequencies({36, 28}, ellipse()); }
 
+// A real amplitude times a complex weight for each source. One source's may have an imaginary part
+// too, in the span of the others' real ones, so that no test of the factors finds it.
+Operator spreading(bool odd_one) {
+  Rng rng(2);
+  Operator op{unit_grid({30, 30}), scattered(frequency_grid({48, 48}), Scatter::uniform, rng),
+              linear()};
+  const Point odd = op.sources.list(op.layout)[1200];
+  op.kernel.amplitude = [=](const Point &x, const Point &xi) {
+    const double imaginary = odd_one && xi == odd ? x[0] : 0;
+    return Complex(2 + x[0] * xi[0] / 48 + x[1] * xi[1] / 48, imaginary) * phasor(xi[0]);
+  };
+  return op;
+}
+
 const Example kExamples[] = {
     {"line", [] { return on_frequencies({700}, linear({0.1})); },
      [](auto &data, auto &) { return data.stages.size() > 2; }},
@@ -60,7 +75,15 @@ const Example kExamples[] = {
      [] {
        return on_frequencies({24, 20}, hankel());
      },
-     [](auto &, auto &tables) { return tables.amplitude.size() > 0; }},
+     [](auto &, auto &tables) { return tables.amplitude.parts() == 2; }},
+    {"real_amplitude", [] { return spreading(false); },
+     [](auto &data, auto &tables) {
+       return !data.amplitude->expansion.empty() && tables.amplitude.parts() == 1;
+     }},
+    {"real_amplitude_but_for_one_source", [] { return spreading(true); },
+     [](auto &data, auto &tables) {
+       return data.amplitude->parts == 1 && tables.amplitude.parts() == 2;
+     }},
     {"amplitude_by_callback",
      [] {
        Operator op = on_frequencies({150}, linear());
@@ -69,7 +92,7 @@ const Example kExamples[] = {
        };
        return op;
      },
-     [](auto &data, auto &) { return data.amplitude && data.amplitude->by_callback; }, 0, 1e6},
+     [](auto &data, auto &) { return data.amplitude && data.amplitude->by_callback; }, 0, 5e5},
     {"phase_by_callback", plane, [](auto &data, auto &) { return data.phase_by_callback; },
      kFactoredAttempts},
     {"families",
@@ -156,6 +179,52 @@ TEST_P(Executors, AgreeWithTheReferenceAndItWithTheDirectSum) {
 
 INSTANTIATE_TEST_SUITE_P(Adaptive, Executors, testing::ValuesIn(kExamples),
                          [](const auto &info) { return info.param.name; });
+
+// The same sum of columns goes through the whole forest as the difference of two dense inputs.
+TEST(Butterflies, MoveTheTreesOfAFewInputsTogether) {
+  Rng rng(3);
+  bool several_groups = false;
+  for (const Operator &op :
+       {on_frequencies({112, 112}, hankel()),
+        Operator{unit_grid({90, 90}),
+                 scattered(frequency_grid({112, 112}), Scatter::clustered, rng), ellipse()}}) {
+    Callbacks callbacks(op);
+    const mbfio::Problem problem = problem_of(callbacks);
+    mbfio::Request request;
+    request.tolerance = 1e-2;
+    request.threads = 2;
+    mbfio::Team team(2);
+    const Index n = op.sources.size();
+    Vector few(n);
+    for (const Index source : {Index{0}, Index{1}, Index{112}, n - 1}) few[source] = 1;
+    for (int i = 0; i < 18; ++i) few[rng.below(n)] = phasor(rng.uniform(0, 1));
+
+    Fit fit = std::get<Fit>(fit_butterfly(problem, request, team));
+    const auto tables_of = [&](const ButterflyData &data, const ProcessPart &part,
+                               const TableMemory &memory) {
+      ButterflyTables tables = tabulate(problem, std::move(fit.factors), data, part, memory, team);
+      const PrunedForest pruned = PrunedForest::of<double>(data, tables, few, team).value();
+      several_groups |= data.forest.groups > std::ssize(pruned.merges.back());
+      EXPECT_LE(std::ssize(pruned.merges.back()), mbfio::ceil_div(22, data.forest.width));
+      return tables;
+    };
+    const auto method = make_cpu_executor(problem, fit.data, tables_of, request).method;
+    const auto apply = [&](const Vector &input) {
+      Vector output(op.targets.size());
+      method->apply(Direction::forward, 1, input.data(), output.data(), team);
+      return output;
+    };
+    Vector dense = white_noise(n);
+    const Vector without = apply(dense);
+    std::ranges::transform(dense, few, dense.begin(), std::plus());
+    Vector expected = apply(dense);
+    std::ranges::transform(expected, without, expected.begin(), std::minus());
+    expect_agreement<double>(*method, MBFIO_FORWARD, few, expected, 1e-11);
+    EXPECT_LT(relative_error(apply(few), expected), 1e-11);
+    EXPECT_EQ(apply(Vector(n)), Vector(op.targets.size()));
+  }
+  EXPECT_TRUE(several_groups);
+}
 
 TEST(Butterflies, UseFewerThreadsThanPassTheMemoryLimit) {
   const Operator op = on_frequencies({96, 96}, ellipse());

@@ -223,6 +223,32 @@ TEST(Chart, FlattensSurfacesAndCurvesButNotVolumes) {
             }),
             2);
   EXPECT_EQ(thick_axes([](double u, double, double) { return Point{u * u, std::cos(u), u}; }), 1);
+  const auto ellipsoid = [](double u, double v, double r) {
+    const double across = r * std::sqrt(1 - v * v);
+    return Point{3 * across * std::cos(kTau * u), across * std::sin(kTau * u), 7 + 2 * r * v};
+  };
+  EXPECT_EQ(thick_axes([&](double u, double v, double) { return ellipsoid(u, v, 1); }), 2);
+  EXPECT_EQ(thick_axes([&](double u, double, double) { return ellipsoid(u, 0, 1); }), 1);
+  EXPECT_EQ(thick_axes([&](double u, double v, double w) { return ellipsoid(u, v, 4 + w); }), 3);
+}
+
+// A long side is tested in two goes, and a flaw may lie in either.
+TEST(RealFactors, FindEachOddTargetOfALongSide) {
+  for (const Index odd : {26, 20001}) {
+    Operator op{unit_grid({40000}), frequency_grid({40}), linear()};
+    op.kernel.phase = [at = op.targets.at(odd)](const Point &x, const Point &xi) {
+      return dot(x, xi) + (x == at ? noise_at(xi) : 0);
+    };
+    Callbacks callbacks(op);
+    const mbfio::Problem problem = problem_of(callbacks);
+    mbfio::Team team;
+    mbfio::Random random(1);
+    const auto factors =
+        mbfio::RealFactors::fit(problem, {mbfio::RealFactors::Of::phase, 1e-6, 20},
+                                problem.targets().sites(mbfio::Range{100, 140}),
+                                problem.sources().sites(mbfio::Range{0, 40}), random, team);
+    EXPECT_EQ(std::ranges::count(factors.value().pivot_targets().indices, odd), 1);
+  }
 }
 
 // No sample of whole lines is sure to meet these flaws, so the model must find them itself.
@@ -342,7 +368,7 @@ TEST(Fitter, NestsItsGridsAndMeetsEachPhaseWithItsTables) {
   // and of the signed half differences on its way up.
   const auto product = [&](int level, Index merge, Index tree) {
     double cycles = 0;
-    const PhaseTable &q = tables.levels[level].q;
+    const TermTable &q = tables.levels[level].q;
     for (Index t = 0; t < q.terms.total(); ++t) {
       cycles += tables.stage_p[data.stage_of[level]].at(0, t, 0) * q.at(merge, t, tree);
     }
@@ -362,7 +388,7 @@ TEST(Fitter, NestsItsGridsAndMeetsEachPhaseWithItsTables) {
   }
 }
 
-TEST(Fitter, KeepsTheSourcesFactorsWhereMemoryAllows) {
+TEST(Fitter, KeepsTheSourcesFactorsOfASlowPhase) {
   std::atomic<Index> calls = 0;
   const auto phase = [&](const Point &x, const Point &xi) {
     ++calls;
@@ -370,7 +396,7 @@ TEST(Fitter, KeepsTheSourcesFactorsWhereMemoryAllows) {
   };
   const Operator op = on_frequencies({64, 64}, {phase});
   Callbacks callbacks(op);
-  const mbfio::Problem problem = problem_of(callbacks);
+  const mbfio::Problem problem = problem_of(callbacks, mbfio::simd::choose_instruction_set(), 10);
   mbfio::Team team;
   std::map<bool, Index> for_tables;
   for (const bool keep : {true, false}) {

@@ -98,13 +98,20 @@ class ReferenceExecutor {
     Vector values(data_.grid(0).size(), 1);
     if (!data_.amplitude) return values;
     const mbfio::adaptive::AmplitudeBasis &basis = *data_.amplitude;
+    Vector coefficients(basis.terms());
     if (basis.by_callback) {
-      problem_.amplitude(basis.nodes, problem_.sources().sites(Indices{source}), values.data());
+      problem_.amplitude(basis.nodes, problem_.sources().sites(Indices{source}),
+                         coefficients.data());
     }
-    for (std::size_t i = 0; i < basis.expansion.size(); ++i) {
-      const auto &[first, weights] = basis.expansion[i];
-      values[i] = std::inner_product(weights.begin(), weights.end(),
-                                     &tables_.amplitude[source * basis.terms() + first], Complex());
+    const auto &[scales, table] = tables_.amplitude;
+    for (Index t = 0; !basis.by_callback && t < basis.terms(); ++t) {
+      coefficients[t] = scales[source] * Complex(table.at(source, t, 0),
+                                                 table.stride == 2 ? table.at(source, t, 1) : 0);
+    }
+    if (basis.expansion.empty()) return coefficients;
+    for (Index i = 0; i < std::ssize(values); ++i) {
+      values[i] = std::inner_product(coefficients.begin(), coefficients.end(),
+                                     &basis.expansion[i * basis.terms()], Complex());
     }
     return values;
   }

@@ -133,7 +133,7 @@ TYPED_TEST(Loops, PhasorTermsKeepTheirErrorAndAreNotWasted) {
   EXPECT_EQ(simd::phasor_terms(0), simd::kMostTerms);
 }
 
-TYPED_TEST(Loops, FactoredPhasorsOfAllBoxesOrOfOne) {
+TYPED_TEST(Loops, FactoredPhasorsOfAnyNumberOfBoxes) {
   using T = TypeParam;
   this->for_each_set([&](const simd::Loops<T> &loops) {
     const Index lanes = loops.lanes;
@@ -142,11 +142,10 @@ TYPED_TEST(Loops, FactoredPhasorsOfAllBoxesOrOfOne) {
       SCOPED_TRACE(testing::Message() << f64 << " wide and " << f32 << " narrow terms");
       const Index stride = points + simd::kOverrun;
       const auto f64_table = reals<double>(stride * f64, 1, 30);
-      const auto f64_factors = reals<double>(f64 * lanes, 2, 30);
+      const auto f64_factors = reals<double>((f64 + 1) * lanes, 2, 30);
       const auto f32_table = reals<float>(stride * f32, 3);
       const auto f32_factors = reals<T>(f32 * lanes, 4, 0.5);
       std::vector<double> cycles(points * lanes);
-      std::vector<double> first_lane;
       for (Index i = 0; i < points * lanes; ++i) {
         for (Index k = 0; k < f64; ++k) {
           cycles[i] += f64_table[k * stride + i / lanes] * f64_factors[k * lanes + i % lanes];
@@ -155,42 +154,27 @@ TYPED_TEST(Loops, FactoredPhasorsOfAllBoxesOrOfOne) {
           cycles[i] +=
               double{f32_table[k * stride + i / lanes]} * f32_factors[k * lanes + i % lanes];
         }
-        if (i % lanes == 0) first_lane.push_back(cycles[i]);
       }
-      const simd::Factors<T> factors{f64_table.data(),
-                                     f64_factors.data(),
-                                     f64,
-                                     f32_table.data(),
-                                     f32_factors.data(),
-                                     f32,
-                                     stride,
-                                     0};
-      const double rounding = 12 * kRounding<T> + f64 * 4e-12;
-      std::vector<T> cosine(stride * lanes, NAN);
-      std::vector<T> sine(stride * lanes, NAN);
-      loops.factored_phasors(simd::kMostTerms, points, factors, cosine.data(), sine.data());
-      EXPECT_LE(gap(joined(cosine, sine, points * lanes), this->exact_phasors(cycles)), rounding);
-      loops.box_phasors(simd::kMostTerms, points, factors, cosine.data(), sine.data());
-      EXPECT_LE(gap(joined(cosine, sine, points), this->exact_phasors(first_lane)), rounding);
-    }
-  });
-}
-
-TYPED_TEST(Loops, Repeat) {
-  using T = TypeParam;
-  this->for_each_set([&](const simd::Loops<T> &loops) {
-    constexpr Index kPoints = 5;
-    const Index lanes = loops.lanes;
-    for (Index boxes = 1; boxes < lanes; boxes *= 2) {
-      for (const auto &[box_step, point_step] : {std::pair<Index, Index>{7, 1}, {1, boxes}}) {
-        const std::vector<T> in = reals<T>(7 * lanes, 1);
-        std::vector<T> expected(kPoints * lanes);
-        for (Index i = 0; i < kPoints * lanes; ++i) {
-          expected[i] = in[i % lanes / (lanes / boxes) * box_step + i / lanes * point_step];
+      for (Index boxes = 1; boxes <= lanes; boxes *= 2) {
+        const simd::Factors<T> factors{f64_table.data(),
+                                       f64_factors.data(),
+                                       f64,
+                                       f32_table.data(),
+                                       f32_factors.data(),
+                                       f32,
+                                       stride,
+                                       0,
+                                       boxes};
+        std::vector<double> wanted;
+        for (Index i = 0; i < points * lanes; ++i) {
+          if (i % lanes < boxes) wanted.push_back(cycles[i]);
         }
-        std::vector<T> out(kPoints * lanes, NAN);
-        loops.repeat(kPoints, boxes, in.data(), box_step, point_step, out.data());
-        EXPECT_EQ(out, expected) << boxes;
+        std::vector<T> cosine(stride * lanes, NAN);
+        std::vector<T> sine(stride * lanes, NAN);
+        loops.factored_phasors(simd::kMostTerms, points, factors, cosine.data(), sine.data());
+        EXPECT_LE(gap(joined(cosine, sine, points * boxes), this->exact_phasors(wanted)),
+                  12 * kRounding<T> + f64 * 4e-12)
+            << boxes;
       }
     }
   });
@@ -248,16 +232,33 @@ struct Modulation {
   static constexpr Index kPoints = 14;
   static constexpr Index kBatch = 3;
 
-  explicit Modulation(Index lanes)
-      : cosine(reals<T>(kPoints * lanes, 1)),
-        sine(reals<T>(kPoints * lanes, 2)),
-        values(joined(cosine, sine, kPoints * lanes)) {}
-  simd::Phasors<T> phasors() const { return {cosine.data(), sine.data(), kPoints}; }
+  explicit Modulation(Index lanes) : Modulation(lanes, lanes) {}
+  Modulation(Index lanes, Index boxes)
+      : boxes(boxes), cosine(reals<T>(kPoints * lanes, 1)), sine(reals<T>(kPoints * lanes, 2)) {
+    for (Index i = 0; i < kPoints * lanes; ++i) {
+      const Index at = i / lanes * boxes + i % boxes;
+      values.emplace_back(cosine[at], sine[at]);
+    }
+  }
+  simd::Phasors<T> phasors() const { return {cosine.data(), sine.data(), kPoints, boxes}; }
 
+  Index boxes;
   std::vector<T> cosine;
   std::vector<T> sine;
-  Vector values;
+  Vector values;  // of each lane
 };
+
+// Calls check(loops, phasors) for every instruction set and every number of boxes.
+template <class T, class Check>
+void for_each_modulation(const Check &check) {
+  for (const simd::InstructionSet *set : instruction_sets()) {
+    const simd::Loops<T> &loops = simd::loops<T>(*set);
+    for (Index boxes = 1; boxes <= loops.lanes; boxes *= 2) {
+      SCOPED_TRACE(testing::Message() << set->name << ", " << boxes << " boxes");
+      check(loops, Modulation<T>(loops.lanes, boxes));
+    }
+  }
+}
 
 // The merge at each point of the pairs weighted by a row of `dense`, and its transpose.
 struct Merged {
@@ -288,9 +289,8 @@ Merged merged(const std::vector<double> &dense, const Vector &e, const Vector &p
 
 TYPED_TEST(Loops, MergeAndSplit) {
   using T = TypeParam;
-  this->for_each_set([&](const simd::Loops<T> &loops) {
+  for_each_modulation<T>([&](const simd::Loops<T> &loops, const Modulation<T> &e) {
     const Index lanes = loops.lanes;
-    const Modulation<T> e(lanes);
     for (const Index columns : {Index{1}, e.kPoints}) {
       const Index step = columns == 1 ? 0 : 4 * lanes;
       std::vector<double> dense(e.kPoints * columns);
@@ -319,21 +319,20 @@ TYPED_TEST(Loops, ContractAndMergeInOnePass) {
   constexpr Index kColumns = 9;
   const std::vector<double> dense = sample_band(kRows, kColumns);
   const simd::BandMatrix matrix(simd::BandMatrix::dense_rows(kRows, kColumns, dense.data()));
-  this->for_each_set([&](const simd::Loops<T> &loops) {
+  for_each_modulation<T>([&](const simd::Loops<T> &loops, const Modulation<T> &e) {
     const Index lanes = loops.lanes;
-    const Modulation<T> e(lanes);
     std::vector<T> pairs = reals<T>(4 * lanes * kColumns, 3);
     const auto bundles = reals<T>(4 * lanes * kRows, 4);
     const Merged expected =
         merged(dense, e.values, unbundled(pairs, lanes), unbundled(bundles, lanes), lanes);
-    for (const auto how : {simd::Write::set, simd::Write::add, simd::Write::stream}) {
+    for (const auto how : {simd::Write::set, simd::Write::stream}) {
       alignas(64) std::array<T, 4 * kRows * simd::kMaxLanes> out{};
       std::ranges::copy(bundles, out.begin());
       loops.contract_merge(matrix.band<T>(), e.phasors(), pairs.data(), out.data(), how);
       simd::fence();
-      EXPECT_LE(gap(unbundled(std::vector(out.data(), out.data() + bundles.size()), lanes),
-                    how == simd::Write::add ? expected.added : expected.set),
-                4 * kRounding<T>);
+      EXPECT_LE(
+          gap(unbundled(std::vector(out.data(), out.data() + bundles.size()), lanes), expected.set),
+          4 * kRounding<T>);
     }
     loops.split_spread(matrix.band<T>(), e.phasors(), bundles.data(), pairs.data(), 0);
     EXPECT_LE(gap(unbundled(pairs, lanes), expected.spread), 4 * kRounding<T>);
@@ -342,9 +341,8 @@ TYPED_TEST(Loops, ContractAndMergeInOnePass) {
 
 TYPED_TEST(Loops, Modulate) {
   using T = TypeParam;
-  this->for_each_set([&](const simd::Loops<T> &loops) {
+  for_each_modulation<T>([&](const simd::Loops<T> &loops, const Modulation<T> &e) {
     const Index lanes = loops.lanes;
-    const Modulation<T> e(lanes);
     for (const bool conjugate : {false, true}) {
       std::vector<T> values = reals<T>(4 * lanes * e.kPoints, 3);
       Vector expected = unbundled(values, lanes);
@@ -413,29 +411,61 @@ TYPED_TEST(Loops, MultiplyAndItsAdjoint) {
 
 TYPED_TEST(Loops, SumAndFillLanes) {
   using T = TypeParam;
-  this->for_each_set([&](const simd::Loops<T> &loops) {
+  for_each_modulation<T>([&](const simd::Loops<T> &loops, const Modulation<T> &e) {
     const Index lanes = loops.lanes;
     constexpr Index kSize = 11;
-    const Modulation<T> e(lanes);
     Indices index(e.kPoints);
     for (Index p = 0; p < e.kPoints; ++p) index[p] = 3 * p % kSize;
-    for (Index count = 1; count <= lanes; count *= 2) {
-      std::vector<T> bundles = reals<T>(4 * lanes * e.kPoints, 1);
-      std::vector<T> values = reals<T>(2 * count * kSize, 2);
-      const Vector in = unbundled(bundles, lanes);
-      const Vector before = unbundled(values, 1);
-      Vector filled = in;
-      Vector summed = before;
+    std::vector<T> bundles = reals<T>(4 * lanes * e.kPoints, 1);
+    std::vector<T> values = reals<T>(2 * lanes / e.boxes * kSize, 2);
+    const Vector in = unbundled(bundles, lanes);
+    const Vector before = unbundled(values, 1);
+    Vector filled = in;
+    Vector summed = before;
+    for (Index i = 0; i < e.kPoints * lanes; ++i) {
+      const Index place = i % lanes / e.boxes * kSize + index[i / lanes];
+      summed[place] += e.values[i] * in[2 * i - i % lanes];
+      filled[2 * i - i % lanes] = conj(e.values[i]) * before[place];
+    }
+    std::vector<T> sums = values;
+    loops.sum_lanes(e.phasors(), bundles.data(), {sums.data(), kSize, index.data()});
+    EXPECT_LE(gap(unbundled(sums, 1), summed), 4 * kRounding<T>);
+    loops.fill_lanes(e.phasors(), {values.data(), kSize, index.data()}, bundles.data());
+    EXPECT_LE(gap(unbundled(bundles, lanes), filled), kRounding<T>);
+  });
+}
+
+TYPED_TEST(Loops, MergeAndSplitWithAmplitudes) {
+  using T = TypeParam;
+  for_each_modulation<T>([&](const simd::Loops<T> &loops, const Modulation<T> &e) {
+    const Index lanes = loops.lanes;
+    for (const auto &[sides, parts] : {std::pair{1, 1}, {1, 2}, {2, 1}, {2, 2}}) {
+      const auto values = reals<T>(e.kPoints * sides * parts * lanes, 5);
+      const simd::Amplitudes<T> a{values.data(), sides, parts};
+      std::vector<T> pair = reals<T>(4 * lanes, 3);
+      const auto bundles = reals<T>(4 * lanes * e.kPoints, 4);
+      const Vector inputs = unbundled(pair, lanes), before = unbundled(bundles, lanes);
+      Merged expected{before, before, inputs};
       for (Index i = 0; i < e.kPoints * lanes; ++i) {
-        const Index place = i % count * kSize + index[i / lanes];
-        summed[place] += e.values[i] * in[2 * i - i % lanes];
-        filled[2 * i - i % lanes] = conj(e.values[i]) * before[place];
+        const Index bundle = 2 * i - i % lanes;
+        expected.set[bundle] = 0;
+        for (Index side = 0; side < sides; ++side) {
+          const Index at = (i / lanes * sides + side) * parts * lanes + i % lanes;
+          const Complex entry = Complex(values[at], parts == 2 ? values[at + lanes] : 0) *
+                                (side == 0 ? e.values[i] : conj(e.values[i]));
+          expected.set[bundle] += entry * inputs[side * lanes + i % lanes];
+          expected.spread[side * lanes + i % lanes] += conj(entry) * before[bundle];
+        }
+        expected.added[bundle] += expected.set[bundle];
       }
-      std::vector<T> sums = values;
-      loops.sum_lanes(e.phasors(), bundles.data(), {sums.data(), kSize, count, index.data()});
-      EXPECT_LE(gap(unbundled(sums, 1), summed), 4 * kRounding<T>) << count;
-      loops.fill_lanes(e.phasors(), {values.data(), kSize, count, index.data()}, bundles.data());
-      EXPECT_LE(gap(unbundled(bundles, lanes), filled), kRounding<T>) << count;
+      for (const bool add : {false, true}) {
+        std::vector<T> out = bundles;
+        loops.merge_weighted(e.phasors(), a, pair.data(), out.data(), add);
+        EXPECT_LE(gap(unbundled(out, lanes), add ? expected.added : expected.set),
+                  2 * kRounding<T>);
+      }
+      loops.split_weighted(e.phasors(), a, bundles.data(), pair.data());
+      EXPECT_LE(gap(unbundled(pair, lanes), expected.spread), 4 * kRounding<T>);
     }
   });
 }
@@ -531,6 +561,43 @@ TYPED_TEST(Loops, CombineAndScaleMatchAMatrixProduct) {
         loops.scale(rows * n, 0.25, y.data());
         EXPECT_LE(gap(y, wanted), kRounding<T>) << rows << " x " << n;
       }
+    }
+  });
+}
+
+TYPED_TEST(Loops, SubstituteUsesFinishedRowsUpToTheRank) {
+  using T = TypeParam;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    for (const auto &[rows, rank] : {std::pair<Index, Index>{3, 0}, {1, 1}, {11, 11}, {14, 6}}) {
+      for (const Index n : {3, 163}) {
+        const std::vector<T> weights = reals<T>(rows * (rank + 1), 1, 0.5);
+        std::vector<T> x = reals<T>(rows * n, 2);
+        std::vector<double> wanted(x.begin(), x.end());
+        for (Index i = 0; i < rows * n; ++i) {
+          const T *own = &weights[i / n * (rank + 1)];
+          wanted[i] *= own[rank];
+          for (Index k = 0; k < std::min(i / n, rank); ++k)
+            wanted[i] += own[k] * wanted[k * n + i % n];
+        }
+        loops.substitute(rows, n, rank, weights.data(), x.data());
+        EXPECT_LE(gap(x, wanted), kRounding<T>) << rows << " x " << n;
+      }
+    }
+  });
+}
+
+TYPED_TEST(Loops, Transpose) {
+  using T = TypeParam;
+  this->for_each_set([&](const simd::Loops<T> &loops) {
+    for (const auto &[rows, columns] : {std::pair<Index, Index>{1, 40}, {16, 32}, {37, 19}}) {
+      const std::vector<T> in = reals<T>(rows * (columns + 1), 1);
+      std::vector<T> out = reals<T>(columns * (rows + 2), 2);
+      std::vector<T> wanted = out;
+      for (Index i = 0; i < rows; ++i) {
+        for (Index j = 0; j < columns; ++j) wanted[j * (rows + 2) + i] = in[i * (columns + 1) + j];
+      }
+      loops.transpose(rows, columns, {in.data(), columns + 1}, {out.data(), rows + 2});
+      EXPECT_EQ(out, wanted) << rows << " x " << columns;
     }
   });
 }

@@ -61,6 +61,17 @@ TEST(Team, RunsTasksAtOnceOnlyWhenAllowed) {
   EXPECT_EQ(threads, std::set{std::this_thread::get_id()});
 }
 
+TEST(Team, KeepsANestedCallOnItsTasksThread) {
+  Team team(3);
+  std::atomic<int> done = 0;
+  team.run(6, [&](Index, int) {
+    team.run(5, [&, outer = std::this_thread::get_id()](Index, int) {
+      done += std::this_thread::get_id() == outer ? 1 : 0;
+    });
+  });
+  EXPECT_EQ(done, 30);
+}
+
 TEST(Team, ReportsBeforeOtherThreadsCanTakeEveryTask) {
   const auto cancel_slowly = [](void *, double) {
     std::this_thread::sleep_for(std::chrono::milliseconds(20));
@@ -221,6 +232,7 @@ TEST(Fft, MatchesItsDefinition) {
                              {3, 20000},
                              {18000, 3},
                              {2, 16411, 2},
+                             {43 * 127},
                              {32822}}) {
     SCOPED_TRACE(testing::PrintToString(shape));
     sign = -sign;

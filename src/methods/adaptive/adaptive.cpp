@@ -4,6 +4,7 @@
 
 #include "methods/adaptive/cpu/executor.h"
 #include "methods/adaptive/fit/fitter.h"
+#include "methods/wrappers/blocks.h"
 
 namespace mbfio {
 
@@ -16,7 +17,13 @@ Outcome make_adaptive(const Problem &problem, const Request &request, Team &team
                           const TableMemory &memory) {
     return tabulate(problem, std::move(fit->factors), data, part, memory, team);
   };
-  return make_cpu_executor(problem, std::move(fit->data), tables, request);
+  const Indices omitted =
+      fit->factors.phase ? fit->factors.phase->factors.omitted_sources() : Indices{};
+  Outcome outcome = make_cpu_executor(problem, std::move(fit->data), tables, request);
+  if (outcome.method && !omitted.empty()) {
+    outcome.method = with_direct_outliers(problem, outcome.method, {}, omitted, request);
+  }
+  return outcome;
 }
 
 }  // namespace mbfio

@@ -26,7 +26,6 @@ struct GroupLimit {
 constexpr GroupLimit kTabulatedGroup{96, Index{1} << 17};
 constexpr GroupLimit kCalledGroup{512, Index{1} << 21};
 constexpr double kPairsPerThread = 1 << 17;
-constexpr double kModestTableBytes = 4e9;
 constexpr double kModestTableShare = 1.0 / 3;  // of the spare memory
 constexpr double kLeastKeptShare = 0.2;        // of the blocks; fewer would save too little
 constexpr double kFinestF32Tables = 2e-6;
@@ -107,7 +106,7 @@ double keep_tables(const Problem &problem, const Workload &work, const Request &
   const double spare =
       spare_memory(problem, request) - design.cost.plan_bytes - design.cost.work_bytes;
   const double kept = std::min(
-      blocks, std::floor(std::min(kModestTableBytes, kModestTableShare * spare) / block_bytes));
+      blocks, std::floor(std::min(request.table_limit, kModestTableShare * spare) / block_bytes));
   if (kept < kLeastKeptShare * blocks) return 0;
   design.kept_blocks = static_cast<Index>(kept);
   design.keeps_all = kept == blocks;

@@ -177,7 +177,13 @@ class CpuExecutor final : public MethodOf<CpuExecutor> {
     const auto &[direction, count, const_in, out, share] = batch;
     const bool forward = direction == Direction::forward;
     auto *in = const_cast<std::complex<T> *>(const_in);
-    run_schedule<T>({*butterfly_, sharing_->part, tables_}, sharing_->schedule,
+    std::optional<PrunedForest> pruned;
+    if (forward && sharing_->part.whole()) {
+      pruned =
+          PrunedForest::of<T>(data_, tables_, {in, in + count * data_.forest.source_count}, team);
+    }
+    run_schedule<T>({*butterfly_, sharing_->part, tables_, pruned ? &*pruned : nullptr},
+                    sharing_->schedule,
                     {direction, count, forward ? out : in, forward ? in : out, share}, team);
   }
 

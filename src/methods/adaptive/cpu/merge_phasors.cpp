@@ -4,7 +4,7 @@
 
 namespace mbfio::adaptive {
 
-static_assert(kTableChunk % simd::kOverrun == 0 && simd::kOverrun <= PhaseTable::kPadding);
+static_assert(kTableChunk % simd::kOverrun == 0 && simd::kOverrun <= TermTable::kPadding);
 
 template <class T>
 MergePhasors<T>::MergePhasors(const Operands &operands)
@@ -19,8 +19,9 @@ MergePhasors<T>::MergePhasors(const Operands &operands)
 
 template <class T>
 void MergePhasors<T>::fill(const Merge &merge, Range points) {
+  trees_ = merge.trees;
   if (data_.phase_by_callback) return by_callback(merge, points);
-  const std::vector<LevelPhases> &levels = operands_.tables.levels;
+  const std::vector<LevelPhases> &levels = operands_.levels();
   from_tables(merge, levels[merge.level], points, merge.ahead, half_difference_);
   if (merge.level == data_.height()) from_tables(merge, levels.back(), points, 0, centre_);
 }
@@ -46,32 +47,19 @@ void MergePhasors<T>::from_tables(const Merge &merge, const LevelPhases &phases,
                                   Index ahead, Values &out) {
   const int stage = data_.stage_of[merge.level];
   const int terms = operands_.butterfly.phasor_terms;
-  const PhaseTable &q = phases.q;
-  const PhaseTable &p = phases.has_families() ? phases.family_p : operands_.tables.stage_p[stage];
+  const TermTable &q = phases.q;
+  const TermTable &p = phases.has_families() ? phases.family_p : operands_.tables.stage_p[stage];
   const Index block = phases.has_families() ? phases.family[merge.local] : 0;
   const Index first = points.first - operands_.part.points(stage).first;
-  simd::Factors<T> factors{p.f64_block(block) + (p.terms.f64 > 0 ? first : 0),
-                           in_lanes(merge, q.f64_block(merge.local), q.terms.f64, f64_scratch_),
-                           static_cast<int>(q.terms.f64),
-                           p.f32_block(block) + (p.terms.f32 > 0 ? first : 0),
-                           in_lanes(merge, q.f32_block(merge.local), q.terms.f32, f32_scratch_),
-                           static_cast<int>(q.terms.f32), p.stride,
-                           // A family's P is rarely in cache, however small the grid.
-                           phases.has_families() && ahead == 0 ? points.size() : ahead};
-  if (merge.trees == loops_.lanes) {
-    return loops_.factored_phasors(terms, points.size(), factors, out.cosine.data(),
-                                   out.sine.data());
-  }
-  T *cosines = per_tree_.reserve(2 * merge.trees * kTableChunk);
-  T *sines = cosines + merge.trees * kTableChunk;
-  for (Index at = 0; at < merge.trees * kTableChunk; at += kTableChunk) {
-    loops_.box_phasors(terms, points.size(), factors, cosines + at, sines + at);
-    factors.ahead = 0;
-    if (factors.f64 > 0) ++factors.f64_factors;
-    if (factors.f32 > 0) ++factors.f32_factors;
-  }
-  loops_.repeat(points.size(), merge.trees, cosines, kTableChunk, 1, out.cosine.data());
-  loops_.repeat(points.size(), merge.trees, sines, kTableChunk, 1, out.sine.data());
+  const simd::Factors<T> factors{
+      p.f64_block(block) + (p.terms.f64 > 0 ? first : 0),
+      in_lanes(merge, q.f64_block(merge.local), q.terms.f64, f64_scratch_),
+      static_cast<int>(q.terms.f64), p.f32_block(block) + (p.terms.f32 > 0 ? first : 0),
+      in_lanes(merge, q.f32_block(merge.local), q.terms.f32, f32_scratch_),
+      static_cast<int>(q.terms.f32), p.stride,
+      // A family's P is rarely in cache, however small the grid.
+      phases.has_families() && ahead == 0 ? points.size() : ahead, merge.trees};
+  loops_.factored_phasors(terms, points.size(), factors, out.cosine.data(), out.sine.data());
 }
 
 // The sources whose phases a merge needs, each for all its trees: a slot's source and its leaf's
@@ -121,13 +109,7 @@ void MergePhasors<T>::by_callback(const Merge &merge, Range points) {
     }
   }
   const auto exponentiate = [&](const double *cycles, Values &out) {
-    if (trees == loops_.lanes) {
-      return loops_.phasors(terms, n, cycles, out.cosine.data(), out.sine.data());
-    }
-    T *few = per_tree_.reserve(2 * n);
-    loops_.phasors(terms, n, cycles, few, few + n);
-    loops_.repeat(points.size(), trees, few, 1, trees, out.cosine.data());
-    loops_.repeat(points.size(), trees, few + n, 1, trees, out.sine.data());
+    loops_.phasors(terms, n, cycles, out.cosine.data(), out.sine.data());
   };
   exponentiate(difference, half_difference_);
   if (data_.has_centre(merge.level)) exponentiate(centre, centre_);

@@ -2,17 +2,9 @@
 
 // Computes the phasors of a merge at a chunk of nodes, from the tables or by calling the phase.
 
-#include "methods/adaptive/cpu/packed_butterfly.h"
-#include "methods/adaptive/data/butterfly_tables.h"
+#include "methods/adaptive/cpu/operands.h"
 
 namespace mbfio::adaptive {
-
-// All that an apply reads.
-struct Operands {
-  const PackedButterfly &butterfly;
-  const ProcessPart &part;
-  const ButterflyTables &tables;
-};
 
 // One merge, for the trees of its group that a vector holds: half as many in double as in float,
 // and fewer for a batch.
@@ -44,8 +36,8 @@ class MergePhasors {
   };
 
   simd::Phasors<T> part_of(const Values &values, Range some) const {
-    return {&values.cosine[some.first * loops_.lanes], &values.sine[some.first * loops_.lanes],
-            some.size()};
+    return {&values.cosine[some.first * trees_], &values.sine[some.first * trees_], some.size(),
+            trees_};
   }
   void from_tables(const Merge &merge, const LevelPhases &phases, Range points, Index ahead,
                    Values &out);
@@ -57,11 +49,11 @@ class MergePhasors {
   Operands operands_;
   const ButterflyData &data_;
   const simd::Loops<T> &loops_;
+  Index trees_ = 0;  // of the last merge
   Values half_difference_;
   Values centre_;
   Buffer<double> f64_scratch_;
   Buffer<T> f32_scratch_;
-  Buffer<T> per_tree_;  // a batch's phasors, before they are repeated for its vectors
 };
 
 }  // namespace mbfio::adaptive

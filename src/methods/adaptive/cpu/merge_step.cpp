@@ -14,21 +14,18 @@ constexpr double kWorkPerReport = 1 << 15;
 
 template <class T>
 MergeStep<T>::MergeStep(const Operands &operands, const Vectors<T> &vectors, Team &team)
-    : butterfly_(operands.butterfly),
+    : operands_(operands),
+      butterfly_(operands.butterfly),
       data_(butterfly_.data),
       part_(operands.part),
-      amplitude_(operands.tables.amplitude),
       loops_(butterfly_.problem.loops<T>()),
       vectors_(vectors),
       team_(team),
       trees_(loops_.lanes / vectors.batch),
       phasors_(operands),
+      sources_(operands, vectors.at_sources, vectors.batch),
       root_(butterfly_.chunk() * pair_size()),
-      targets_(butterfly_.chunk()) {
-  const Index terms = data_.amplitude ? data_.amplitude->terms() : 1;
-  source_pairs_.reserve(terms * pair_size());
-  coefficients_.reserve(terms * trees_);
-}
+      targets_(butterfly_.chunk()) {}
 
 template <class T>
 void MergeStep<T>::merge_boxes(int level, Index vertex, Range pieces, T *pairs, T *box) {
@@ -37,29 +34,50 @@ void MergeStep<T>::merge_boxes(int level, Index vertex, Range pieces, T *pairs, 
   const Range rows = interpolation.fine_rows(pieces);
   const Index row_size = data_.grid(level).row_size();
   begin(level, vertex, {rows.first * row_size, rows.last * row_size});
-  sweep(interpolation, pieces, pairs, box, false);
+  sweep(interpolation, pieces, pairs, box);
 }
 
 template <class T>
 bool MergeStep<T>::leaf(Index vertex, T *box) {
   const TimedStep timed("leaves");
-  const Range slots = data_.forest.slots(0, vertex);
+  const Range slots = operands_.forest().slots(0, vertex);
   const Range points{0, data_.grid(0).size()};
   bool written = false;
   for (Index slot = slots.first; slot < slots.last; ++slot) {
     begin(0, slot, points);
-    if (forward() && !load_sources()) continue;
-    if (data_.amplitude) {
-      const GridInterpolation &expansion = butterfly_.expansion();
-      sweep(expansion, {0, expansion.pieces()}, source_pairs_.data(), box, written);
-    } else {
-      if (!forward()) std::fill_n(source_pairs_.data(), pair_size(), T{0});
-      merge_run({points, source_pairs_.data()}, 0, box, written);
+    if (!forward()) {
+      sources_.prepare(merge_);
+    } else if (!sources_.load(merge_)) {
+      continue;
     }
-    if (!forward()) store_sources();
+    if (data_.amplitude) {
+      weigh_slot(box, written);
+    } else {
+      merge_run({points, sources_.pair()}, 0, box, written);
+    }
+    if (!forward()) sources_.store();
     written = true;
   }
   return written;
+}
+
+template <class T>
+void MergeStep<T>::weigh_slot(T *box, bool add) {
+  while (chunk_.last < points_.last) {
+    next_chunk({chunk_.last, std::min(chunk_.last + targets_.size(), points_.last)},
+               targets_.size());
+    // The amplitudes of a whole chunk would push its phasors out of the first-level cache.
+    for (Index first = 0; first < chunk_.size(); first += kAmplitudePoints) {
+      const Range some{first, std::min(first + kAmplitudePoints, chunk_.size())};
+      const auto a = sources_.amplitudes({chunk_.first + some.first, chunk_.first + some.last});
+      T *bundles = box + (chunk_.first + first) * pair_size();
+      if (forward()) {
+        loops_.merge_weighted(phasors_.half_difference(some), a, sources_.pair(), bundles, add);
+      } else {
+        loops_.split_weighted(phasors_.half_difference(some), a, bundles, sources_.pair());
+      }
+    }
+  }
 }
 
 template <class T>
@@ -69,7 +87,7 @@ void MergeStep<T>::clear(T *box, Index points) const {
 
 template <class T>
 void MergeStep<T>::begin(int level, Index merge, Range points) {
-  merge_ = {level, merge, part_.local_index(level, merge), merge_.first_tree, trees_, 0};
+  merge_ = {level, merge, operands_.local_index(level, merge), merge_.first_tree, trees_, 0};
   has_centre_ = data_.has_centre(level);
   points_ = points;
   grid_bytes_ = points.size() * pair_size() * Index{sizeof(T)};
@@ -79,10 +97,9 @@ void MergeStep<T>::begin(int level, Index merge, Range points) {
 // A chunk of phasors takes in as many whole runs as it can, so that short ones waste no vector
 // work.
 template <class T>
-void MergeStep<T>::sweep(const GridInterpolation &interpolation, Range pieces, T *coarse, T *box,
-                         bool add) {
+void MergeStep<T>::sweep(const GridInterpolation &interpolation, Range pieces, T *coarse, T *box) {
   const auto visit = [&](const Run<T> &run) {
-    if (run.band == nullptr) return merge_run(run, pair_size(), box, add);
+    if (run.band == nullptr) return merge_run(run, pair_size(), box, false);
     if (!forward() && merge_.level == data_.height() && no_input_at(run.points)) return;
     const Index first = run.points.first;
     if (interpolation.in_strips()) {
@@ -92,7 +109,7 @@ void MergeStep<T>::sweep(const GridInterpolation &interpolation, Range pieces, T
           interpolation.run_boundary(std::min(first + targets_.size(), points_.last));
       next_chunk({first, last}, last - first);
     }
-    merge_in_chunk(run, pair_size(), box, add);
+    merge_in_chunk(run, pair_size(), box, false);
   };
   interpolation.sweep(loops_, vectors_.direction, pieces, coarse,
                       scratch_.reserve(interpolation.scratch_points() * pair_size()), visit);
@@ -153,7 +170,7 @@ void MergeStep<T>::merge_run(const Run<T> &run, Index pair_step, T *box, bool ad
 }
 
 template <class T>
-void MergeStep<T>::merge_in_chunk(const Run<T> &run, Index pair_step, T *box, bool adds) {
+void MergeStep<T>::merge_in_chunk(const Run<T> &run, Index pair_step, T *box, bool add) {
   const Index offset = run.points.first - chunk_.first;
   const Range in_chunk{offset, offset + run.points.size()};
   const bool root = merge_.level == data_.height();
@@ -163,21 +180,18 @@ void MergeStep<T>::merge_in_chunk(const Run<T> &run, Index pair_step, T *box, bo
     const simd::Phasors<T> centre = phasors_.centre(in_chunk);
     if (!root) return loops_.modulate(centre, bundles, !forward());
     const simd::Places<T> targets{reinterpret_cast<T *>(vectors_.at_targets), part_.target_count(),
-                                  vectors_.batch, &targets_[offset]};
+                                  &targets_[offset]};
     if (forward()) return loops_.sum_lanes(centre, bundles, targets);
     loops_.fill_lanes(centre, targets, bundles);
   };
   const simd::Phasors<T> half_difference = phasors_.half_difference(in_chunk);
   if (forward()) {
     if (run.band != nullptr) {
-      using enum simd::Write;
       const bool far = grid_bytes_ > kFarBytes && !has_centre_;
       loops_.contract_merge(*run.band, half_difference, run.pairs, bundles,
-                            adds  ? add
-                            : far ? stream
-                                  : set);
+                            far ? simd::Write::stream : simd::Write::set);
     } else {
-      loops_.merge(half_difference, run.pairs, pair_step, bundles, adds);
+      loops_.merge(half_difference, run.pairs, pair_step, bundles, add);
     }
     return recentre();
   }
@@ -186,96 +200,6 @@ void MergeStep<T>::merge_in_chunk(const Run<T> &run, Index pair_step, T *box, bo
     loops_.split_spread(*run.band, half_difference, bundles, run.pairs, root ? 0 : merge_.ahead);
   } else {
     loops_.split(half_difference, bundles, run.pairs, pair_step);
-  }
-}
-
-template <class T>
-const Index *MergeStep<T>::local_sources(Index side) const {
-  return &part_.local_sources(
-      data_)[(2 * merge_.local + side) * data_.forest.width + merge_.first_tree];
-}
-
-// Any source will do for an absent one, whose input is 0 and whose output is dropped.
-template <class T>
-void MergeStep<T>::find_coefficients(const Index *sources) {
-  const AmplitudeBasis &basis = *data_.amplitude;
-  const auto present = [](Index source) { return std::max<Index>(source, 0); };
-  if (basis.by_callback) {
-    Indices listed(trees_);
-    std::transform(sources, sources + trees_, listed.begin(), present);
-    const Problem &problem = butterfly_.problem;
-    problem.amplitude(basis.nodes, problem.sources().sites(part_.user_sources(std::move(listed))),
-                      coefficients_.data());
-    return;
-  }
-  const Index terms = basis.terms();
-  for (Index tree = 0; tree < trees_; ++tree) {
-    const Complex *row = &amplitude_[present(sources[tree]) * terms];
-    for (Index t = 0; t < terms; ++t) coefficients_[t * trees_ + tree] = row[t];
-  }
-}
-
-// Fills source_pairs_ with the slot's inputs times each term's coefficient; false if all are 0.
-template <class T>
-bool MergeStep<T>::load_sources() {
-  const Index size = part_.source_count();
-  const Index lanes = loops_.lanes;
-  const Index batch = vectors_.batch;
-  bool any = false;
-  for (Index side = 0; side < 2; ++side) {
-    const Index *sources = local_sources(side);
-    T *to = &source_pairs_[side * bundle()];
-    for (Index tree = 0; tree < trees_; ++tree) {
-      for (Index v = 0; v < batch; ++v, ++to) {
-        const std::complex<T> value = sources[tree] == SourceForest::kNone
-                                          ? 0
-                                          : vectors_.at_sources[v * size + sources[tree]];
-        to[0] = value.real();
-        to[lanes] = value.imag();
-        any |= value != T{0};
-      }
-    }
-  }
-  if (!any || !data_.amplitude) return any;
-  for (Index side = 0; side < 2; ++side) {
-    find_coefficients(local_sources(side));
-    const T *from = &source_pairs_[side * bundle()];
-    // The terms go downwards, because term 0 overwrites the inputs.
-    for (Index t = data_.amplitude->terms() - 1; t >= 0; --t) {
-      T *to = &source_pairs_[t * pair_size() + side * bundle()];
-      for (Index tree = 0, lane = 0; tree < trees_; ++tree) {
-        const std::complex<T> coefficient(coefficients_[t * trees_ + tree]);
-        for (; lane < (tree + 1) * batch; ++lane) {
-          const std::complex<T> value = times(coefficient, {from[lane], from[lanes + lane]});
-          to[lane] = value.real();
-          to[lanes + lane] = value.imag();
-        }
-      }
-    }
-  }
-  return true;
-}
-
-template <class T>
-void MergeStep<T>::store_sources() {
-  const Index size = part_.source_count();
-  const Index lanes = loops_.lanes;
-  const AmplitudeBasis *amplitude = data_.amplitude ? &*data_.amplitude : nullptr;
-  for (Index side = 0; side < 2; ++side) {
-    const Index *sources = local_sources(side);
-    if (amplitude != nullptr) find_coefficients(sources);
-    for (Index tree = 0; tree < trees_; ++tree) {
-      for (Index v = 0; sources[tree] != SourceForest::kNone && v < vectors_.batch; ++v) {
-        const T *from = &source_pairs_[side * bundle() + tree * vectors_.batch + v];
-        std::complex<T> sum = amplitude != nullptr ? 0 : std::complex<T>(from[0], from[lanes]);
-        for (Index t = 0; amplitude != nullptr && t < amplitude->terms();
-             ++t, from += pair_size()) {
-          sum += times(std::complex<T>(std::conj(coefficients_[t * trees_ + tree])),
-                       {from[0], from[lanes]});
-        }
-        vectors_.at_sources[v * size + sources[tree]] = sum;
-      }
-    }
   }
 }
 

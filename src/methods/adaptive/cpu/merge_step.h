@@ -4,7 +4,7 @@
 
 #include <complex>
 
-#include "methods/adaptive/cpu/merge_phasors.h"
+#include "methods/adaptive/cpu/leaf_sources.h"
 
 namespace mbfio::adaptive {
 
@@ -19,8 +19,8 @@ struct Vectors {
 };
 
 // A bundle is a vector of real parts and one of imaginary parts. At each point of a grid lies a
-// pair of them, and a box is the first or the second bundle of every pair. In a batch, each of a
-// few trees has a run of lanes, one for each vector, so a batch needs no more cache than one vector
+// pair of them, and a box is the first or the second bundle of every pair. In a batch, each vector
+// has a run of lanes, one for each of a few trees, so a batch needs no more cache than one vector
 // does. The adjoint runs each step from its output to its input.
 template <class T>
 class MergeStep {
@@ -41,21 +41,18 @@ class MergeStep {
 
  private:
   void begin(int level, Index merge, Range points);
-  void sweep(const GridInterpolation &interpolation, Range pieces, T *coarse, T *box, bool add);
+  void sweep(const GridInterpolation &interpolation, Range pieces, T *coarse, T *box);
+  void weigh_slot(T *box, bool add);
   void merge_run(const Run<T> &run, Index pair_step, T *box, bool add);
-  void merge_in_chunk(const Run<T> &run, Index pair_step, T *box, bool adds);
+  void merge_in_chunk(const Run<T> &run, Index pair_step, T *box, bool add);
   bool no_input_at(Range points) const;
   void prefetch_targets();
   void next_chunk(Range points, Index ahead);
-  const Index *local_sources(Index side) const;
-  void find_coefficients(const Index *sources);
-  bool load_sources();
-  void store_sources();
 
+  Operands operands_;
   const PackedButterfly &butterfly_;
   const ButterflyData &data_;
   const ProcessPart &part_;
-  const Buffer<Complex> &amplitude_;
   const simd::Loops<T> &loops_;
   Vectors<T> vectors_;
   Team &team_;
@@ -68,11 +65,10 @@ class MergeStep {
   Range chunk_;           // for which phasors_ are ready
   double unreported_ = 0;
   MergePhasors<T> phasors_;
+  LeafSources<T> sources_;
   Buffer<T> scratch_;
   Buffer<T> root_;
   Buffer<Index> targets_;  // the local indices of a root's chunk
-  Buffer<T> source_pairs_;
-  Buffer<Complex> coefficients_;  // of the amplitude, [term][tree]
 };
 
 }  // namespace mbfio::adaptive

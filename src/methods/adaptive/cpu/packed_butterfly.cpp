@@ -23,7 +23,7 @@ PackedButterfly::PackedButterfly(Problem problem, ButterflyData plain, double me
   }
   require_memory(bytes() + packed, memory_limit, "the adaptive butterfly");
   if (data.amplitude) {
-    into_[0] = {1, {data.amplitude->terms(), 1, 1}, {std::move(data.amplitude->expansion)}};
+    f32_expansion_.assign(data.amplitude->expansion.begin(), data.amplitude->expansion.end());
   }
   for (int level = 1; level <= data.height(); ++level) {
     // Only a stage's first level finds anything to take, so the others get the identity.
@@ -48,10 +48,16 @@ std::vector<Cost> PackedButterfly::level_costs(const std::vector<TermCounts> &te
     const auto nodes = static_cast<double>(data.grid(level).size());
     double operations = model.merge(nodes, phase_rank(terms, level));
     if (level == data.height()) operations += nodes * CostModel::kRootOperations;
-    if (level == 0 && data.amplitude && data.amplitude->by_callback) {
-      operations += model.callbacks(CostModel::kPairValues * nodes);
-    } else if (level > 0 || data.amplitude) {
+    if (level > 0) {
       operations += CostModel::kPairValues * into_[level].operations();
+    } else if (data.amplitude) {
+      const AmplitudeBasis &basis = *data.amplitude;
+      const auto count = static_cast<double>(basis.terms());
+      const double sides = std::max(1.0, static_cast<double>(data.forest.source_count) / pairs);
+      operations +=
+          sides * (basis.by_callback ? model.called_amplitude(nodes)
+                                     : CostModel::amplitude(basis.expansion.empty() ? 1 : nodes,
+                                                            count, basis.parts));
     }
     costs.push_back({pairs * operations * kVectorOperationCost,
                      pairs * nodes * (data.has_centre(level) ? 2 : 1)});
@@ -66,7 +72,8 @@ double PackedButterfly::bytes() const {
     for (const Indices &nodes : stage.grid.nodes) indices += nodes.size();
   }
   double total = data.forest.bytes() + axes_bytes(problem.targets()) +
-                 static_cast<double>(indices * sizeof(Index));
+                 static_cast<double>(indices * sizeof(Index) +
+                                     f32_expansion_.size() * (sizeof(float) + sizeof(double)));
   for (const GridInterpolation &interpolation : into_) total += interpolation.bytes();
   return total;
 }

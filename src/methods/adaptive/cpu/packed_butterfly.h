@@ -16,8 +16,15 @@ class PackedButterfly {
 
   // From the grid of level - 1 to that of `level`.
   const GridInterpolation &into(int level) const { return into_[level]; }
-  // From the amplitude's terms to the leaves' grid.
-  const GridInterpolation &expansion() const { return into_[0]; }
+  // AmplitudeBasis::expansion in either precision.
+  template <class T>
+  const T *expansion() const {
+    if constexpr (std::is_same_v<T, float>) {
+      return f32_expansion_.data();
+    } else {
+      return data.amplitude->expansion.data();
+    }
+  }
   // The most points whose phasors are computed at once.
   Index chunk() const { return data.phase_by_callback ? kCallbackChunk : kTableChunk; }
 
@@ -31,6 +38,7 @@ class PackedButterfly {
 
  private:
   std::vector<GridInterpolation> into_;
+  std::vector<float> f32_expansion_;
 };
 
 }  // namespace mbfio::adaptive

@@ -14,7 +14,8 @@ inline constexpr Index kSmallPoints = 1500;  // a grid this small needs no cutti
 
 // Points whose phasors are computed at once. No piece of the last axis is longer than the first.
 inline constexpr Index kTableChunk = 128;
-inline constexpr Index kCallbackChunk = 768;  // so that a callback gets thousands of pairs
+inline constexpr Index kCallbackChunk = 768;   // so that a callback gets thousands of pairs
+inline constexpr Index kAmplitudePoints = 48;  // whose amplitudes are computed at once
 
 // A grid beyond the first size needs prefetching, and beyond the second it only clutters the cache.
 inline constexpr Index kNearBytes = 1 << 19;

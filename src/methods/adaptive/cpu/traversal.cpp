@@ -8,6 +8,7 @@ template <class T>
 Traversal<T>::Traversal(const Operands &operands, const Schedule &schedule, int worker,
                         const Vectors<T> &vectors, Team &team)
     : butterfly_(operands.butterfly),
+      forest_(operands.forest()),
       schedule_(schedule),
       worker_(worker),
       step_(operands, vectors, team),
@@ -47,7 +48,7 @@ bool Traversal<T>::children(int level, Index vertex) {
 
 template <class T>
 bool Traversal<T>::box(int level, Index vertex, T *values) {
-  if (butterfly_.data.forest.slots(level, vertex).size() == 0) return false;
+  if (forest_.slots(level, vertex).size() == 0) return false;
   if (level == 0) return step_.leaf(vertex, values);
   if (step_.forward() && !children(level, vertex)) return false;
   step_.merge_boxes(level, vertex, {0, butterfly_.into(level).pieces()}, pairs(level - 1), values);

@@ -40,6 +40,7 @@ class Traversal {
   T *upper_pairs(int level);
 
   const PackedButterfly &butterfly_;
+  const SourceForest &forest_;
   const Schedule &schedule_;
   int worker_;
   MergeStep<T> step_;

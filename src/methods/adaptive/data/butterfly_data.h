@@ -58,13 +58,19 @@ inline std::optional<Index> phase_rank(const std::vector<TermCounts> &levels, in
 }
 
 // The amplitude on the leaves' grid: real functions of x, with complex coefficients for each
-// source. By callback, the coefficients are the amplitude's own values at all nodes.
+// source. Without an expansion, the coefficients are the amplitude's own values at all nodes.
 struct AmplitudeBasis {
   bool by_callback = false;
-  Sites nodes;     // one for each term
-  Band expansion;  // from the terms to the grid's nodes, unless by callback
+  Sites nodes;                    // one for each term
+  std::vector<double> expansion;  // [node of the grid][term]
+  int parts = 2;  // that a sample's coefficients have, once each source's scale is divided out
+  bool in_f32 = false;
 
   Index terms() const { return nodes.count; }
+  TermCounts counts() const { return in_f32 ? TermCounts{0, terms()} : TermCounts{terms(), 0}; }
+  double table_bytes(Index sources, int table_parts) const {
+    return static_cast<double>(sources) * sizeof(Complex) + counts().bytes(sources * table_parts);
+  }
 };
 
 // What TargetAxes and the finest grid take for these targets: four numbers for each position.

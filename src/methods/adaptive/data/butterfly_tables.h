@@ -12,8 +12,8 @@
 
 namespace mbfio::adaptive {
 
-// One factor of a phase, as blocks of [term][stride] values.
-struct PhaseTable {
+// One factor of a phase or an amplitude, as blocks of [term][stride] values.
+struct TermTable {
   // Zeros that follow each row of P, so that an executor may read whole vectors.
   static constexpr Index kPadding = 64;
 
@@ -22,9 +22,9 @@ struct PhaseTable {
   Buffer<double> f64;
   Buffer<float> f32;
 
-  PhaseTable() = default;
+  TermTable() = default;
   // All zeros.
-  PhaseTable(TermCounts terms, Index blocks, Index stride, Team &team)
+  TermTable(TermCounts terms, Index blocks, Index stride, Team &team)
       : terms(terms),
         stride(stride),
         f64(blocks * stride * terms.f64),
@@ -53,23 +53,33 @@ struct PhaseTable {
 // A merge's half difference at a node is the sum over Q's terms of P(node) * Q(tree). Terms pair up
 // within each precision: Q's k-th in float goes with P's k-th in float.
 struct LevelPhases {
-  PhaseTable q;  // a block for each merge of the part, with a value for each tree
+  TermTable q;  // a block for each merge of the part, with a value for each tree
   // P is the stage's, unless the level's merges form families that each have a block of their own.
   Indices family;
-  PhaseTable family_p;
+  TermTable family_p;
 
   bool has_families() const { return !family.empty(); }
+};
+
+// A source's coefficient for a term is its scale times the table's value. That leaves most
+// amplitudes real, and any within the range of float.
+struct AmplitudeTable {
+  Buffer<Complex> scales;
+  TermTable values;  // a block for each source, with one or two parts for each term
+
+  int parts() const { return static_cast<int>(values.stride); }
+  double bytes() const { return scales.bytes() + values.bytes(); }
 };
 
 struct ButterflyTables {
   // Both are empty if the phase is called back. The last of `levels` holds the roots' centres.
   std::vector<LevelPhases> levels;
-  std::vector<PhaseTable> stage_p;  // one block, at the part's points of the stage's grid
-  Buffer<Complex> amplitude;        // [the part's source][term]
+  std::vector<TermTable> stage_p;  // one block, at the part's points of the stage's grid
+  AmplitudeTable amplitude;        // for the part's sources
 
   double bytes() const {
     double total = amplitude.bytes();
-    for (const PhaseTable &p : stage_p) total += p.bytes();
+    for (const TermTable &p : stage_p) total += p.bytes();
     for (const LevelPhases &level : levels) {
       total += level.q.bytes() + level.family_p.bytes() +
                static_cast<double>(level.family.size() * sizeof(Index));
@@ -111,7 +121,7 @@ inline double q_bytes(const ButterflyData &data, const ProcessPart &part) {
 
 inline double amplitude_bytes(const ButterflyData &data, const ProcessPart &part) {
   if (!data.amplitude || data.amplitude->by_callback) return 0;
-  return static_cast<double>(part.source_count() * data.amplitude->terms()) * sizeof(Complex);
+  return data.amplitude->table_bytes(part.source_count(), data.amplitude->parts);
 }
 
 // What all the tables take without families.

@@ -47,15 +47,19 @@ double median(std::vector<double> values) {
 }
 
 // The few cases that are the steepest for some shape of box.
-std::vector<Point> steepest(const std::vector<Point> &cases, int dim) {
+std::vector<Point> steepest(std::vector<Point> cases, int dim) {
   constexpr std::array kAspects{1.0, 0.3, 0.03};
   std::vector<Point> kept;
-  for (int shape = 0; shape < std::pow(kAspects.size(), dim); ++shape) {
+  for (int shape = 0; shape < std::array{1, 3, 9, 27}[dim]; ++shape) {
     const Point widths{kAspects[shape % 3], kAspects[shape / 3 % 3], kAspects[shape / 9]};
-    const Point &best = *std::max_element(cases.begin(), cases.end(), [&](auto &a, auto &b) {
-      return dot(a, widths) < dot(b, widths);
+    const Point best = std::ranges::max(cases, {}, [&](const Point &a) { return dot(a, widths); });
+    if (std::ranges::find(kept, best) != kept.end()) continue;
+    kept.push_back(best);
+    // Most cases are below this one along every axis, so no later shape needs them.
+    std::erase_if(cases, [&](const Point &a) {
+      return a[0] <= best[0] && a[1] <= best[1] && a[2] <= best[2];
     });
-    if (std::find(kept.begin(), kept.end(), best) == kept.end()) kept.push_back(best);
+    cases.push_back(best);
   }
   return kept;
 }
@@ -166,8 +170,9 @@ Bandwidth::Stretch Bandwidth::measure(const Stencils &stencils, const std::vecto
   std::vector<double> differences = none;
   const auto raise = [](double &top, double value) { top = std::max(top, std::abs(value)); };
   std::vector<Point> cases;
-  for (Index first = 0; first < std::ssize(turns); first += run) {
-    const Index base = first % count / run;
+  cases.reserve(turns.size() / run);
+  for (Index first = 0, base = 0; first < std::ssize(turns);
+       first += run, base = base + 1 == std::ssize(none) ? 0 : base + 1) {
     const Point *weights = &stencils.weights[base * run];
     const auto difference = [&](Index j) { return turns[first + j] - turns[first]; };
     Point &gradient = cases.emplace_back();
@@ -189,7 +194,7 @@ Bandwidth::Stretch Bandwidth::measure(const Stencils &stencils, const std::vecto
     const double most = kMostOverMedian * median(slopes[k]);
     for (Point &gradient : cases) gradient[k] = std::min(gradient[k], most);
   }
-  stretch.cycles = steepest(cases, stencils.dim);
+  stretch.cycles = steepest(std::move(cases), stencils.dim);
   return stretch;
 }
 
@@ -228,11 +233,12 @@ Bandwidth::Bandwidth(const Problem &problem, const TargetAxes &axes)
     std::vector<double> phase(targets.count * sources.count);
     problem.phase(targets, sources, phase.data());
     const auto between = [&](Index from, Index to, double scale) {
-      std::vector<double> turns;
+      std::vector<double> turns(lines.size() * sources.count);
+      auto next = turns.begin();
       for (Index line = 0; line < targets.count; line += std::ssize(ends)) {
         for (Index j = 0; j < sources.count; ++j) {
-          turns.push_back(scale * (phase[(line + to) * sources.count + j] -
-                                   phase[(line + from) * sources.count + j]));
+          *next++ = scale * (phase[(line + to) * sources.count + j] -
+                             phase[(line + from) * sources.count + j]);
         }
       }
       return measure(stencils, turns);

@@ -35,6 +35,8 @@ class ErrorBudget {
   // The largest phase whose rounding to float stays within its share.
   double f32_cycles() const { return kRounding * tolerance_ / kTwoPi * 0x1p24; }
   double amplitude_error() const { return kAmplitude * tolerance_; }
+  // Rounding is relative to a source's peak, which may be a hundred times its typical amplitude.
+  bool f32_amplitude() const { return amplitude_error() >= 100 * 0x1p-24; }
   double phasor_error() const { return kPhasors * tolerance_; }
 
  private:

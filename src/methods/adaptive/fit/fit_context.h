@@ -21,6 +21,7 @@ struct FitContext {
   TargetAxes axes;
   SourceLattice forest;
   std::vector<int> stage_tops;  // the highest level of each stage
+  Index last_window;            // from the last grid to the targets
 
   // As ButterflyData::stage_of.
   std::vector<int> stage_of_levels() const {

@@ -60,6 +60,7 @@ std::optional<RealFactors> factor(const Problem &problem, RealFactors::Goal goal
     }
     targets = targets.followed_by(axes.sites(positions));
   }
+  goal.may_omit_sources = goal.function == RealFactors::Of::phase && !problem.has_model();
   goal.sample_bytes = memory.spare_for_samples();
   return RealFactors::fit(problem, goal, std::move(targets),
                           sample(problem.sources(), request.hard_sources), random, team);
@@ -107,6 +108,7 @@ std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Reque
         factor(problem, {RealFactors::Of::amplitude, budget.amplitude_error(), kMostAmplitudeTerms},
                axes, request, memory, random, team);
     demands.amplitude_terms = amplitude ? static_cast<double>(amplitude->rank()) : kUnboundedRank;
+    if (amplitude) demands.amplitude_parts = amplitude->parts();
   }
   const TreeChoice trees = choose_trees(problem, axes, Bandwidth(problem, axes), budget, demands);
   team.spend(kForecastTime);
@@ -121,10 +123,13 @@ std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Reque
     memory.hold(static_cast<double>(positions) * (sizeof(double) + sizeof(Index)));
     axes.resample(axis, positions);
   }
-  FitContext context{problem, budget, std::move(axes),
+  FitContext context{problem,
+                     budget,
+                     std::move(axes),
                      SourceLattice(problem.sources(), trees.shape, problem.loops<float>().lanes,
                                    phase.has_value(), problem.loops<double>(), memory, team),
-                     trees.stage_tops};
+                     trees.stage_tops,
+                     trees.last_window};
 
   TrainingPoints points(context, request, memory, random, team);
   if (amplitude) points.add_pivots(*amplitude, context.axes);
@@ -132,7 +137,8 @@ std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Reque
     points.add_pivots(phase->factors, context.axes);
     const auto bytes =
         static_cast<double>(*demands.rank * problem.sources().size()) * sizeof(double);
-    phase->keep = problem.processes().alone() && trees.bytes + bytes <= memory.spare() / 2 &&
+    phase->keep = worth_keeping(problem.callback_cost(), *demands.rank) &&
+                  problem.processes().alone() && trees.bytes + bytes <= memory.spare() / 2 &&
                   bytes <= kKeptFactorBytesPerPoint * both_sides(problem);
     if (phase->keep) memory.hold(bytes);
   } else {
@@ -168,13 +174,16 @@ ButterflyTables tabulate(const Problem &problem, KernelFactors factors, const Bu
   ButterflyTables tables;
   TableMemory left = memory;
   left.plan.hold(problem.processes().most(amplitude_bytes(data, part)));
+  AmplitudeTable amplitude;
+  if (data.amplitude && !data.amplitude->by_callback) {
+    amplitude = tabulate_amplitude(problem, *data.amplitude, factors.amplitude, factors.budget,
+                                   part, left.plan, team);
+  }
   if (factors.phase) {
     tables = tabulate_phase({problem, factors.budget, data, part, factors.splits},
                             *std::move(factors.phase), left, team);
   }
-  if (data.amplitude && !data.amplitude->by_callback) {
-    tables.amplitude = tabulate_amplitude(problem, *data.amplitude, factors.amplitude, part, team);
-  }
+  tables.amplitude = std::move(amplitude);
   return tables;
 }
 

@@ -48,6 +48,7 @@ std::optional<Forecast> forecast_one(const Problem &problem, const TargetAxes &a
                                      const KernelRanks &ranks, Team &team) {
   KernelDemands demands{
       .amplitude_terms = problem.has_amplitude() ? ranks.amplitude : 0,
+      .amplitude_parts = ranks.amplitude_parts,
       .rough_nodes = rough_nodes(problem, axes, kRoughErrors * budget.interpolation_error(1))};
   if (!std::isfinite(std::ranges::max(demands.rough_nodes))) return std::nullopt;
   // A smooth amplitude of high rank has narrow peaks, which even the leaves' grid must resolve.
@@ -63,10 +64,8 @@ std::optional<Forecast> forecast_one(const Problem &problem, const TargetAxes &a
   const TreeChoice trees = choose_trees(problem, axes, bandwidth, budget, demands);
   team.spend(kForecastTime);
   if (!std::isfinite(trees.time)) return std::nullopt;
-  // A rank without bound comes from edges or peaks, which take nodes that no sample has shown.
-  const bool unbounded = !demands.rank || demands.amplitude_terms > kMostAmplitudeTerms;
-  const double doubt = unbounded ? kUnboundedDoubt : 1;
-  return Forecast{doubt * planning_time(problem, axes, budget, trees, ranks), doubt * trees.time};
+  const double factor = doubt(!demands.rank, demands.amplitude_terms);
+  return Forecast{factor * planning_time(problem, axes, budget, trees, ranks), factor * trees.time};
 }
 
 }  // namespace

@@ -17,9 +17,10 @@ namespace mbfio::adaptive {
 
 // Nodes that one interpolated value reads along an axis.
 inline Index grid_window(double digits) { return std::lround(4 * digits + 1); }
-// A scattered target pays its window to the power `dim`, so it takes a shorter one.
-inline Index scattered_window(double digits, int dim) {
-  return std::lround((dim == 2 ? 2.4 : 2) * digits + 1);
+// The window for targets that far outnumber the nodes, and for scattered ones, which pay it to the
+// power `dim`.
+inline Index short_window(double digits, int dim) {
+  return std::lround((dim == 3 ? 2 : 2.4) * digits + 1);
 }
 // Nodes per cycle of bandwidth that a window needs, as for a windowed sinc.
 inline double oversampling(double digits, Index window) {
@@ -64,7 +65,11 @@ inline constexpr Index kRoughnessRun = 18;    // positions in each
 inline constexpr Index kSmallBoxes = 32;      // along a source axis; neighbours lie one apart
 // Times the interpolations' error. Smaller steps are rounding, which the fits leave alone.
 inline constexpr double kRoughErrors = 2.5;
-inline constexpr double kUnboundedDoubt = 3;  // on a forecast with a function that is called back
+// What a forecast is multiplied by. A high rank comes from edges or peaks, which take nodes that no
+// sample has shown. Fits to 1/r hold up to about 35 terms, and mostly miss from 45 on.
+inline double doubt(bool phase_by_callback, double amplitude_terms) {
+  return std::clamp(1 + std::pow(amplitude_terms / 42, 4), phase_by_callback ? 3.0 : 1.0, 6.0);
+}
 // The nodes of a grid that holds an amplitude of so many terms, as measured for 1/r.
 inline double amplitude_nodes(double terms) { return terms * (1.5 + terms * terms / 400); }
 // A jump disturbs the prediction of eight positions, and takes about twelve nodes.
@@ -109,6 +114,10 @@ inline constexpr int kFactoredAttempts = 3;
 // The sources' factors are kept for the tables if they take no more than this for each target and
 // source. An apply's vectors and tables then outweigh them, so the peak does not rise.
 inline constexpr double kKeptFactorBytesPerPoint = 64;
+// Below this, computing them again takes less time than the first touch of their memory.
+inline bool worth_keeping(double callback_cost, Index rank) {
+  return callback_cost + static_cast<double>(rank) / 32 > 2;
+}
 // A family's P is read from memory, where the stage's is often in cache. So families must halve the
 // terms after saving this many, and may add this much memory for each target and source.
 inline constexpr Index kLeastFamilySaving = 12;
@@ -116,7 +125,7 @@ inline constexpr double kFamilyBytesPerPoint = 128;
 
 // ---- The amplitude. Beyond these limits it is called back. ----
 
-inline constexpr Index kMostAmplitudeTerms = 64;  // each costs 16 bytes for every source
+inline constexpr Index kMostAmplitudeTerms = 64;  // each costs up to 16 bytes for every source
 // One of a higher rank is tabulated at all nodes of the leaves, if that takes no more than the most
 // terms would, or than this.
 inline constexpr double kModestAmplitudeBytes = 64e6;

@@ -5,9 +5,8 @@
 #include <optional>
 
 #include "lowrank/real_factors.h"
-#include "methods/adaptive/data/process_part.h"
+#include "methods/adaptive/data/butterfly_tables.h"
 #include "methods/adaptive/fit/fit_context.h"
-#include "support/buffer.h"
 
 namespace mbfio::adaptive {
 
@@ -16,9 +15,10 @@ namespace mbfio::adaptive {
 AmplitudeBasis amplitude_basis(const FitContext &context, const NodeGrid &grid,
                                std::optional<RealFactors> &factors, double table_bytes);
 
-// As ButterflyTables::amplitude.
-Buffer<Complex> tabulate_amplitude(const Problem &problem, const AmplitudeBasis &basis,
-                                   const std::optional<RealFactors> &factors,
-                                   const ProcessPart &part, Team &team);
+// `memory` holds the table that the basis predicts, and takes any more.
+AmplitudeTable tabulate_amplitude(const Problem &problem, const AmplitudeBasis &basis,
+                                  const std::optional<RealFactors> &factors,
+                                  const ErrorBudget &budget, const ProcessPart &part,
+                                  MemoryBudget &memory, Team &team);
 
 }  // namespace mbfio::adaptive

@@ -36,7 +36,7 @@ std::vector<Indices> families_along(const TableContext &context, int level, int 
 // One merge's factors, scaled so that every term counts alike, less their known directions.
 class Residual {
  public:
-  Residual(const PhaseTable &q, Index local, const std::vector<double> &sizes)
+  Residual(const TermTable &q, Index local, const std::vector<double> &sizes)
       : values_(q.terms.total()) {
     for (Index t = 0; t < q.terms.total(); ++t) {
       for (Index tree = 0; tree < q.stride; ++tree) {
@@ -82,7 +82,7 @@ struct Bases {
   std::vector<double> magnitudes;          // the largest part along each local term
 };
 
-std::optional<Bases> find_bases(std::vector<Indices> families, const PhaseTable &q,
+std::optional<Bases> find_bases(std::vector<Indices> families, const TermTable &q,
                                 const std::vector<double> &sizes, double allowed, Index most,
                                 Team &team) {
   const Index terms = q.terms.total();
@@ -121,13 +121,13 @@ TermCounts local_counts(const Bases &bases, const ErrorBudget &budget) {
   return {f64, std::ssize(bases.magnitudes) - f64};
 }
 
-LocalTerms express(Bases bases, const PhaseTable &q, const std::vector<double> &sizes,
+LocalTerms express(Bases bases, const TermTable &q, const std::vector<double> &sizes,
                    const ErrorBudget &budget, Team &team) {
   const Index terms = q.terms.total();
   Index members = 0;
   for (const Indices &family : bases.families) members += std::ssize(family);
   LocalTerms result{Indices(members), std::move(bases.units),
-                    PhaseTable(local_counts(bases, budget), members, q.stride, team)};
+                    TermTable(local_counts(bases, budget), members, q.stride, team)};
   team.run(std::ssize(bases.families), [&](Index family, int /*worker*/) {
     std::vector<double> &weights = result.weights[family];
     for (const Index local : bases.families[family]) {
@@ -146,7 +146,7 @@ LocalTerms express(Bases bases, const PhaseTable &q, const std::vector<double> &
 }  // namespace
 
 std::optional<LocalTerms> find_local_terms(const TableContext &context, int level,
-                                           const PhaseTable &q, const std::vector<double> &sizes,
+                                           const TermTable &q, const std::vector<double> &sizes,
                                            double bytes_per_point, Team &team) {
   Index most = (q.terms.total() - kLeastFamilySaving) / 2;
   std::optional<Bases> best;

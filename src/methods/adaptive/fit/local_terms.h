@@ -28,13 +28,13 @@ using FamilyWeights = std::vector<std::vector<double>>;  // [family][local term]
 struct LocalTerms {
   Indices family;  // of each merge of the part
   FamilyWeights weights;
-  PhaseTable q;
+  TermTable q;
 };
 
 // The same phases as `q`, whose left factors have the given sizes. Gives nothing unless that takes
 // far fewer terms, and at most `bytes_per_point` of tables on the level's grid.
 std::optional<LocalTerms> find_local_terms(const TableContext &context, int level,
-                                           const PhaseTable &q, const std::vector<double> &sizes,
+                                           const TermTable &q, const std::vector<double> &sizes,
                                            double bytes_per_point, Team &team);
 
 }  // namespace mbfio::adaptive

@@ -15,7 +15,7 @@ Index points_per_task(Index rank) {
 }
 
 // An odd number of cache lines, so that the terms do not collide.
-Index stride_for(Range points) { return round_up(points.size() + PhaseTable::kPadding, 32) + 16; }
+Index stride_for(Range points) { return round_up(points.size() + TermTable::kPadding, 32) + 16; }
 
 std::vector<LevelPhases> tabulate_q(const TableContext &context, FactoredPhase &phase, Team &team) {
   const TimedStep timed("tabulate Q");
@@ -28,7 +28,7 @@ std::vector<LevelPhases> tabulate_q(const TableContext &context, FactoredPhase &
   const auto store = [&](int level, Index merge, const double *values, int /*worker*/) {
     const Index local = context.part.local_index(level, merge);
     if (local == ProcessPart::kElsewhere) return;
-    PhaseTable &q = levels[level].q;
+    TermTable &q = levels[level].q;
     for (Index t = 0; t < q.terms.total(); ++t) q.set(local, t, 0, width, values + t * width);
   };
   phase.keep = false;
@@ -111,7 +111,7 @@ void tabulate_p(const TableContext &context, const RealFactors &factors,
   for (const TermCounts terms : stage_terms(data, shared_terms(data, tables.levels))) {
     const auto stage = static_cast<int>(tables.stage_p.size());
     const Range points = context.part.points(stage);
-    PhaseTable &p = tables.stage_p.emplace_back(terms, 1, stride_for(points), team);
+    TermTable &p = tables.stage_p.emplace_back(terms, 1, stride_for(points), team);
     const auto fill = [&](Index task, int /*worker*/) {
       const Index first = task * step;
       const Index n = std::min(step, points.size() - first);

@@ -10,6 +10,8 @@
 namespace mbfio::adaptive {
 namespace {
 
+constexpr double kAmpleBytes = 1e8;  // for each axis, if they are fitted at once
+
 struct AxisFit {
   Indices nodes;
   Band rows;
@@ -97,7 +99,7 @@ std::optional<std::vector<Stage>> fit_stages(const FitContext &context,
   for (int stage = last - 1; stage >= 0; --stage) {
     const int level = context.stage_tops[stage];
     const bool scattered = axes.auxiliary_grid() && stage + 1 == last;
-    const Index window = scattered ? scattered_window(digits, axes.dim()) : grid_window(digits);
+    const Index window = stage + 1 == last ? context.last_window : grid_window(digits);
     const FitGoal goal{context.budget.interpolation_error(Index{last} * axes.dim()), window,
                        kFirstOversampling * oversampling(digits, window),
                        kEndNodesPerDigit * digits};
@@ -106,21 +108,28 @@ std::optional<std::vector<Stage>> fit_stages(const FitContext &context,
     NodeGrid &grid = stages[stage].grid;
     std::array<Band, kMaxDim> rows;
     std::array<std::vector<GapWeights>, kMaxDim> gaps;
-    for (int axis = 0; axis < axes.dim(); ++axis) {
+    Point bytes{};
+    const std::uint64_t seed = random.next();
+    const auto thin = [&](Index task, int /*worker*/) {
+      const auto axis = static_cast<int>(task);
       const Indices &finer = grid.nodes[axis] = above.grid.nodes[axis];
-      if (finer.size() <= 2) continue;
+      if (finer.size() <= 2) return;
       MemoryBudget with_fit = memory;
-      AxisFit fit = fit_axis(Training(context, phases, points, level, axis, finer, random, team),
+      Random own(seed + task);
+      AxisFit fit = fit_axis(Training(context, phases, points, level, axis, finer, own, team),
                              finer, goal, margin, context.problem.loops<double>(), with_fit, team);
       if (!scattered && static_cast<double>(fit.nodes.size()) >
                             kUsefulThinning * static_cast<double>(finer.size())) {
-        continue;
+        return;
       }
-      memory = with_fit;
+      bytes[axis] = with_fit.held() - memory.held();
       grid.nodes[axis] = std::move(fit.nodes);
       rows[axis] = std::move(fit.rows);
       gaps[axis] = std::move(fit.gaps);
-    }
+    };
+    team.run(axes.dim(), thin,
+             context.problem.thread_safe() && memory.spare() > kAmpleBytes * axes.dim());
+    memory.hold(bytes[0] + bytes[1] + bytes[2]);
     memory.hold(static_cast<double>((grid.extent(0) + grid.extent(1) + grid.extent(2)) *
                                     Index{sizeof(Index)}));
     if (margin) {

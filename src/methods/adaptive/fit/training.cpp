@@ -291,11 +291,15 @@ TrainingPoints::TrainingPoints(const FitContext &context, const Request &request
 }
 
 void TrainingPoints::add_pivots(const RealFactors &factors, const TargetAxes &axes) {
-  unite(varied, factors.pivot_sources().indices);
   for (Index t = 0; t < factors.rank(); ++t) {
-    pivots.emplace_back(axes.nearest(factors.pivot_targets(), t),
-                        factors.pivot_sources().indices[t]);
-    if (t >= factors.rank() - kMostPivotLines) lines.push_back(pivots.back().first);
+    const MultiIndex target = axes.nearest(factors.pivot_targets(), t);
+    const bool late = t >= factors.rank() - kMostPivotLines;
+    if (late) lines.push_back(target);
+    // Weights can be bent to one kernel with a feature, and still miss it in the kernels nearby.
+    const Indices &strongest = factors.strongest_sources(t);
+    const auto sources = std::span(strongest).first(late ? strongest.size() : 1);
+    for (const Index source : sources) pivots.emplace_back(target, source);
+    unite(varied, sources);
   }
 }
 
@@ -346,7 +350,7 @@ Training::Training(const FitContext &context, const ReferencePhases &phases,
   }
   const Indices stations = stations_among(positions, points.effort);
   // Each unknown of a window needs several kernels to pin it down.
-  const Index enough = grid_window(context.budget.digits()) * (context.axes.dim() == 1 ? 1 : 3);
+  const Index enough = 3 * grid_window(context.budget.digits());
   // Sources at the same offset in their boxes often repeat a kernel, so the typical are doubled.
   add_kernels(2 * enough, 1, [&](Index i) { return points.typical[i % kTypicalSources]; });
   double typical = 0;

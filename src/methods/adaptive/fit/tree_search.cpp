@@ -74,7 +74,9 @@ class ShapeSearch {
   void improve(TreeChoice &best) const {
     for (Index id = 0; id < std::ssize(shapes_); ++id) {
       for (int k = 0; k < problem_.sources().dim(); ++k) {
-        if (depth(id)[k] > 0 && shapes_[id].cost < kNever) finish(id, k, best);
+        if (depth(id)[k] == 0 || shapes_[id].cost == kNever) continue;
+        if (!axes_.auxiliary_grid()) finish(id, k, window_, best);
+        finish(id, k, short_window(budget_.digits(), axes_.dim()), best);
       }
     }
   }
@@ -83,6 +85,7 @@ class ShapeSearch {
   struct Shape {
     double boxes = 0;  // that an apply visits; 0 if the shape is too small to be of use
     double slots = 0;  // of all of them, if they are the leaves
+    double sides = 1;  // the sources of one tree in such a slot
     Point nodes{1, 1, 1};
     double cost = kNever;  // of all boxes of this shape, on their own grid
     Index from = 0;        // the shape at which their stage starts
@@ -138,7 +141,8 @@ class ShapeSearch {
     if (boxes > 2.0 * static_cast<double>(problem_.sources().size())) return;
     const double count = crowding_[0][at[0]] * crowding_[1][at[1]] * crowding_[2][at[2]];
     shape.boxes = boxes;
-    shape.slots = boxes * (count == 2 && rank_ ? 1 : count);
+    shape.sides = count == 2 && rank_ ? 2 : 1;
+    shape.slots = boxes * count / shape.sides;
   }
 
   // Whether trees with these leaves under each box of a shape would be mostly empty.
@@ -148,15 +152,15 @@ class ShapeSearch {
   }
 
   // For one pair of boxes.
-  double interpolation(const Point &coarse, const Point &fine) const {
+  double interpolation(const Point &coarse, const Point &fine, Index window) const {
     Point now = coarse;
     double total = 0;
     for (int axis = 0; axis < axes_.dim(); ++axis) {
       if (fine[axis] <= coarse[axis]) continue;
       now[axis] = fine[axis];
-      const double window = std::min(coarse[axis], static_cast<double>(window_) + 2);
+      const double taps = std::min(coarse[axis], static_cast<double>(window) + 2);
       total += CostModel::kPairValues * product(now) *
-               ((1 - coarse[axis] / fine[axis]) * window + CostModel::kPassOperations);
+               ((1 - coarse[axis] / fine[axis]) * taps + CostModel::kPassOperations);
     }
     return total;
   }
@@ -169,9 +173,10 @@ class ShapeSearch {
     if (shape.boxes == 0) return;
     shape.nodes = grid_of(id, window_);
     const double terms = demands_.amplitude_terms;
-    const double amplitude = product(shape.nodes) * (terms > kMostAmplitudeTerms
-                                                         ? costs_.callbacks(CostModel::kPairValues)
-                                                         : CostModel::kPairValues * terms);
+    const double amplitude =
+        terms > kMostAmplitudeTerms
+            ? costs_.called_amplitude(product(shape.nodes))
+            : CostModel::amplitude(product(shape.nodes), terms, demands_.amplitude_parts);
     constexpr Index kSteps = kMostLevelsInStage + 1;
     for (Index step = 0; step < kSteps * kSteps * kSteps; ++step) {
       const MultiIndex by{step / (kSteps * kSteps), step / kSteps % kSteps, step % kSteps};
@@ -190,12 +195,14 @@ class ShapeSearch {
         for (; between[k] < start[k]; ++between[k])
           joined += parents = shapes_[id_of(between)].boxes;
       }
-      const double from_sources = too_sparse(id, id_of(start)) && step > 0
-                                      ? kNever
-                                      : lower.slots * (merges(shape.nodes) + amplitude);
-      const double from_grid = step > 0 && !too_sparse(id, lower.leaves)
-                                   ? lower.cost + parents * interpolation(lower.nodes, shape.nodes)
-                                   : kNever;
+      const double from_sources =
+          too_sparse(id, id_of(start)) && step > 0
+              ? kNever
+              : lower.slots * (merges(shape.nodes) + lower.sides * amplitude);
+      const double from_grid =
+          step > 0 && !too_sparse(id, lower.leaves)
+              ? lower.cost + parents * interpolation(lower.nodes, shape.nodes, window_)
+              : kNever;
       const double cost = joined * merges(shape.nodes) + std::min(from_sources, from_grid);
       if (cost >= shape.cost) continue;
       shape.first_stage = from_sources <= from_grid;
@@ -206,8 +213,8 @@ class ShapeSearch {
     }
   }
 
-  // Tries the boxes of one shape, joined along axis k into the roots.
-  void finish(Index id, int k, TreeChoice &best) const {
+  // Tries the boxes of one shape, joined along axis k into the roots through a window.
+  void finish(Index id, int k, Index window, TreeChoice &best) const {
     const Shape &top = shapes_[id];
     const auto targets = static_cast<double>(problem_.targets().size());
     const auto points = targets + static_cast<double>(problem_.sources().size());
@@ -219,22 +226,28 @@ class ShapeSearch {
     double under_roots = top.cost;
     double each_root = targets * (costs_.merge_at_node(rank_) + CostModel::kRootOperations);
     if (under_roots + roots * each_root >= best.price) return;
-    Point nodes = top.nodes;
+    const Point nodes = window == window_ ? top.nodes : grid_of(id, window);
+    // A shorter window needs a finer grid, for all the levels of its stage.
+    const double finer = product(nodes) / product(top.nodes) - 1;
+    under_roots += finer * (top.first_stage ? top.cost : top.cost - shapes_[top.from].cost);
     if (axes_.auxiliary_grid()) {
-      const Index window = scattered_window(budget_.digits(), axes_.dim());
-      nodes = grid_of(id, window);
       double taps = CostModel::kPairValues * CostModel::window_operation(targets, product(nodes));
       for (int axis = 0; axis < axes_.dim(); ++axis) {
         taps *= std::min(nodes[axis], static_cast<double>(window));
       }
       each_root += targets * taps;
-      under_roots += (product(nodes) / product(top.nodes) - 1) *
-                     (top.cost - (top.first_stage ? 0 : shapes_[top.from].cost));
     } else {
       Point all{1, 1, 1};
       for (int axis = 0; axis < axes_.dim(); ++axis)
         all[axis] = static_cast<double>(axes_.extent(axis));
-      each_root += interpolation(nodes, all);
+      each_root += interpolation(nodes, all, window);
+      // Most of the larger interpolation into that grid is new values instead of copies.
+      if (!top.first_stage) {
+        const Point &below = shapes_[top.from].nodes;
+        under_roots += shapes_[top.from].boxes / 2 *
+                       std::max(0.0, interpolation(below, nodes, window_) -
+                                         (1 + finer) * interpolation(below, top.nodes, window_));
+      }
     }
     double cost = under_roots + roots * each_root;
     if (cost >= best.price) return;
@@ -256,6 +269,7 @@ class ShapeSearch {
     best = trace(id, k);
     best.shape.tree_price = tree_price;
     best.finest_nodes = nodes;
+    best.last_window = window;
     best.price = price;
     best.time = cost * kVectorOperationCost;
     best.bytes = workspace + points * (8 + 4 * static_cast<double>(rank_.value_or(0)));

@@ -14,6 +14,7 @@ struct TreeChoice {
   TreeShape shape;
   std::vector<int> stage_tops;  // the highest level of each stage
   Point finest_nodes{};         // predicted for the last grid before the targets
+  Index last_window = 0;        // from that grid to the targets
   double time = 0;
   double bytes = 0;
   double price = 0;  // operations, raised for a large workspace
@@ -23,6 +24,7 @@ struct TreeChoice {
 struct KernelDemands {
   std::optional<Index> rank{};  // of the phase; without one it is called back
   double amplitude_terms = 0;   // with too many it is called back
+  int amplitude_parts = 2;      // real numbers in each term
   Point rough_nodes{};          // that every grid has along each target axis
 };
 
