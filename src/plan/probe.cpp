@@ -158,11 +158,10 @@ double Prober::spare_bytes(const Method &method) const {
          problem_.most_values() * sizeof(Complex) - bytes();
 }
 
-// input(v, values) fills this process's part of combination v, which is 0 on entry. What on_miss
-// keeps can take the room that the first apply's input and workspace have left.
-template <class Input, class OnMiss>
-void Prober::compare(const Method &method, Direction direction, Index count, const Input &input,
-                     const Sums &exact, const OnMiss &on_miss) {
+// input(v, values) fills this process's part of combination v, which is 0 on entry.
+template <class Input>
+Prober::Squares Prober::compare(const Method &method, Direction direction, Index count,
+                                const Input &input, const Sums &exact, const Keeper &keeper) {
   const Index n_in = problem_.own_inputs(direction).size();
   const Index n = problem_.own_outputs(direction).size();
   const Cost cost = method.cost();
@@ -171,6 +170,7 @@ void Prober::compare(const Method &method, Direction direction, Index count, con
   const auto batch = static_cast<Index>(std::clamp(
       std::min(kBatchValues / problem_.most_values(), room), 1.0, static_cast<double>(count)));
   const double scale = 1 / (settings_.amplitude * std::sqrt(count));
+  Squares total;
   const auto run = [&]<class T>(Range vectors, T /*precision*/) {
     Buffer<std::complex<T>> out(vectors.size() * n);
     Buffer<std::complex<T>> in(vectors.size() * n_in);
@@ -179,32 +179,41 @@ void Prober::compare(const Method &method, Direction direction, Index count, con
     method.apply(direction, vectors.size(), in.data(), out.data(), team_);
     team_.spend(cost.time * (0.25 + 0.5 * static_cast<double>(vectors.size())));
     in = {};
+    if (vectors.first == 0) keeper.allocate();
     const Index step = kSumsAtOnce / vectors.size();
-    Buffer<Complex> sums(vectors.size() * std::min(step, n));
-    Buffer<Complex> misses(std::min(step, n));
-    for (Index first = 0; first < n; first += step) {
-      const Range outputs{first, std::min(first + step, n)};
-      team_.advance();
+    std::vector<Squares> blocks(ceil_div(n, step));
+    const auto compare_block = [&](Range outputs) {
+      Buffer<Complex> sums(vectors.size() * outputs.size());
+      Buffer<Complex> misses(outputs.size());
       exact(vectors, outputs, sums.data());
+      Squares &block = blocks[outputs.first / step];
       for (Index v = 0; v < vectors.size(); ++v) {
         Complex *truth = &sums[v * outputs.size()];
         for (Index i = 0; i < outputs.size(); ++i) {
-          misses[i] = (Complex(out[v * n + first + i]) - truth[i]) * scale;
+          misses[i] = (Complex(out[v * n + outputs.first + i]) - truth[i]) * scale;
           truth[i] *= scale;
         }
-        on_miss(vectors.first + v, outputs, misses.data(), truth);
+        block.error += squares(outputs.size(), misses.data());
+        block.norm += squares(outputs.size(), truth);
+        keeper.keep(vectors.first + v, outputs, misses.data(), truth);
       }
-    }
+    };
+    // With few blocks, the exact sums share the threads instead.
+    run_ranges(team_, n, step, compare_block,
+               problem_.thread_safe() && std::ssize(blocks) >= 4 * team_.size());
+    for (const Squares &block : blocks)
+      total = {total.error + block.error, total.norm + block.norm};
   };
   for (Index first = 0; first < count; first += batch) {
     const Range vectors{first, std::min(first + batch, count)};
     settings_.in_float ? run(vectors, float{}) : run(vectors, double{});
   }
+  return {problem_.processes().total(total.error), problem_.processes().total(total.norm)};
 }
 
-template <class OnMiss>
-void Prober::compare_sample(const Method &method, Direction direction, const Indices &inputs,
-                            const std::vector<Complex> &values, const OnMiss &on_miss) {
+Prober::Squares Prober::compare_sample(const Method &method, Direction direction,
+                                       const Indices &inputs, const std::vector<Complex> &values,
+                                       const Keeper &keeper) {
   const Index k = std::ssize(inputs);
   const Range own = problem_.own_inputs(direction);
   const auto input = [&]<class Value>(Index v, Value *in) {
@@ -212,8 +221,8 @@ void Prober::compare_sample(const Method &method, Direction direction, const Ind
       if (own.holds(inputs[i])) in[inputs[i] - own.first] = Value(values[v * k + i]);
     }
   };
-  compare(method, direction, std::ssize(values) / k, input, sampled_sums(direction, inputs, values),
-          on_miss);
+  return compare(method, direction, std::ssize(values) / k, input,
+                 sampled_sums(direction, inputs, values), keeper);
 }
 
 double Prober::squares(Index n, const Complex *values) const {
@@ -221,27 +230,26 @@ double Prober::squares(Index n, const Complex *values) const {
   return unless_nan(problem_.loops<double>().dot(2 * n, parts, parts));
 }
 
-// Makes a probe of what run(on_miss) finds.
+// Makes a probe of what run(keeper) finds.
 template <class Compare>
 Probe Prober::collect(Direction direction, const Compare &run) {
   const Index n = problem_.own_outputs(direction).size();
   Probe result{direction};
-  run([&](Index v, Range outputs, const Complex *misses, const Complex *sums) {
-    if (v == 0 && outputs.first == 0) {
-      result.errors = zeros(n);
-      result.norms = zeros(problem_.has_amplitude() ? n : 0);
-    }
+  const auto allocate = [&] {
+    result.errors = zeros(n);
+    result.norms = zeros(problem_.has_amplitude() ? n : 0);
+  };
+  const auto keep = [&](Index /*v*/, Range outputs, const Complex *misses, const Complex *sums) {
     for (Index i = 0; i < outputs.size(); ++i) {
       result.errors[outputs.first + i] += unless_nan(linalg::square(misses[i]));
     }
     for (Index i = 0; problem_.has_amplitude() && i < outputs.size(); ++i) {
       result.norms[outputs.first + i] += linalg::square(sums[i]);
     }
-    result.error += squares(outputs.size(), misses);
-    result.norm += squares(outputs.size(), sums);
-  });
-  result.error = problem_.processes().total(result.error);
-  result.norm = problem_.processes().total(result.norm);
+  };
+  const Squares total = run(Keeper{allocate, keep});
+  result.error = total.error;
+  result.norm = total.norm;
   return result;
 }
 
@@ -254,8 +262,8 @@ Index Prober::combinations_for(Direction direction, Index inputs) const {
 Probe Prober::probe(const Method &method, const Draw &inputs) {
   const std::vector<Complex> values =
       combinations(inputs, combinations_for(inputs.direction, std::ssize(inputs.points)));
-  return collect(inputs.direction, [&](const auto &on_miss) {
-    compare_sample(method, inputs.direction, inputs.points, values, on_miss);
+  return collect(inputs.direction, [&](const Keeper &keeper) {
+    return compare_sample(method, inputs.direction, inputs.points, values, keeper);
   });
 }
 
@@ -265,15 +273,13 @@ ColumnGroup Prober::probe_columns(const Method &method, std::span<const Index> c
   ColumnGroup group{
       {columns.begin(), columns.end()},
       combinations({Direction::forward, {}, std::vector(columns.size(), 1.0)}, count)};
-  compare_sample(method, Direction::forward, group.columns, group.weights,
-                 [&](Index v, Range outputs, const Complex *misses, const Complex *sums) {
-                   std::copy_n(misses, outputs.size(),
-                               group.misses.reserve(count * n) + v * n + outputs.first);
-                   group.error += squares(outputs.size(), misses);
-                   group.norm += squares(outputs.size(), sums);
-                 });
-  group.error = problem_.processes().total(group.error);
-  group.norm = problem_.processes().total(group.norm);
+  const auto keep = [&](Index v, Range outputs, const Complex *misses, const Complex * /*sums*/) {
+    std::copy_n(misses, outputs.size(), &group.misses[v * n + outputs.first]);
+  };
+  const Squares total = compare_sample(method, Direction::forward, group.columns, group.weights,
+                                       {[&] { group.misses.reserve(count * n); }, keep});
+  group.error = total.error;
+  group.norm = total.norm;
   return group;
 }
 
@@ -288,19 +294,17 @@ double Prober::split_off(const Method &method, ColumnGroup &group, Index count) 
   }
   group.columns.resize(k - count);
   group.weights = std::move(kept);
-  double error = 0;
+  const auto subtract = [&](Index v, Range outputs, const Complex *misses,
+                            const Complex * /*sums*/) {
+    std::complex<float> *left = &group.misses[v * n + outputs.first];
+    for (Index i = 0; i < outputs.size(); ++i) left[i] -= std::complex<float>(misses[i]);
+  };
+  const double error =
+      compare_sample(method, Direction::forward, part, taken, {[] {}, subtract}).error;
   double rest = 0;
-  compare_sample(method, Direction::forward, part, taken,
-                 [&](Index v, Range outputs, const Complex *misses, const Complex * /*sums*/) {
-                   error += squares(outputs.size(), misses);
-                   std::complex<float> *left = &group.misses[v * n + outputs.first];
-                   for (Index i = 0; i < outputs.size(); ++i) {
-                     left[i] -= std::complex<float>(misses[i]);
-                     rest += linalg::square(left[i]);
-                   }
-                 });
+  for (const std::complex<float> left : group.misses) rest += linalg::square(left);
   group.error = problem_.processes().total(unless_nan(rest));
-  return problem_.processes().total(error);
+  return error;
 }
 
 double Prober::whole_sums_bytes() const { return most_sources() * kMostVectors * sizeof(Complex); }
@@ -344,8 +348,8 @@ Probe Prober::probe_every_entry(const Method &method) {
       in[i] = Value(row_weight(v, own.first + i));
     }
   };
-  return collect(Direction::adjoint, [&](const auto &on_miss) {
-    compare(method, Direction::adjoint, kMostVectors, input, exact, on_miss);
+  return collect(Direction::adjoint, [&](const Keeper &keeper) {
+    return compare(method, Direction::adjoint, kMostVectors, input, exact, keeper);
   });
 }
 

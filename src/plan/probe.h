@@ -77,6 +77,20 @@ class Prober {
  private:
   // Fills sums[vector][output] for some combinations at some of this process's outputs.
   using Sums = std::function<void(Range vectors, Range outputs, Complex *sums)>;
+  // What a comparison's caller keeps of it.
+  struct Keeper {
+    // Runs after the first apply, so it can take the room that the input and workspace have left.
+    std::function<void()> allocate;
+    // Gets scaled values of one combination, for different outputs on different threads.
+    std::function<void(Index combination, Range outputs, const Complex *misses,
+                       const Complex *sums)>
+        keep;
+  };
+  // Of the misses and the exact sums, over all processes.
+  struct Squares {
+    double error = 0;
+    double norm = 0;
+  };
 
   double most_sources() const {
     return static_cast<double>(problem_.input_owners(Direction::forward).most());
@@ -91,13 +105,11 @@ class Prober {
   void keep_whole_sums();
   Index combinations_for(Direction direction, Index inputs) const;
   double squares(Index n, const Complex *values) const;
-  // Each calls on_miss(combination, outputs, misses, exact sums) for blocks of scaled values.
-  template <class Input, class OnMiss>
-  void compare(const Method &method, Direction direction, Index count, const Input &input,
-               const Sums &exact, const OnMiss &on_miss);
-  template <class OnMiss>
-  void compare_sample(const Method &method, Direction direction, const Indices &inputs,
-                      const std::vector<Complex> &values, const OnMiss &on_miss);
+  template <class Input>
+  Squares compare(const Method &method, Direction direction, Index count, const Input &input,
+                  const Sums &exact, const Keeper &keeper);
+  Squares compare_sample(const Method &method, Direction direction, const Indices &inputs,
+                         const std::vector<Complex> &values, const Keeper &keeper);
   template <class Compare>
   Probe collect(Direction direction, const Compare &run);
   Buffer<double> zeros(Index count);

@@ -131,7 +131,7 @@ struct GridInterpolation::Sweep {
           clear({cleared, piece.in.last}, fresh, coarse);
           cleared = piece.in.last;
         }
-        through(0, piece, coarse, 0, scratch);
+        through<0>(piece, coarse, 0, scratch);
       }
     }
   }
@@ -150,30 +150,31 @@ struct GridInterpolation::Sweep {
   }
 
   // `coarse` starts at the first input that the strip uses on this axis.
-  void through(int axis, const Piece &piece, T *coarse, Index first_point, T *scratch) const {
-    const Index stride = self.coarse_after(axis) * pair_size;
-    T *window = coarse + (piece.in.first - used[axis].first) * stride;
+  template <int Axis>
+  void through(const Piece &piece, T *coarse, Index first_point, T *scratch) const {
+    const Index stride = self.coarse_after(Axis) * pair_size;
+    T *window = coarse + (piece.in.first - used[Axis].first) * stride;
     const simd::Band<T> band = piece.forward.band<T>();
-    if (axis + 1 == self.dim_ || axis + 1 == kMaxDim) {
+    if (Axis + 1 == self.dim_ || Axis + 1 == kMaxDim) {
       visit(Run<T>{{first_point + piece.out.first, first_point + piece.out.last}, window, &band});
       return;
     }
-    const int next = axis + 1;
-    const Index unit = self.coarse_after(next) * pair_size;
-    const Index inner = used[next].size() * unit;
-    window += used[next].first * unit;
+    constexpr int kNext = std::min(Axis + 1, kMaxDim - 1);
+    const Index unit = self.coarse_after(kNext) * pair_size;
+    const Index inner = used[kNext].size() * unit;
+    window += used[kNext].first * unit;
     if (!forward) {
       std::fill_n(scratch, piece.computed * inner, T{0});
     } else if (piece.computed > 0) {
       loops.contract(band, inner, {window, stride}, {scratch, inner}, false);
     }
-    first_point += piece.out.first * self.fine_after_[axis];
+    first_point += piece.out.first * self.fine_after_[Axis];
     for (const Index origin : piece.origins) {
       T *row = origin >= 0 ? window + origin * stride : scratch + ~origin * inner;
-      for (Index p = pieces[next].first; p < pieces[next].last; ++p) {
-        through(next, self.pieces_[next][p], row, first_point, scratch + piece.computed * inner);
+      for (Index p = pieces[kNext].first; p < pieces[kNext].last; ++p) {
+        through<kNext>(self.pieces_[kNext][p], row, first_point, scratch + piece.computed * inner);
       }
-      first_point += self.fine_after_[axis];
+      first_point += self.fine_after_[Axis];
     }
     if (!forward && piece.computed > 0) {
       loops.contract(piece.transposed.band<T>(), inner, {scratch, inner}, {window, stride}, true);
