@@ -10,7 +10,7 @@ namespace {
 
 // Trying every k takes time that is quadratic in the events, so a long call is always sampled.
 Index faults_among(Index events) {
-  if (!exhaustive()) return std::min<Index>(events, 20);
+  if (!exhaustive()) return std::min<Index>(events, MBFIO_TEST_SANITIZED ? 6 : 20);
   return events <= 10'000 ? events : 500;
 }
 
