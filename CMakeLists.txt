@@ -18,6 +18,10 @@ endif()
 # Inside another project, that project decides whether Fortran is enabled.
 if(MBFIO_BUILD_FORTRAN AND PROJECT_IS_TOP_LEVEL)
   include(CheckLanguage)
+  # The cache remembers a failed search, and would hide a compiler that was installed since.
+  if(NOT CMAKE_Fortran_COMPILER)
+    unset(CMAKE_Fortran_COMPILER CACHE)
+  endif()
   check_language(Fortran)
   if(CMAKE_Fortran_COMPILER)
     enable_language(Fortran)

@@ -73,3 +73,9 @@ def test_fftw_is_shared_where_there_is_no_static_one(configure, cache, tmp_path)
     assert any("fftw3_threads" in word for word in link_command(tmp_path))
     with pytest.raises(AssertionError, match="MBFIO_PRIVATE_FFTW needs"):
         configure("-DMBFIO_PRIVATE_FFTW=ON")
+
+
+def test_a_fortran_compiler_is_found_once_it_is_installed(configure):
+    need("gfortran")
+    remembered = "-DCMAKE_Fortran_COMPILER:FILEPATH=NOTFOUND"
+    assert "gfortran" in configure("-DMBFIO_BUILD_FORTRAN=ON", remembered, FC="gfortran")
