@@ -329,6 +329,17 @@ TreeChoice trees_for(const Operator &op, std::optional<Index> rank, double callb
   return choose_trees(problem, axes, Bandwidth(problem, axes), ErrorBudget(1e-3), {rank});
 }
 
+TEST(Forecast, SeesNoRoughnessInASmoothPhaseOfAnyBandwidth) {
+  Rng rng(8);
+  for (const double cycles : {100.0, 1000.0, 4000.0}) {
+    const Points sources = grid({60, 60}, {-cycles / 2, -cycles / 2}, {cycles / 60, cycles / 60});
+    const Operator op{scattered(unit_grid({60, 60}), Scatter::uniform, rng), sources, ellipse()};
+    Callbacks callbacks(op);
+    mbfio::Team team;
+    EXPECT_TRUE(forecast(problem_of(callbacks), {}, {.phase = 11}, team).whole) << cycles;
+  }
+}
+
 TEST(TreeSearch, FirstJoinsTheAxisThatThePhaseIgnores) {
   const auto phase = [](const Point &x, const Point &xi) { return x[0] * xi[1]; };
   const TreeChoice trees = trees_for({unit_grid({512}), frequency_grid({64, 512}), {phase}}, 1);

@@ -43,6 +43,17 @@ double planning_time(const Problem &problem, const TargetAxes &axes, const Error
   return time;
 }
 
+// A smooth kernel would look rough on auxiliary positions that do not resolve a small box.
+void refine(TargetAxes &axes, const Bandwidth &bandwidth, const ErrorBudget &budget) {
+  constexpr double kWidth = 1.0 / kSmallBoxes;
+  for (int axis = 0; axes.auxiliary_grid() && axis < axes.dim(); ++axis) {
+    const double nodes =
+        bandwidth.nodes(axis, {kWidth, kWidth, kWidth}, grid_window(budget.digits()), budget);
+    axes.resample(axis, std::lround(std::clamp<double>(kRoughnessPerNode * nodes, axes.extent(axis),
+                                                       kMostRoughnessPositions)));
+  }
+}
+
 std::optional<Forecast> forecast_one(const Problem &problem, const TargetAxes &axes,
                                      const Bandwidth &bandwidth, const ErrorBudget &budget,
                                      const KernelRanks &ranks, Team &team) {
@@ -75,9 +86,10 @@ Forecasts forecast(const Problem &problem, const Request &request, const KernelR
   const TimedStep timed("forecast the butterfly");
   if (least_bytes(problem) > request.memory_limit || obstacle(problem)) return {};
   team.advance();
-  const TargetAxes axes(problem.targets());
+  TargetAxes axes(problem.targets());
   const ErrorBudget budget(request.tolerance);
   const Bandwidth bandwidth(problem, axes);
+  refine(axes, bandwidth, budget);
   Forecasts both{forecast_one(problem, axes, bandwidth, budget, ranks, team), {}};
   if (problem.has_amplitude()) {
     both.phase_alone =

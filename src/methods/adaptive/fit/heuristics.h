@@ -63,6 +63,9 @@ inline constexpr Index kRoughnessPairs = 24;  // of neighbouring sources, on eac
 inline constexpr Index kRoughnessRuns = 6;    // of consecutive positions, on a long axis
 inline constexpr Index kRoughnessRun = 18;    // positions in each
 inline constexpr Index kSmallBoxes = 32;      // along a source axis; neighbours lie one apart
+// An auxiliary axis gets this many positions for each node of such a box.
+inline constexpr double kRoughnessPerNode = 4;
+inline constexpr double kMostRoughnessPositions = 1 << 16;
 // Times the interpolations' error. Smaller steps are rounding, which the fits leave alone.
 inline constexpr double kRoughErrors = 2.5;
 // What a forecast is multiplied by. A high rank comes from edges or peaks, which take nodes that no
