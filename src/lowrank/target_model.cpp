@@ -140,13 +140,12 @@ double TargetModel::evaluate(const Sites &parameters, const Sites &sources, doub
   skeleton_.extend_right(n, right.data());
   Buffer<double> left(rank() * m);
   left_.evaluate(parameters, loops, left.data());
-  std::fill_n(out, m * n, 0);
   std::vector<double> rows(simd::kCombinedRows * rank());
   for (Index first = 0; first < m; first += simd::kCombinedRows) {
     const Index count = std::min<Index>(simd::kCombinedRows, m - first);
     for (Index at = 0; at < count * rank(); ++at)
       rows[at] = left[at % rank() * m + first + at / rank()];
-    loops.combine(count, n, rank(), rows.data(), right.data(), out + first * n);
+    loops.combine(count, n, rank(), rows.data(), right.data(), out + first * n, false);
   }
   return loops.max_abs(m * n, out);
 }

@@ -84,7 +84,7 @@ class PanelProduct {
           w[3 * m + i] = -w[i];
         }
       }
-      loops_.combine(2 * count_, n, 2 * m, weights, evaluate(x, xi), planes);
+      loops_.combine(2 * count_, n, 2 * m, weights, evaluate(x, xi), planes, true);
       in += m;
     }
     for (Index v = 0; v < count_; ++v) {

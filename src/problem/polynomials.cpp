@@ -51,7 +51,7 @@ void Polynomials::evaluate(const Sites &at, const simd::Loops<double> &loops, do
     extend_chebyshev(some, degree, tables);
     for (Index t = 0; t < terms; ++t) term_values(tables, some, degrees[t], &basis[t * n]);
     sums.assign(count * n, 0);
-    loops.combine(count, n, terms, coefficients.data(), basis.data(), sums.data());
+    loops.combine(count, n, terms, coefficients.data(), basis.data(), sums.data(), true);
     for (Index f = 0; f < count; ++f) std::copy_n(&sums[f * n], n, out + f * at.count + first);
   }
 }
@@ -84,7 +84,7 @@ void PolynomialFit::add_term(const MultiIndex &degrees) {
       along[t] = -loops_.dot(n, &q_[t * n], column.data());
       r[t] -= along[t];
     }
-    loops_.combine(1, n, terms(), along.data(), q_.data(), column.data());
+    loops_.combine(1, n, terms(), along.data(), q_.data(), column.data(), true);
   }
   const double length = std::sqrt(loops_.dot(n, column.data(), column.data()));
   if (length <= kLeastNewPart * std::sqrt(n)) return;

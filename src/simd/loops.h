@@ -228,8 +228,8 @@ struct Loops {
   T (*dot)(Index n, const T *a, const T *b);
   void (*scale)(Index n, T factor, T *x);
   void (*axpy)(Index n, T factor, const T *x, T *y);
-  // y[rows][n] += weights[rows][count] * x[count][n].
-  void (*combine)(Index rows, Index n, Index count, const T *weights, const T *x, T *y);
+  // y[rows][n] = or += weights[rows][count] * x[count][n].
+  void (*combine)(Index rows, Index n, Index count, const T *weights, const T *x, T *y, bool add);
   // Each row r of x[rows][n] in turn is multiplied by weights[r][rank], and gains weights[r][k]
   // times row k for all k < min(r, rank).
   void (*substitute)(Index rows, Index n, Index rank, const T *weights, T *x);

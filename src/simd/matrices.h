@@ -8,14 +8,14 @@ namespace mbfio::simd {
 namespace {
 
 template <class T, class V, int Rows, int Width>
-MBFIO_INLINE Index combine_from(Index at, Index n, Index count, const T *weights, const T *x,
-                                T *y) {
+MBFIO_INLINE Index combine_from(Index at, Index n, Index count, const T *weights, const T *x, T *y,
+                                bool add) {
   constexpr Index kStep = sizeof(V) / sizeof(T);
   for (; at + Width * kStep <= n; at += Width * kStep) {
     V sums[Rows * Width];
     const auto place = [&](int i) { return y + i / Width * n + at + i % Width * kStep; };
     MBFIO_UNROLL
-    for (int i = 0; i < Rows * Width; ++i) sums[i] = load_as<V>(place(i));
+    for (int i = 0; i < Rows * Width; ++i) sums[i] = add ? load_as<V>(place(i)) : V{};
     for (Index k = 0; k < count; ++k) {
       MBFIO_UNROLL
       for (int i = 0; i < Rows * Width; ++i)
@@ -28,20 +28,21 @@ MBFIO_INLINE Index combine_from(Index at, Index n, Index count, const T *weights
 }
 
 template <class T, int Rows, int Width>
-MBFIO_INLINE void combine_rows(Index n, Index count, const T *weights, const T *x, T *y) {
-  Index at = combine_from<T, Vector<T>, Rows, Width>(0, n, count, weights, x, y);
-  at = combine_from<T, Vector<T>, Rows, 1>(at, n, count, weights, x, y);
-  combine_from<T, T, Rows, 1>(at, n, count, weights, x, y);
+MBFIO_INLINE void combine_rows(Index n, Index count, const T *weights, const T *x, T *y, bool add) {
+  Index at = combine_from<T, Vector<T>, Rows, Width>(0, n, count, weights, x, y, add);
+  at = combine_from<T, Vector<T>, Rows, 1>(at, n, count, weights, x, y, add);
+  combine_from<T, T, Rows, 1>(at, n, count, weights, x, y, add);
 }
 
 template <class T>
-void combine(Index rows, Index n, Index count, const T *weights, const T *x, T *y) {
+void combine(Index rows, Index n, Index count, const T *weights, const T *x, T *y, bool add) {
   Index row = 0;
   for (; row + kCombinedRows <= rows; row += kCombinedRows)
-    combine_rows<T, kCombinedRows, 2>(n, count, weights + row * count, x, y + row * n);
+    combine_rows<T, kCombinedRows, 2>(n, count, weights + row * count, x, y + row * n, add);
   for (; row + 2 <= rows; row += 2)
-    combine_rows<T, 2, 4>(n, count, weights + row * count, x, y + row * n);
-  for (; row < rows; ++row) combine_rows<T, 1, 8>(n, count, weights + row * count, x, y + row * n);
+    combine_rows<T, 2, 4>(n, count, weights + row * count, x, y + row * n, add);
+  for (; row < rows; ++row)
+    combine_rows<T, 1, 8>(n, count, weights + row * count, x, y + row * n, add);
 }
 
 // Rows rows from `first`, for Width adjacent columns of type V. The rows before them are done.

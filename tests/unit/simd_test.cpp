@@ -557,7 +557,11 @@ TYPED_TEST(Loops, CombineAndScaleMatchAMatrixProduct) {
           }
           wanted[i] /= 4;
         }
-        loops.combine(rows, n, kCount, weights.data(), x.data(), y.data());
+        std::vector<T> product(rows * n, NAN), sums = y;
+        loops.combine(rows, n, kCount, weights.data(), x.data(), product.data(), false);
+        loops.axpy(rows * n, 1, product.data(), sums.data());
+        loops.combine(rows, n, kCount, weights.data(), x.data(), y.data(), true);
+        EXPECT_LE(gap(sums, y), 4 * kRounding<T>);
         loops.scale(rows * n, 0.25, y.data());
         EXPECT_LE(gap(y, wanted), kRounding<T>) << rows << " x " << n;
       }

@@ -101,12 +101,29 @@ void LeafSources<T>::set_coefficients(int side, Index tree, const Entry *values,
   }
 }
 
+// The sources of a slot lie far apart in the table, so their misses must overlap.
+template <class T>
+void LeafSources<T>::prefetch_coefficients() const {
+  const auto &[scales, values] = operands_.tables.amplitude;
+  const auto bytes = static_cast<Index>(values.terms.bytes(parts_));
+  for (Index i = 0; i < sides_ * trees_; ++i) {
+    const Index at = std::max<Index>(source(i >= trees_ ? 1 : 0, i & (trees_ - 1)), 0);
+    const void *row = data_.amplitude->in_f32 ? static_cast<const void *>(values.f32_block(at))
+                                              : values.f64_block(at);
+    __builtin_prefetch(&scales[at]);
+    for (Index line = 0; line < bytes + 63; line += 64) {
+      __builtin_prefetch(static_cast<const char *>(row) + line);
+    }
+  }
+}
+
 // Any source will do for an absent one, whose input is 0 and whose output is dropped.
 template <class T>
 void LeafSources<T>::load_coefficients() {
   const AmplitudeBasis &basis = *data_.amplitude;
   const AmplitudeTable &table = operands_.tables.amplitude;
   const Problem &problem = operands_.butterfly.problem;
+  if (!basis.by_callback) prefetch_coefficients();
   for (int side = 0; side < sides_; ++side) {
     const auto present = [&](Index tree) { return std::max<Index>(source(side, tree), 0); };
     if (basis.by_callback) {
@@ -135,10 +152,9 @@ simd::Amplitudes<T> LeafSources<T>::amplitudes(Range points) {
   const Index each = Index{sides_} * parts_ * loops_.lanes;
   if (basis.expansion.empty()) return {&coefficients_[points.first * each], sides_, parts_};
   T *values = amplitudes_.reserve(points.size() * each);
-  loops_.fill(points.size() * each, 0, values);
   loops_.combine(points.size(), each, basis.terms(),
                  operands_.butterfly.expansion<T>() + points.first * basis.terms(),
-                 coefficients_.data(), values);
+                 coefficients_.data(), values, false);
   return {values, sides_, parts_};
 }
 

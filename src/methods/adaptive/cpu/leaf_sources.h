@@ -30,6 +30,7 @@ class LeafSources {
  private:
   void select(const Merge &merge);
   Index source(int side, Index tree) const { return sources_[side * data_.forest.width + tree]; }
+  void prefetch_coefficients() const;
   void load_coefficients();
   template <class Entry>
   void set_coefficients(int side, Index tree, const Entry *values, Index term_step);

@@ -6,9 +6,10 @@
 namespace mbfio::adaptive {
 namespace {
 
-// Each input has a block of Q on every level, so this keeps those far smaller than the whole
-// tables.
+// Each input has a block of Q on every level, which must stay small beside the whole tables. Many
+// inputs would reach all the trees anyway.
 constexpr Index kSourcesPerInput = 512;
+constexpr Index kMostInputs = 256;
 
 // Where a source lies in a forest.
 struct Seat {
@@ -70,10 +71,11 @@ std::optional<PrunedForest> PrunedForest::of(const ButterflyData &data,
   if (data.phase_by_callback || std::ranges::any_of(tables.levels, &LevelPhases::has_families)) {
     return std::nullopt;
   }
+  const Index most = std::min(kMostInputs, whole.source_count / kSourcesPerInput);
   Indices nonzero;
   for (Index i = 0; i < std::ssize(inputs); ++i) {
     if (inputs[i] == T{0}) continue;
-    if (std::ssize(nonzero) * kSourcesPerInput > whole.source_count) return std::nullopt;
+    if (std::ssize(nonzero) > most) return std::nullopt;
     nonzero.push_back(i % whole.source_count);
   }
   std::vector<bool> marked(whole.source_count);

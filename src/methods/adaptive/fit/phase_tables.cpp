@@ -100,9 +100,8 @@ void tabulate_p(const TableContext &context, const RealFactors &factors,
     for (Index family = 0; family < std::ssize(weights[level]); ++family) {
       team.advance();
       const Index count = std::ssize(weights[level][family]) / rank;
-      std::fill_n(terms.reserve(count * n), count * n, 0);
       context.problem.loops<double>().combine(count, n, rank, weights[level][family].data(), left,
-                                              terms.data());
+                                              terms.reserve(count * n), false);
       for (Index k = 0; k < count; ++k) {
         tables.levels[level].family_p.set(family, k, first, n, &terms[k * n]);
       }

@@ -118,7 +118,6 @@ void ReferencePhases::factored_offsets(const Sites &x, const Columns &columns, d
   const Index rank = factors_->rank();
   Buffer<double> left(rank * x.count);
   factors_->left(x, left.data());
-  std::fill_n(out, x.count * n, 0);
   std::vector<double> rows(simd::kCombinedRows * rank);
   for (Index first = 0; first < x.count; first += simd::kCombinedRows) {
     const Index count = std::min<Index>(simd::kCombinedRows, x.count - first);
@@ -126,7 +125,7 @@ void ReferencePhases::factored_offsets(const Sites &x, const Columns &columns, d
       for (Index t = 0; t < rank; ++t) rows[i * rank + t] = left[t * x.count + first + i];
     }
     context_.problem.loops<double>().combine(count, n, rank, rows.data(), columns.right.data(),
-                                             out + first * n);
+                                             out + first * n, false);
   }
 }
 
