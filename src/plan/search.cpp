@@ -27,9 +27,11 @@ constexpr double kBuiltBonus = 0.8;
 constexpr double kDisappointing = 3;    // times its forecast, for an apply
 constexpr double kRetryCost = 1.15;     // of its apply, which keeps a lower tolerance
 constexpr double kRetryPlanning = 2.5;  // its samples are larger
-// Once a forced method has failed, it is not tried in a form that would cost more than kHopeless
-// direct sums, nor for longer than kForcedTime and kForcedSums of them. No apply may take so long.
+// Once a forced method has failed, only a near miss earns it a form that would cost more than
+// kHopeless direct sums. It goes on for kForcedTime and kForcedSums of them, which no apply may
+// take, and kForcedRepeats times as long as it took to fail.
 constexpr double kHopeless = 3;
+constexpr double kForcedRepeats = 4;
 constexpr double kForcedTime = 1e9;
 constexpr double kForcedSums = 30;
 // What made one method slower than its forecast, such as a high rank, holds to this power for the
@@ -158,11 +160,16 @@ class Search {
 
   // The planning that an entry is still worth.
   double allowance(const Entry &entry) const {
-    if (forced_ && failures_ == 0) return WorkMeter::kUnlimited;
     if (forced_) {
-      const double direct = direct_time(problem_, problem_.pairs());
-      if (entry.built.method) return WorkMeter::kUnlimited;
-      return entry.forecast.apply > kHopeless * direct ? 0 : forced_patience() - spent();
+      // Blocks that fail must not cost it its chance on the whole matrix.
+      if (entry.built.method || failures_ == 0 || (!first_failure_ && !entry.checks_itself)) {
+        return WorkMeter::kUnlimited;
+      }
+      const bool hopeless =
+          entry.forecast.apply > kHopeless * direct_time(problem_, problem_.pairs()) &&
+          entry.former_excess > kSecondRoundExcess;
+      return hopeless ? 0
+                      : forced_patience() + kForcedRepeats * first_failure_.value_or(0) - spent();
     }
     const double saving = sure_total() - options_.applies * entry.forecast.apply;
     if (!entry.needs_search) return saving;
@@ -191,6 +198,8 @@ class Search {
 
   void attempt(Entry entry) {
     report_step(entry);
+    const bool whole = !entry.checks_itself;
+    const int failures = failures_;
     // Processes do unequal work, so one of several must not stop in the middle of a step.
     const bool stoppable =
         entry.needs_search && !entry.built.method && problem_.processes().alone();
@@ -213,6 +222,7 @@ class Search {
       note("the memory limit is too low");
       found_.refusal = error;
     }
+    if (whole && failures_ > failures && !first_failure_) first_failure_ = spent();
   }
 
   void build(Entry entry) {
@@ -358,6 +368,7 @@ class Search {
   double surprise_ = 1;  // by which forecasts have been raised
   int failures_ = 0;
   bool disappointed_ = false;
+  std::optional<double> first_failure_;  // when the whole matrix first failed
 };
 
 }  // namespace

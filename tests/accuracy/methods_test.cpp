@@ -297,6 +297,14 @@ TEST_P(Sweep, KeepsThePromise) {
 
 INSTANTIATE_TEST_SUITE_P(, Sweep, testing::Range(0, 3));
 
+// Its first fit takes many direct sums, and misses.
+TEST(SweepOfOne, AForcedMethodTriesAgainAfterALongFit) {
+  const SweepCase trial(433);
+  const Plan plan(trial.op, trial.options);
+  EXPECT_NE(plan.describe().find("attempts"), std::string::npos) << plan.describe();
+  EXPECT_TRUE(trial.measure(plan).kept()) << plan.describe();
+}
+
 // The measure itself must notice a plan that is slightly wrong.
 TEST(Promise, IsMissedByALooserPlan) {
   const Plan loose(periodic({32, 32}, wave(32)), {1e-2, MBFIO_METHOD_LOWRANK_FFT});
