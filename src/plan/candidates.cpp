@@ -27,6 +27,8 @@ constexpr double kMostOuterTerms = 48;
 constexpr double kOuterTermsMargin = 8;
 // A forecast sees little of the roughness in xi, which is commoner than that in x.
 constexpr double kSwapCaution = 1.2;
+// A fit to a model has less of the tolerance to itself, and misses more often.
+constexpr double kModelCaution = 1.5;
 // Low rank + FFT takes memory in proportion to its rank, so it is only chosen within these.
 constexpr double kModestBytes = 8e9;
 constexpr double kModestShare = 1.0 / 3;  // of the memory limit
@@ -228,8 +230,9 @@ class Lister {
     }
     for (std::optional<Forecast> *one : {&forecast.whole, &forecast.phase_alone}) {
       if (!*one) continue;
-      (*one)->planning += preview->own.planning;
-      (*one)->apply = ((*one)->apply + preview->own.apply) * (swap ? kSwapCaution : 1);
+      const double caution = preview->problem.has_model() ? kModelCaution : 1;
+      (*one)->planning = ((*one)->planning + preview->own.planning) * caution;
+      (*one)->apply = ((*one)->apply + preview->own.apply) * caution * (swap ? kSwapCaution : 1);
     }
     if (forecast.whole || labels.description.empty()) {
       add(forecast.whole,

@@ -20,6 +20,7 @@ constexpr int kOutlierRounds = 3;
 // Large errors that outlast one round of outliers are spread out, and going on would only hide them
 // from a sample.
 constexpr double kSecondRoundExcess = 4;
+constexpr double kMargin = 1.25;            // the excess at which the promise itself is missed
 constexpr double kMostOutlierShare = 0.25;  // of the pairs
 constexpr double kGross = 50;               // tolerances, at one point
 // A method that exists is preferred to a slightly better forecast.
@@ -290,7 +291,10 @@ class Search {
           verdict.error, verdict.evidence, full);
     }
     found_.missed_tolerance = true;
+    const bool before_this = disappointed_;
     note("the kernel has local features that the fit did not resolve");
+    // A first miss within the check's margin says nothing against the forecasts.
+    if (verdict.excess <= kMargin && failures_ == 1) disappointed_ = before_this;
     // A gross error that one retry has not halved comes from features that no sample will cover.
     const bool last =
         entry.request.attempt + 1 == kAttempts ||

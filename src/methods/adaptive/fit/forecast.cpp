@@ -30,7 +30,7 @@ double planning_time(const Problem &problem, const TargetAxes &axes, const Error
     positions += 2 * nodes + static_cast<double>(axes.auxiliary_grid() ? auxiliary_positions(nodes)
                                                                        : axes.extent(axis));
   }
-  const double kernels = axes.dim() == 1 ? 0.5 : 1;
+  const double kernels = axes.dim() == 1 ? 0.75 : 1;
   const double fits = static_cast<double>(std::ssize(trees.stage_tops) - 1) * axes.dim();
   const double callbacks = problem.callback_cost() * (problem.has_amplitude() ? 3 : 1);
   double time =
