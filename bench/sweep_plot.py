@@ -12,6 +12,8 @@ STYLES = {
     "adaptive": ("adaptive", "#0072b2", "o"),
     "multiscale": ("multiscale", "#d55e00", "s"),
     "lowrank_fft": ("low rank + FFT", "#009e73", "^"),
+    "stack": ("stack", "#cc79a7", "v"),
+    "blocks": ("blocks", "#e69f00", "D"),
     "direct": ("direct sum", "#999999", "x"),
 }
 # The title, the columns whose worst is drawn, and the promise in tolerances.
