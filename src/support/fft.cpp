@@ -74,21 +74,24 @@ std::vector<Axis> axes_of(std::span<const Index> shape) {
 // exp(sign 2 pi i p / n) for 0 <= p < n, as the product of entries from two short tables.
 class Roots {
  public:
-  Roots(Index n, int sign) : fine_(kFine), coarse_(ceil_div(n, kFine)) {
+  Roots(Index n, int sign)
+      : bits_(std::bit_width(static_cast<std::uint64_t>(n)) / 2),
+        fine_(Index{1} << bits_),
+        coarse_(ceil_div(n, fine_.size())) {
     const auto root = [=](Index p) {
       return std::polar(1.0, sign * kTwoPi * (static_cast<double>(p) / static_cast<double>(n)));
     };
-    for (Index p = 0; p < kFine; ++p) fine_[p] = root(p);
-    for (Index p = 0; p < coarse_.size(); ++p) coarse_[p] = root(p * kFine);
+    for (Index p = 0; p < fine_.size(); ++p) fine_[p] = root(p);
+    for (Index p = 0; p < coarse_.size(); ++p) coarse_[p] = root(p << bits_);
   }
 
   template <class T>
   std::complex<T> at(Index p) const {
-    return std::complex<T>(times(coarse_[p / kFine], fine_[p % kFine]));
+    return std::complex<T>(times(coarse_[p >> bits_], fine_[p & (fine_.size() - 1)]));
   }
 
  private:
-  static constexpr Index kFine = 1024;
+  Index bits_;
   Buffer<Complex> fine_;
   Buffer<Complex> coarse_;
 };
