@@ -1,13 +1,22 @@
 #include "simd/band_matrix.h"
 
 #include <algorithm>
-#include <array>
 #include <limits>
-#include <optional>
 
 #include "support/types.h"
 
 namespace mbfio::simd {
+namespace {
+
+// The least range that holds `span` and a row's inputs.
+Range widened(Range span, const std::vector<BandMatrix::Entry> &row) {
+  for (const BandMatrix::Entry &entry : row) {
+    span = {std::min<Index>(span.first, entry.input), std::max<Index>(span.last, entry.input + 1)};
+  }
+  return span;
+}
+
+}  // namespace
 
 BandMatrix::BandMatrix(const Rows &rows) {
   std::vector<std::int32_t> members;
@@ -18,51 +27,45 @@ BandMatrix::BandMatrix(const Rows &rows) {
     }
     members.push_back(row);
     if (members.size() == kBlockRows) {
-      add_block(rows, members);
+      add_blocks(rows, members);
       members.clear();
     }
   }
-  if (!members.empty()) add_block(rows, members);
+  add_blocks(rows, members);
   blocks_.shrink_to_fit();
-  inputs_.shrink_to_fit();
   copies_.shrink_to_fit();
   f64_.shrink_to_fit();
   f32_.assign(f64_.begin(), f64_.end());
 }
 
-void BandMatrix::add_block(const Rows &rows, const std::vector<std::int32_t> &members) {
-  Block block{};
-  std::fill_n(block.rows, kBlockRows, -1);
-  std::fill_n(block.seeds, kBlockRows, -1);
-  Range span{std::numeric_limits<Index>::max(), 0};
-  for (const std::int32_t member : members) {
-    for (const Entry &entry : rows[member]) {
-      span = {std::min<Index>(span.first, entry.input),
-              std::max<Index>(span.last, entry.input + 1)};
+// One block takes all the members, unless it would read mostly inputs that lie between theirs.
+void BandMatrix::add_blocks(const Rows &rows, std::span<const std::int32_t> members) {
+  constexpr Range kNothing{std::numeric_limits<std::int32_t>::max(), 0};
+  while (!members.empty()) {
+    Block block{};
+    std::fill_n(block.rows, kBlockRows, -1);
+    Range span = kNothing;
+    Index count = 0;
+    for (Index apart = 0; count < std::ssize(members); ++count) {
+      const auto &row = rows[members[count]];
+      apart += std::max<Index>(widened(kNothing, row).size(), 0);
+      if (widened(span, row).size() > apart) break;
+      span = widened(span, row);
+      block.rows[count] = members[count];
     }
-  }
-  std::vector<std::optional<std::array<double, kBlockRows>>> columns(
-      std::max<Index>(span.size(), 0));
-  for (std::size_t r = 0; r < members.size(); ++r) {
-    block.rows[r] = members[r];
-    for (const Entry &entry : rows[members[r]]) {
-      if (entry.weight == 1 && block.seeds[r] < 0) {
-        block.seeds[r] = entry.input;
-        continue;
+    if (span.size() < 0) span = {};
+    block.first_input = static_cast<std::int32_t>(span.first);
+    block.inputs = static_cast<std::int32_t>(span.size());
+    blocks_.push_back(block);
+    const Index start = std::ssize(f64_);
+    f64_.resize(start + span.size() * kBlockRows);
+    for (Index r = 0; r < count; ++r) {
+      for (const Entry &entry : rows[members[r]]) {
+        f64_[start + (entry.input - span.first) * kBlockRows + r] += entry.weight;
       }
-      auto &column = columns[entry.input - span.first];
-      if (!column) column.emplace();
-      (*column)[r] += entry.weight;
     }
+    members = members.subspan(count);
   }
-  for (Index input = span.first; input < span.last; ++input) {
-    const auto &column = columns[input - span.first];
-    if (!column) continue;
-    ++block.inputs;
-    inputs_.push_back(static_cast<std::int32_t>(input));
-    f64_.insert(f64_.end(), column->begin(), column->end());
-  }
-  blocks_.push_back(block);
 }
 
 BandMatrix::Rows BandMatrix::dense_rows(Index rows, Index columns, const double *values) {
@@ -86,7 +89,7 @@ BandMatrix::Rows BandMatrix::transposed(const Rows &rows, Index columns) {
 
 double BandMatrix::bytes() const {
   return static_cast<double>(blocks_.size() * sizeof(Block) + copies_.size() * sizeof(Copy) +
-                             inputs_.size() * sizeof(std::int32_t) +
+
                              f64_.size() * (sizeof(double) + sizeof(float)));
 }
 

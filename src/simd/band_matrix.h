@@ -2,6 +2,7 @@
 
 // Packs a sparse real matrix for the inner loops.
 
+#include <span>
 #include <type_traits>
 #include <vector>
 
@@ -37,8 +38,7 @@ class BandMatrix {
     } else {
       weights = f64_.data();
     }
-    return {blocks_.data(), std::ssize(blocks_), inputs_.data(),
-            weights,        copies_.data(),      std::ssize(copies_)};
+    return {blocks_.data(), std::ssize(blocks_), weights, copies_.data(), std::ssize(copies_)};
   }
 
   // Multiply-adds for one column.
@@ -46,10 +46,9 @@ class BandMatrix {
   double bytes() const;
 
  private:
-  void add_block(const Rows &rows, const std::vector<std::int32_t> &members);
+  void add_blocks(const Rows &rows, std::span<const std::int32_t> members);
 
   std::vector<Block> blocks_;
-  std::vector<std::int32_t> inputs_;
   std::vector<Copy> copies_;
   std::vector<double> f64_;
   std::vector<float> f32_;

@@ -31,30 +31,21 @@ MBFIO_INLINE V in_register(V value) {
   return value;
 }
 
-// One block's rows for Width adjacent columns of type V, summed in registers. Steps the band's
-// inputs and weights on to the next block.
+// Adds `count` inputs to a block's rows, for Width adjacent columns of type V. Steps the inputs and
+// the weights on.
 template <bool Far, class T, class V, int Width>
-MBFIO_INLINE void sum_block(const Block &block, Band<T> &band, Strided<const T> in,
-                            V (&sums)[kBlockRows][Width]) {
+MBFIO_INLINE void add_inputs(Index count, const T *&weights, Strided<const T> &in,
+                             V (&sums)[kBlockRows][Width]) {
   constexpr Index kStep = sizeof(V) / sizeof(T);
-  MBFIO_UNROLL
-  for (int r = 0; r < kBlockRows; ++r) {
-    const Index seed = block.seeds[r];
+  for (const T *end = weights + count * kBlockRows; weights != end; weights += kBlockRows) {
+    if constexpr (Far) prefetch_pair<0>(in.values + kColumnsAhead<T>);
     MBFIO_UNROLL
     for (int c = 0; c < Width; ++c) {
-      sums[r][c] = seed < 0 ? V{} : load_as<V>(in.values + seed * in.stride + c * kStep);
-    }
-  }
-  for (const std::int32_t *end = band.inputs + block.inputs; band.inputs != end; ++band.inputs) {
-    const T *row = in.values + *band.inputs * in.stride;
-    if constexpr (Far) prefetch_pair<0>(row + kColumnsAhead<T>);
-    MBFIO_UNROLL
-    for (int c = 0; c < Width; ++c) {
-      const V value = in_register(load_as<V>(row + c * kStep));
+      const V value = in_register(load_as<V>(in.values + c * kStep));
       MBFIO_UNROLL
-      for (int r = 0; r < kBlockRows; ++r) sums[r][c] += band.weights[r] * value;
+      for (int r = 0; r < kBlockRows; ++r) sums[r][c] += weights[r] * value;
     }
-    band.weights += kBlockRows;
+    in.values += in.stride;
   }
 }
 
@@ -64,28 +55,34 @@ MBFIO_INLINE void contract_columns(Band<T> band, Strided<const T> in, Strided<T>
   constexpr Index kStep = sizeof(V) / sizeof(T);
   in.values += at;
   out.values += at;
+  const auto put = [=](Index row, int c, V value) MBFIO_INLINE_LAMBDA {
+    T *to = out.values + row * out.stride + c * kStep;
+    if (Far && c == 0) prefetch_pair<1>(to + kColumnsAhead<T>);
+    store(to, Add ? value + load_as<V>(to) : value);
+  };
+  Index prefetched = 0;  // the inputs before this one
   for (const Block *block = band.blocks; block != band.blocks + band.block_count; ++block) {
-    V sums[kBlockRows][Width];
-    sum_block<Far && !Add>(*block, band, in, sums);
+    V sums[kBlockRows][Width] = {};
+    Strided<const T> from{in.values + block->first_input * in.stride, in.stride};
+    Index old = block->inputs;
+    if constexpr (Far && !Add) {
+      const Index shared = prefetched - block->first_input;
+      old = shared < 0 ? 0 : shared < old ? shared : old;
+      prefetched = block->first_input + block->inputs;
+    }
+    add_inputs<false>(old, band.weights, from, sums);
+    add_inputs<true>(block->inputs - old, band.weights, from, sums);
     MBFIO_UNROLL
     for (int r = 0; r < kBlockRows; ++r) {
       if (block->rows[r] < 0) break;
-      T *row = out.values + block->rows[r] * out.stride;
-      if constexpr (Far) prefetch_pair<1>(row + kColumnsAhead<T>);
       MBFIO_UNROLL
-      for (int c = 0; c < Width; ++c) {
-        store(row + c * kStep, Add ? sums[r][c] + load_as<V>(row + c * kStep) : sums[r][c]);
-      }
+      for (int c = 0; c < Width; ++c) put(block->rows[r], c, sums[r][c]);
     }
   }
   for (const Copy *copy = band.copies; copy != band.copies + band.copy_count; ++copy) {
-    const T *from = in.values + copy->input * in.stride;
-    T *to = out.values + copy->row * out.stride;
-    if constexpr (Far) prefetch_pair<1>(to + kColumnsAhead<T>);
     MBFIO_UNROLL
     for (int c = 0; c < Width; ++c) {
-      const V value = load_as<V>(from + c * kStep);
-      store(to + c * kStep, Add ? value + load_as<V>(to + c * kStep) : value);
+      put(copy->row, c, load_as<V>(in.values + copy->input * in.stride + c * kStep));
     }
   }
 }

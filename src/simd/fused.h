@@ -9,8 +9,6 @@
 namespace mbfio::simd {
 namespace {
 
-constexpr int kSecondLevel = 2;  // of the caches, in a prefetch
-
 // Calls on_block(block) and on_copy(copy) in about the order of their rows.
 template <class T, class OnBlock, class OnCopy>
 MBFIO_INLINE void for_each_part(const Band<T> &band, const OnBlock &on_block,
@@ -38,8 +36,9 @@ void contract_merge_all(Band<T> band, const Lanes phasor_at, const T *pairs, T *
     }
   };
   const auto on_block = [&](const Block &block) MBFIO_INLINE_LAMBDA {
-    Vector<T> sums[kBlockRows][kPairVectors];
-    sum_block<false, T>(block, band, {pairs, kPair<T>}, sums);
+    Vector<T> sums[kBlockRows][kPairVectors] = {};
+    Strided<const T> from{pairs + block.first_input * kPair<T>, kPair<T>};
+    add_inputs<false>(block.inputs, band.weights, from, sums);
     MBFIO_UNROLL
     for (int r = 0; r < kBlockRows; ++r) {
       if (block.rows[r] < 0) break;
@@ -68,16 +67,12 @@ MBFIO_INLINE void add_pair(T *pair, const Vector<T> (&values)[kPairVectors]) {
   }
 }
 
-// The transpose of sum_block(), added to the pairs.
+// The transpose of add_inputs(), added to the pairs.
 template <class T>
 MBFIO_INLINE void spread_block(const Block &block, Band<T> &band,
                                const Vector<T> (&values)[kBlockRows][kPairVectors], T *pairs) {
-  MBFIO_UNROLL
-  for (int r = 0; r < kBlockRows; ++r) {
-    if (block.seeds[r] >= 0) add_pair(pairs + block.seeds[r] * kPair<T>, values[r]);
-  }
-  for (const std::int32_t *end = band.inputs + block.inputs; band.inputs != end; ++band.inputs) {
-    T *pair = pairs + *band.inputs * kPair<T>;
+  T *pair = pairs + block.first_input * kPair<T>;
+  for (const T *end = pair + block.inputs * kPair<T>; pair != end; pair += kPair<T>) {
     Vector<T> weights[kBlockRows];
     MBFIO_UNROLL
     for (int r = 0; r < kBlockRows; ++r) weights[r] = broadcast(band.weights[r]);

@@ -18,11 +18,10 @@ inline constexpr int kOverrun = 64;      // points past the last that factored p
 inline constexpr int kFewestTerms = 4;   // of the sine and cosine polynomials
 inline constexpr int kMostTerms = 11;
 
-// Rows of a sparse real matrix that share their inputs. A seed is an input of weight 1. A row or
-// seed of -1 is absent.
+// Rows of a sparse real matrix that share some consecutive inputs. A row of -1 is absent.
 struct Block {
   std::int32_t rows[kBlockRows];
-  std::int32_t seeds[kBlockRows];
+  std::int32_t first_input;
   std::int32_t inputs;
 };
 
@@ -36,8 +35,7 @@ template <class T>
 struct Band {
   const Block *blocks;
   Index block_count;
-  const std::int32_t *inputs;  // those of each block in turn
-  const T *weights;            // kBlockRows for each input
+  const T *weights;  // kBlockRows for each input of each block in turn
   const Copy *copies;
   Index copy_count;
 };

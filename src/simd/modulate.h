@@ -86,11 +86,18 @@ MBFIO_INLINE Bundle<T> operator+(Bundle<T> a, Bundle<T> b) {
 template <class T>
 void merge(Phasors<T> e, const T *pairs, Index pair_step, T *bundles, bool add) {
   with_phasors(e, [=](const auto phasor_at) MBFIO_INLINE_LAMBDA {
+    const auto put = [=](Index p, Bundle<T> first, Bundle<T> second) MBFIO_INLINE_LAMBDA {
+      prefetch_bundle<1>(bundles + (p + kPointsAhead) * kPair<T>);
+      store_bundle(bundles + p * kPair<T>, merged(phasor_at(p), first, second), add);
+    };
+    if (pair_step == 0) {
+      const Bundle<T> first = load_bundle(pairs), second = load_bundle(pairs + kBundle<T>);
+      for (Index p = 0; p < e.points; ++p) put(p, first, second);
+      return;
+    }
     for (Index p = 0; p < e.points; ++p) {
       const T *pair = pairs + p * pair_step;
-      prefetch_bundle<1>(bundles + (p + kPointsAhead) * kPair<T>);
-      store_bundle(bundles + p * kPair<T>,
-                   merged(phasor_at(p), load_bundle(pair), load_bundle(pair + kBundle<T>)), add);
+      put(p, load_bundle(pair), load_bundle(pair + kBundle<T>));
     }
   });
 }

@@ -44,94 +44,99 @@ consteval Polynomial<Terms> economise(int odd) {
 // Independent Horner chains hide the latency of the multiply-adds.
 constexpr int kChains = 4;
 
-// `sine` holds phases on entry, for a whole number of kChains vectors.
-template <class T, int Terms>
-void sine_cosine(Index vectors, T *cosine, T *sine) {
+// Stores the cosines and sines of kChains vectors of reduced phases.
+template <int Terms, class T>
+MBFIO_INLINE void sine_cosine(const Vector<T> *cycles, T *cosine, T *sine) {
   static constexpr Polynomial<Terms> kCosine = economise<Terms>(0);
   static constexpr Polynomial<Terms> kSine = economise<Terms>(1);
-  for (Index at = 0; at < vectors * kLanes<T>; at += kChains * kLanes<T>) {
-    Vector<T> square[kChains], c[kChains], s[kChains];
+  Vector<T> square[kChains], c[kChains], s[kChains];
+  MBFIO_UNROLL
+  for (int j = 0; j < kChains; ++j) {
+    square[j] = cycles[j] * cycles[j];
+    c[j] = broadcast(static_cast<T>(kCosine.coefficients[Terms - 1]));
+    s[j] = broadcast(static_cast<T>(kSine.coefficients[Terms - 1]));
+  }
+  MBFIO_UNROLL
+  for (int k = Terms - 2; k >= 0; --k) {
     MBFIO_UNROLL
     for (int j = 0; j < kChains; ++j) {
-      const Vector<T> t = load(sine + at + j * kLanes<T>);
-      square[j] = t * t;
-      c[j] = broadcast(static_cast<T>(kCosine.coefficients[Terms - 1]));
-      s[j] = broadcast(static_cast<T>(kSine.coefficients[Terms - 1]));
+      c[j] = c[j] * square[j] + static_cast<T>(kCosine.coefficients[k]);
+      s[j] = s[j] * square[j] + static_cast<T>(kSine.coefficients[k]);
     }
-    MBFIO_UNROLL
-    for (int k = Terms - 2; k >= 0; --k) {
-      MBFIO_UNROLL
-      for (int j = 0; j < kChains; ++j) {
-        c[j] = c[j] * square[j] + static_cast<T>(kCosine.coefficients[k]);
-        s[j] = s[j] * square[j] + static_cast<T>(kSine.coefficients[k]);
-      }
-    }
-    MBFIO_UNROLL
-    for (int j = 0; j < kChains; ++j) {
-      store(cosine + at + j * kLanes<T>, c[j]);
-      store(sine + at + j * kLanes<T>, s[j] * load(sine + at + j * kLanes<T>));
-    }
+  }
+  MBFIO_UNROLL
+  for (int j = 0; j < kChains; ++j) {
+    store(cosine + j * kLanes<T>, c[j]);
+    store(sine + j * kLanes<T>, s[j] * cycles[j]);
   }
 }
 
-template <class T, int Terms = kFewestTerms>
-void sine_cosine_with(int terms, Index vectors, T *cosine, T *sine) {
+// Calls work(constant) with the number of terms to use.
+template <class T, int Terms = kFewestTerms, class Work>
+MBFIO_INLINE void with_terms(int terms, const Work &work) {
   // Seven terms already reach the rounding error of float.
   if constexpr (Terms < (sizeof(T) == 4 ? 7 : kMostTerms)) {
-    if (terms > Terms) return sine_cosine_with<T, Terms + 1>(terms, vectors, cosine, sine);
+    if (terms > Terms) return with_terms<T, Terms + 1>(terms, work);
   }
-  sine_cosine<T, Terms>(vectors, cosine, sine);
+  work(std::integral_constant<int, Terms>{});
 }
 
+// Vectors of double that have as many lanes as one of T.
 template <class T>
-void whole_phasors(int terms, Index n, const double *cycles, T *cosine, T *sine) {
-  for (Index i = 0; i < n; i += kLanes<double>) {
-    store_narrowed(sine + i, fraction<double>(load(cycles + i)));
+constexpr int kParts = kLanes<T> / kLanes<double>;
+
+// The fractions of kParts vectors of phases.
+template <class T>
+MBFIO_INLINE Vector<T> reduced(const Vector<double> *cycles) {
+  if constexpr (kParts<T> == 1) {
+    return fraction<double>(cycles[0]);
+  } else {
+    return narrowed(fraction<double>(cycles[0]), fraction<double>(cycles[1]));
   }
-  sine_cosine_with(terms, n / kLanes<T>, cosine, sine);
+}
+
+// For a whole number of kChains vectors.
+template <int Terms, class T>
+void whole_phasors(Index n, const double *cycles, T *cosine, T *sine) {
+  for (Index i = 0; i < n; i += kChains * kLanes<T>) {
+    Vector<T> fractions[kChains];
+    MBFIO_UNROLL
+    for (int j = 0; j < kChains; ++j) {
+      const double *from = cycles + i + j * kLanes<T>;
+      const Vector<double> parts[]{load(from), load(from + kLanes<T> - kLanes<double>)};
+      fractions[j] = reduced<T>(parts);
+    }
+    sine_cosine<Terms>(fractions, cosine + i, sine + i);
+  }
 }
 
 template <class T>
 void phasors(int terms, Index n, const double *cycles, T *cosine, T *sine) {
-  constexpr Index kGroup = kChains * kLanes<T>;
-  constexpr Index kChunk = 512;  // both passes stay in the first-level cache
-  const Index whole = n / kGroup * kGroup;
-  for (Index i = 0; i < whole; i += kChunk) {
-    whole_phasors(terms, whole - i < kChunk ? whole - i : kChunk, cycles + i, cosine + i, sine + i);
-  }
-  if (whole == n) return;
-  double rest[kGroup] = {};
-  T c[kGroup], s[kGroup];
-  __builtin_memcpy(rest, cycles + whole, (n - whole) * sizeof(double));
-  whole_phasors(terms, kGroup, rest, c, s);
-  __builtin_memcpy(cosine + whole, c, (n - whole) * sizeof(T));
-  __builtin_memcpy(sine + whole, s, (n - whole) * sizeof(T));
+  with_terms<T>(terms, [=](auto count) {
+    constexpr Index kGroup = kChains * kLanes<T>;
+    const Index whole = n / kGroup * kGroup;
+    whole_phasors<count>(whole, cycles, cosine, sine);
+    if (whole == n) return;
+    double rest[kGroup] = {};
+    T c[kGroup], s[kGroup];
+    __builtin_memcpy(rest, cycles + whole, (n - whole) * sizeof(double));
+    whole_phasors<count>(kGroup, rest, c, s);
+    __builtin_memcpy(cosine + whole, c, (n - whole) * sizeof(T));
+    __builtin_memcpy(sine + whole, s, (n - whole) * sizeof(T));
+  });
 }
 
-constexpr int kPointsAtOnce = 8;
+constexpr int kPointsAtOnce = 2 * kChains;
 
-// sums[p] += the product of column p of `table` with one vector of factors per term.
-template <bool Streamed, class T>
-MBFIO_INLINE void add_products(const T *table, Index stride, Index ahead, int terms,
-                               const T *factors, Index factor_stride,
-                               Vector<T> (&sums)[kPointsAtOnce]) {
-  for (int k = 0; k < terms; ++k, table += stride) {
-    const Vector<T> factor = load(factors + k * factor_stride);
-    if constexpr (Streamed) __builtin_prefetch(table + ahead, 0, 2);
+// sums[p * Parts + part] += the product of column p of `table` with Parts vectors of factors per
+// term.
+template <int Parts, class T, int Count>
+MBFIO_INLINE void add_products(const T *table, Index stride, int terms, const T *factors,
+                               Vector<T> (&sums)[Count]) {
+  for (int k = 0; k < terms; ++k, table += stride, factors += Parts * kLanes<T>) {
     MBFIO_UNROLL
-    for (int p = 0; p < kPointsAtOnce; ++p) sums[p] += table[p] * factor;
-  }
-}
-
-template <class T>
-MBFIO_INLINE void f64_cycles(const Factors<T> &f, Index point, T *cycles) {
-  for (Index lane = 0; lane < kLanes<T>; lane += kLanes<double>) {
-    Vector<double> sums[kPointsAtOnce] = {};
-    add_products<true>(f.f64_table + point, f.stride, f.ahead, f.f64, f.f64_factors + lane,
-                       kLanes<T>, sums);
-    MBFIO_UNROLL
-    for (int p = 0; p < kPointsAtOnce; ++p) {
-      store_narrowed(cycles + p * kLanes<T> + lane, fraction<double>(sums[p]));
+    for (int i = 0; i < Count; ++i) {
+      sums[i] += table[i / Parts] * load(factors + i % Parts * kLanes<T>);
     }
   }
 }
@@ -142,29 +147,32 @@ MBFIO_INLINE Vector<T> load_widened(const float *from) {
   return __builtin_convertvector(load_as<Floats>(from), Vector<T>);
 }
 
+// The unreduced phases of kPointsAtOnce points, a vector each.
 template <class T>
-MBFIO_INLINE void add_f32_cycles(const Factors<T> &f, Index point, T *cycles) {
-  Vector<T> sums[kPointsAtOnce];
+MBFIO_INLINE void own_cycles(const Factors<T> &f, Index point, Vector<T> (&sums)[kPointsAtOnce]) {
   MBFIO_UNROLL
-  for (int p = 0; p < kPointsAtOnce; ++p) {
-    sums[p] = f.f64 > 0 ? load(cycles + p * kLanes<T>) : Vector<T>{};
+  for (int first = 0; first < kPointsAtOnce; first += kPointsAtOnce / kParts<T>) {
+    if (f.f64 == 0) break;
+    Vector<double> f64[kPointsAtOnce] = {};
+    add_products<kParts<T>>(f.f64_table + point + first, f.stride, f.f64, f.f64_factors, f64);
+    MBFIO_UNROLL
+    for (int p = 0; p < kPointsAtOnce / kParts<T>; ++p) {
+      sums[first + p] = reduced<T>(f64 + p * kParts<T>);
+    }
   }
   const float *table = f.f32_table + point;
   if constexpr (sizeof(T) == sizeof(float)) {
-    add_products<true>(table, f.stride, f.ahead, f.f32, f.f32_factors, kLanes<T>, sums);
+    add_products<1>(table, f.stride, f.f32, f.f32_factors, sums);
   } else {
     double widened[kMaxRank][kPointsAtOnce];
     for (int k = 0; k < f.f32; ++k, table += f.stride) {
-      __builtin_prefetch(table + f.ahead, 0, 2);
       MBFIO_UNROLL
       for (int p = 0; p < kPointsAtOnce; p += kLanes<T>) {
         store(widened[k] + p, load_widened<T>(table + p));
       }
     }
-    add_products<false>(&widened[0][0], kPointsAtOnce, 0, f.f32, f.f32_factors, kLanes<T>, sums);
+    add_products<1>(&widened[0][0], kPointsAtOnce, f.f32, f.f32_factors, sums);
   }
-  MBFIO_UNROLL
-  for (int p = 0; p < kPointsAtOnce; ++p) store(cycles + p * kLanes<T>, fraction<T>(sums[p]));
 }
 
 // With fewer boxes than lanes, a vector holds all the boxes of several points. Adds the products of
@@ -180,7 +188,6 @@ MBFIO_INLINE void add_shared_products(const Factors<T> &f, const Entry *table, i
     MBFIO_UNROLL
     for (int j = 0; j < Count; ++j) {
       const Entry *from = table + (j * kLanes<Sum> >> shift);
-      if (j % 2 == 0) __builtin_prefetch(from + f.ahead, 0, 2);
       if constexpr (sizeof(Entry) == sizeof(Sum)) {
         sums[j] += factor * permuted<Sum>(load(from), point);
       } else {
@@ -190,42 +197,63 @@ MBFIO_INLINE void add_shared_products(const Factors<T> &f, const Entry *table, i
   }
 }
 
-// The reduced phases of kChains such vectors.
+// The unreduced phases of kChains such vectors.
 template <class T>
-MBFIO_INLINE void shared_cycles(const Factors<T> &f, Index point, T *cycles) {
-  constexpr int kWideVectors = kChains * kLanes<T> / kLanes<double>;
+MBFIO_INLINE void shared_cycles(const Factors<T> &f, Index point, Vector<T> (&sums)[kChains]) {
   static_assert(kChains * kLanes<T> <= kOverrun);
-  Vector<T> sums[kChains] = {};
   if (f.f64 > 0) {
-    Vector<double> f64[kWideVectors] = {};
+    Vector<double> f64[kChains * kParts<T>] = {};
     add_shared_products(f, f.f64_table + point, f.f64, f.f64_factors, f64);
     MBFIO_UNROLL
-    for (int j = 0; j < kWideVectors; ++j) {
-      store_narrowed(cycles + j * kLanes<double>, fraction<double>(f64[j]));
-    }
-    MBFIO_UNROLL
-    for (int j = 0; j < kChains; ++j) sums[j] = load(cycles + j * kLanes<T>);
+    for (int j = 0; j < kChains; ++j) sums[j] = reduced<T>(f64 + j * kParts<T>);
   }
   add_shared_products(f, f.f32_table + point, f.f32, f.f32_factors, sums);
-  MBFIO_UNROLL
-  for (int j = 0; j < kChains; ++j) store(cycles + j * kLanes<T>, fraction<T>(sums[j]));
+}
+
+// Prefetches the lines of a table that start at some points.
+template <class Entry>
+MBFIO_INLINE void prefetch_terms(const Entry *table, int terms, Index stride, Index first,
+                                 Index count) {
+  constexpr Index kLine = 64 / sizeof(Entry);
+  for (Index point = (first + kLine - 1) & -kLine; point < first + count; point += kLine) {
+    for (int k = 0; k < terms; ++k) __builtin_prefetch(table + k * stride + point, 0, kSecondLevel);
+  }
+}
+
+template <int Terms, bool Shared, class T>
+void factored_phasors_with(Index points, const Factors<T> &factors, T *cosine, T *sine) {
+  const Factors<T> f = factors;  // a copy, which the stores cannot alias
+  constexpr int kVectors = Shared ? kChains : kPointsAtOnce;
+  const Index step = Shared ? kVectors * kLanes<T> >> __builtin_ctzll(f.boxes) : kVectors;
+  for (Index point = 0; point < points; point += step) {
+    if (f.ahead != 0) {
+      prefetch_terms(f.f64_table + f.ahead, f.f64, f.stride, point, step);
+      prefetch_terms(f.f32_table + f.ahead, f.f32, f.stride, point, step);
+    }
+    Vector<T> sums[kVectors] = {};
+    if constexpr (Shared) {
+      shared_cycles(f, point, sums);
+    } else {
+      own_cycles(f, point, sums);
+    }
+    MBFIO_UNROLL
+    for (int j = 0; j < kVectors; ++j) sums[j] = fraction<T>(sums[j]);
+    MBFIO_UNROLL
+    for (int j = 0; j < kVectors; j += kChains) {
+      sine_cosine<Terms>(sums + j, cosine, sine);
+      cosine += kChains * kLanes<T>;
+      sine += kChains * kLanes<T>;
+    }
+  }
 }
 
 template <class T>
 void factored_phasors(int terms, Index points, const Factors<T> &factors, T *cosine, T *sine) {
-  const Factors<T> f = factors;  // a copy, which the stores cannot alias
-  if (f.boxes < kLanes<T>) {
-    const Index step = kChains * kLanes<T> >> __builtin_ctzll(f.boxes);
-    for (Index point = 0; point < points; point += step) {
-      shared_cycles(f, point, sine + point * f.boxes);
-    }
-  } else {
-    for (Index point = 0; point < points; point += kPointsAtOnce) {
-      if (f.f64 > 0) f64_cycles(f, point, sine + point * kLanes<T>);
-      if (f.f32 > 0 || f.f64 == 0) add_f32_cycles(f, point, sine + point * kLanes<T>);
-    }
-  }
-  sine_cosine_with(terms, (points * f.boxes + kLanes<T> - 1) / kLanes<T>, cosine, sine);
+  with_terms<T>(terms, [&](auto count) {
+    const bool shared = factors.boxes < kLanes<T>;
+    (shared ? factored_phasors_with<count, true, T>
+            : factored_phasors_with<count, false, T>)(points, factors, cosine, sine);
+  });
 }
 
 }  // namespace

@@ -4,6 +4,7 @@
 // internal linkage, so that no wide instruction can reach code for a narrower CPU.
 
 #include <type_traits>
+#include <utility>
 
 #include "simd/loops.h"
 
@@ -25,6 +26,8 @@ using Vector = typename VectorOf<T, MBFIO_VECTOR_BYTES>::type;
 
 template <class T>
 constexpr Index kLanes = MBFIO_VECTOR_BYTES / sizeof(T);
+
+constexpr int kSecondLevel = 2;  // of the caches, in a prefetch
 
 // V may be a scalar as well, so that loop tails share their loop's code.
 template <class V, class T>
@@ -128,8 +131,29 @@ MBFIO_INLINE T lane_sum(V value) {
 // The distance from the nearest integer, exact below 2^22 in float and 2^51 in double.
 template <class T>
 MBFIO_INLINE Vector<T> fraction(Vector<T> cycles) {
+#if defined(__AVX512DQ__) && !defined(MBFIO_EMULATED_WIDTH)
+  constexpr int kToNearest = 8;
+  if constexpr (sizeof(T) == 4) {
+    asm("vreduceps %1, %0, %0" : "+v"(cycles) : "i"(kToNearest));
+  } else {
+    asm("vreducepd %1, %0, %0" : "+v"(cycles) : "i"(kToNearest));
+  }
+  return cycles;
+#else
   constexpr T kShift = sizeof(T) == 4 ? T{0x1.8p23} : static_cast<T>(0x1.8p52);
   return cycles - ((cycles + kShift) - kShift);
+#endif
+}
+
+// Two vectors of doubles as one of floats.
+MBFIO_INLINE Vector<float> narrowed(Vector<double> first, Vector<double> second) {
+  using Half = VectorOf<float, MBFIO_VECTOR_BYTES / 2>::type;
+  const Half low = __builtin_convertvector(first, Half);
+  const Half high = __builtin_convertvector(second, Half);
+  return [=]<int... Lanes>(std::integer_sequence<int, Lanes...>) MBFIO_INLINE_LAMBDA {
+    return Vector<float>{low[Lanes]..., high[Lanes]...};
+  }
+  (std::make_integer_sequence<int, kLanes<double>>{});
 }
 
 // Stores a vector of doubles as T.

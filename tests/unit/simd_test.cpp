@@ -194,6 +194,16 @@ std::vector<double> sample_band(Index rows, Index columns) {
   return dense;
 }
 
+TEST(BandMatrix, ReadsNothingBetweenRowsThatLieFarApart) {
+  const simd::BandMatrix matrix({{{0, 2.0}, {1, 3.0}}, {{1, 4.0}}, {{98, 5.0}, {99, 6.0}}});
+  std::vector<double> in(100, NAN);
+  in[0] = in[1] = in[98] = in[99] = 1;
+  std::vector<double> out(3);
+  simd::kBaseline.f64.contract(matrix.band<double>(), 1, {in.data(), 1}, {out.data(), 1}, false);
+  EXPECT_EQ(out, (std::vector<double>{5, 4, 11}));
+  EXPECT_EQ(matrix.products(), 4 * simd::kBlockRows);
+}
+
 TYPED_TEST(Loops, ContractAndItsTranspose) {
   using T = TypeParam;
   constexpr Index kRows = 14;
