@@ -206,6 +206,10 @@ TEST(Butterflies, MoveTheTreesOfAFewInputsTogether) {
       const PrunedForest pruned = PrunedForest::of<double>(data, tables, few, team).value();
       several_groups |= data.forest.groups > std::ssize(pruned.merges.back());
       EXPECT_LE(std::ssize(pruned.merges.back()), mbfio::ceil_div(22, data.forest.width));
+      // A source that is alone in its tree goes through the first child at every level.
+      Vector lone(n);
+      lone[n - 1] = 1;
+      EXPECT_EQ(PrunedForest::of<double>(data, tables, lone, team).value().merges[1], Indices{0});
       return tables;
     };
     const auto method = make_cpu_executor(problem, fit.data, tables_of, request).method;

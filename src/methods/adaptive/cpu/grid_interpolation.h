@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 #include <vector>
 
 #include "methods/adaptive/cpu/tiling.h"
@@ -62,7 +63,7 @@ class GridInterpolation {
 
   // Forward: calls visit(run) for all fine points. Adjoint: the visitor gives their values, and
   // their transposed interpolation overwrites coarse_rows(pieces). `coarse` starts at the first
-  // of those rows.
+  // of those rows. The visitor returns false if it has skipped a run whose values are 0.
   template <class T, class Visit>
   void sweep(const simd::Loops<T> &loops, Direction direction, Range pieces, T *coarse, T *scratch,
              const Visit &visit) const {
@@ -112,6 +113,8 @@ struct GridInterpolation::Sweep {
   const Visit &visit;
   std::array<Range, kMaxDim> pieces{};  // that this strip takes of each axis
   std::array<Range, kMaxDim> used{};    // the inputs of those pieces
+  Range fresh{};                        // the inputs on axis 1 that no earlier strip has touched
+  Index cleared = 0;  // the adjoint has cleared them in the coarse rows before this one
 
   void tensor(Range rows, T *coarse, T *scratch) {
     for (int axis = 0; axis < kMaxDim; ++axis) {
@@ -119,66 +122,67 @@ struct GridInterpolation::Sweep {
       used[axis] = self.inputs(axis, pieces[axis]);
     }
     const Index strips = self.strips_ ? pieces[1].size() : 1;
-    Range fresh;  // the inputs on axis 1 that no earlier strip has touched
     for (Index strip = 0; strip < strips; ++strip) {
       if (self.strips_) used[1] = self.inputs(1, pieces[1] = {strip, strip + 1});
       fresh = {fresh.last, std::max(fresh.last, used[1].last)};
-      Index cleared = used[0].first;
-      for (Index p = rows.first; p < rows.last; ++p) {
-        const Piece &piece = self.pieces_[0][p];
-        // Rows are cleared as late as possible, so that the sums find the zeros in cache.
-        if (!forward && cleared < piece.in.last) {
-          clear({cleared, piece.in.last}, fresh, coarse);
-          cleared = piece.in.last;
-        }
-        through<0>(piece, coarse, 0, scratch);
-      }
+      cleared = used[0].first;
+      for (Index p = rows.first; p < rows.last; ++p)
+        through<0>(self.pieces_[0][p], coarse, 0, scratch);
     }
   }
 
-  void clear(Range rows, Range columns, T *coarse) const {
+  // Rows are cleared as late as possible, so that the sums find the zeros in cache.
+  void clear_before(Index row, T *coarse) {
+    if (forward || row <= cleared) return;
+    const Range rows{std::exchange(cleared, row), row};
     const Index unit = self.coarse_after(1) * pair_size;
     const Index stride = self.coarse_[1] * unit;
     coarse += (rows.first - used[0].first) * stride;
-    if (columns.size() == self.coarse_[1]) {
+    if (fresh.size() == self.coarse_[1]) {
       std::fill_n(coarse, rows.size() * stride, T{0});
       return;
     }
-    for (Index row = 0; row < rows.size(); ++row) {
-      std::fill_n(coarse + row * stride + columns.first * unit, columns.size() * unit, T{0});
+    for (Index i = 0; i < rows.size(); ++i) {
+      std::fill_n(coarse + i * stride + fresh.first * unit, fresh.size() * unit, T{0});
     }
   }
 
-  // `coarse` starts at the first input that the strip uses on this axis.
+  // `coarse` starts at the first input that the strip uses on this axis. Returns false if all runs
+  // were skipped.
   template <int Axis>
-  void through(const Piece &piece, T *coarse, Index first_point, T *scratch) const {
+  bool through(const Piece &piece, T *coarse, Index first_point, T *scratch) {
     const Index stride = self.coarse_after(Axis) * pair_size;
     T *window = coarse + (piece.in.first - used[Axis].first) * stride;
     const simd::Band<T> band = piece.forward.band<T>();
     if (Axis + 1 == self.dim_ || Axis + 1 == kMaxDim) {
-      visit(Run<T>{{first_point + piece.out.first, first_point + piece.out.last}, window, &band});
-      return;
+      if (Axis == 0) clear_before(piece.in.last, coarse);
+      return visit(
+          Run<T>{{first_point + piece.out.first, first_point + piece.out.last}, window, &band});
     }
     constexpr int kNext = std::min(Axis + 1, kMaxDim - 1);
     const Index unit = self.coarse_after(kNext) * pair_size;
     const Index inner = used[kNext].size() * unit;
     window += used[kNext].first * unit;
-    if (!forward) {
-      std::fill_n(scratch, piece.computed * inner, T{0});
-    } else if (piece.computed > 0) {
+    if (forward && piece.computed > 0) {
       loops.contract(band, inner, {window, stride}, {scratch, inner}, false);
     }
     first_point += piece.out.first * self.fine_after_[Axis];
+    bool any = false;
     for (const Index origin : piece.origins) {
       T *row = origin >= 0 ? window + origin * stride : scratch + ~origin * inner;
+      if (!forward && origin < 0) std::fill_n(row, inner, T{0});
+      if (Axis == 0 && origin >= 0) clear_before(piece.in.first + origin + 1, coarse);
       for (Index p = pieces[kNext].first; p < pieces[kNext].last; ++p) {
-        through<kNext>(self.pieces_[kNext][p], row, first_point, scratch + piece.computed * inner);
+        any |= through<kNext>(self.pieces_[kNext][p], row, first_point,
+                              scratch + piece.computed * inner);
       }
       first_point += self.fine_after_[Axis];
     }
-    if (!forward && piece.computed > 0) {
+    if (Axis == 0) clear_before(piece.in.last, coarse);
+    if (!forward && any && piece.computed > 0) {
       loops.contract(piece.transposed.band<T>(), inner, {scratch, inner}, {window, stride}, true);
     }
+    return any;
   }
 
   void scattered(Range some, T *coarse, T *scratch) const {

@@ -99,8 +99,11 @@ void MergeStep<T>::begin(int level, Index merge, Range points) {
 template <class T>
 void MergeStep<T>::sweep(const GridInterpolation &interpolation, Range pieces, T *coarse, T *box) {
   const auto visit = [&](const Run<T> &run) {
-    if (run.band == nullptr) return merge_run(run, pair_size(), box, false);
-    if (!forward() && merge_.level == data_.height() && no_input_at(run.points)) return;
+    if (run.band == nullptr) {
+      merge_run(run, pair_size(), box, false);
+      return true;
+    }
+    if (!forward() && merge_.level == data_.height() && no_input_at(run.points)) return false;
     const Index first = run.points.first;
     if (interpolation.in_strips()) {
       next_chunk(run.points, data_.grid(merge_.level).row_size());
@@ -110,6 +113,7 @@ void MergeStep<T>::sweep(const GridInterpolation &interpolation, Range pieces, T
       next_chunk({first, last}, last - first);
     }
     merge_in_chunk(run, pair_size(), box, false);
+    return true;
   };
   interpolation.sweep(loops_, vectors_.direction, pieces, coarse,
                       scratch_.reserve(interpolation.scratch_points() * pair_size()), visit);

@@ -17,6 +17,7 @@ struct Seat {
   Index slot;
   Index side;
   Index tree;
+  Index swaps = 0;  // bit l says that its box of level l has changed places with its sibling
 };
 
 // The seats of the marked sources, by ascending slot.
@@ -32,8 +33,21 @@ std::vector<Seat> find_seats(const SourceForest &forest, const std::vector<bool>
   return seats;
 }
 
-// Fills `pruned` and gives the new seats. A source keeps its path through its tree, and gets a slot
-// to itself in that tree.
+// Puts the fuller of two siblings first, so that the paths of different trees share their vertices.
+void align_paths(std::vector<Seat> &seats, int height) {
+  for (int level = 0; level < height; ++level) {
+    std::map<std::pair<Index, Index>, Index> lead;  // of the second child, by parent and tree
+    const auto lead_at = [&](const Seat &seat) -> Index & {
+      return lead[{seat.leaf >> (level + 1), seat.tree}];
+    };
+    for (const Seat &seat : seats) lead_at(seat) += (seat.leaf >> level & 1) != 0 ? 1 : -1;
+    for (Seat &seat : seats) seat.swaps |= lead_at(seat) > 0 ? Index{1} << level : 0;
+  }
+  for (Seat &seat : seats) seat.leaf ^= seat.swaps;
+}
+
+// Fills `pruned` and gives the new seats. A source keeps its boxes, and gets a slot to itself in
+// its tree.
 std::vector<Seat> reseat(const SourceForest &whole, std::vector<Seat> seats, SourceForest &pruned) {
   const Index width = whole.width;
   pruned = {
@@ -41,6 +55,7 @@ std::vector<Seat> reseat(const SourceForest &whole, std::vector<Seat> seats, Sou
   std::map<Index, Index> new_trees;
   std::map<std::pair<Index, Index>, Index> taken;  // slots, by leaf and tree
   Indices sources;
+  align_paths(seats, whole.height);
   for (Seat &seat : seats) {
     sources.push_back(whole.slot_sources(seat.slot)[seat.side * width + seat.tree]);
     const Index group = seat.leaf >> whole.height;
@@ -94,8 +109,10 @@ std::optional<PrunedForest> PrunedForest::of(const ButterflyData &data,
     TermTable &to = pruned.levels.emplace_back().q;
     to = {from.terms, std::ssize(merges), whole.width, team};
     for (std::size_t i = 0; i < after.size(); ++i) {
+      // Siblings that change places negate their half difference.
+      const double sign = (2 * after[i].swaps >> level & 1) != 0 ? -1 : 1;
       for (Index t = 0; t < from.terms.total(); ++t) {
-        const double value = from.at(merge_above(before[i]), t, before[i].tree);
+        const double value = sign * from.at(merge_above(before[i]), t, before[i].tree);
         to.set(pruned.local_index(level, merge_above(after[i])), t, after[i].tree, 1, &value);
       }
     }

@@ -2,7 +2,7 @@
 
 // The part of a butterfly that a few nonzero inputs reach, as for a point spread function or the
 // planner's check. Each group costs a pass over all targets, so the trees that are left move
-// together into as few groups as they fill.
+// together into as few groups as they fill, and within a group onto the same paths.
 
 #include <complex>
 #include <optional>
