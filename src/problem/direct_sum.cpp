@@ -15,6 +15,7 @@ constexpr Index kRows = 16;
 // Rows that share one listing of the sources, and that are summed in the working precision. Longer
 // sums are kept in double, so that they lose nothing in float.
 constexpr Index kMostPanelRows = 256;
+constexpr Index kShortRow = 4;  // vectors
 
 // A panel is some blocks with the same columns.
 struct Tiling {
@@ -22,7 +23,7 @@ struct Tiling {
     // Blocks stay near the first-level cache, unless each call of a callback is dear.
     const Index pairs = problem.callback_cost() > 2 ? 16384 : 4096;
     columns = std::min(sources, pairs / std::min<Index>(targets, kRows));
-    rows = std::min(targets, pairs / columns);
+    rows = std::min(targets, std::max(kRows, pairs / columns / kRows * kRows));
     panel_rows = rows * std::max<Index>(1, std::min(kMostPanelRows, targets / kEnoughTasks) / rows);
   }
 
@@ -46,6 +47,8 @@ class PanelProduct {
   void add_forward(const std::vector<Sites> &panel, Index rows, const Sites &xi,
                    const std::complex<T> *in, Index stride, Complex *sums) {
     const Index n = xi.count;
+    if (n <= kShortRow * loops_.lanes && panel[0].count >= loops_.lanes)
+      return add_short_rows(panel, rows, xi, in, stride, sums);
     T *planes = planes_.reserve(2 * count_ * n);
     for (Index v = 0; v < count_; ++v) {
       for (Index j = 0; j < n; ++j) {
@@ -75,26 +78,59 @@ class PanelProduct {
     std::fill_n(planes, 2 * count_ * n, T{0});
     for (const Sites &x : panel) {
       const Index m = x.count;
-      T *weights = weights_.reserve(4 * count_ * m);
-      for (Index v = 0; v < count_; ++v) {
-        T *w = weights + 4 * v * m;
-        for (Index i = 0; i < m; ++i) {
-          w[i] = in[v * stride + i].real();
-          w[m + i] = w[2 * m + i] = in[v * stride + i].imag();
-          w[3 * m + i] = -w[i];
-        }
-      }
-      loops_.combine(2 * count_, n, 2 * m, weights, evaluate(x, xi), planes, true);
+      loops_.combine(2 * count_, n, 2 * m, real_form(in, m, stride, -1), evaluate(x, xi), planes,
+                     true);
       in += m;
     }
+    add_planes(n, n, sums);
+  }
+
+ private:
+  // Adding up the lanes of so short a row would take longer than its products, so the block is
+  // transposed.
+  void add_short_rows(const std::vector<Sites> &panel, Index rows, const Sites &xi,
+                      const std::complex<T> *in, Index stride, Complex *sums) {
+    const Index n = xi.count;
+    const T *weights = real_form(in, n, stride, 1);
+    for (const Sites &x : panel) {
+      const Index m = x.count;
+      const T *entries = evaluate(x, xi);
+      T *columns = transposed_.reserve(2 * m * n);
+      for (const Index plane : {Index{0}, m * n}) {
+        loops_.transpose(m, n, {entries + plane, n}, {columns + plane, m});
+      }
+      loops_.combine(2 * count_, m, 2 * n, weights, columns, planes_.reserve(2 * count_ * m),
+                     false);
+      add_planes(m, rows, sums);
+      sums += m;
+    }
+  }
+
+  // The rows that give each vector's real and imaginary product with n rows of real parts and n of
+  // imaginary parts times `sign`.
+  const T *real_form(const std::complex<T> *in, Index n, Index stride, T sign) {
+    T *weights = weights_.reserve(4 * count_ * n);
+    for (Index v = 0; v < count_; ++v) {
+      T *w = weights + 4 * v * n;
+      for (Index i = 0; i < n; ++i) {
+        w[i] = in[v * stride + i].real();
+        w[2 * n + i] = in[v * stride + i].imag();
+        w[n + i] = -sign * w[2 * n + i];
+        w[3 * n + i] = sign * w[i];
+      }
+    }
+    return weights;
+  }
+
+  // Adds each vector's n real and n imaginary parts to sums that lie `stride` values apart.
+  void add_planes(Index n, Index stride, Complex *sums) const {
     for (Index v = 0; v < count_; ++v) {
       for (Index j = 0; j < n; ++j) {
-        sums[v * n + j] += Complex(planes[2 * v * n + j], planes[(2 * v + 1) * n + j]);
+        sums[v * stride + j] += Complex(planes_[2 * v * n + j], planes_[(2 * v + 1) * n + j]);
       }
     }
   }
 
- private:
   // The block's real parts, followed by its imaginary parts.
   const T *evaluate(const Sites &x, const Sites &xi) {
     const Index n = x.count * xi.count;
@@ -118,6 +154,7 @@ class PanelProduct {
   int terms_;
   Buffer<double> values_;
   Buffer<T> entries_;
+  Buffer<T> transposed_;
   Buffer<T> planes_;
   Buffer<T> weights_;
 };

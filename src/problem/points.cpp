@@ -1,7 +1,7 @@
 #include "problem/points.h"
 
 #include <algorithm>
-#include <cmath>
+#include <utility>
 
 #include "support/error.h"
 
@@ -75,6 +75,14 @@ PointSet PointSet::grid(std::span<const Index> shape, const double *origin, cons
     points.lower_[k] = std::min(origin[k], end);
     points.upper_[k] = std::max(origin[k], end);
   }
+  // Portable code has no instruction for a fused multiply-add, so short axes are listed.
+  constexpr Index kLongestListedAxis = 8192;
+  if (std::ranges::max(shape) > kLongestListedAxis) return points;
+  std::vector<double> listed;
+  for (int k = 0; k < points.dim_; ++k) {
+    for (Index i = 0; i < shape[k]; ++i) listed.push_back(points.axis_coordinate(k, i));
+  }
+  points.adopt(listed.data());
   return points;
 }
 
@@ -102,11 +110,6 @@ PointSet PointSet::with_layout(Layout layout) const {
   return points;
 }
 
-double PointSet::axis_coordinate(int k, Index i) const {
-  return kind_ == Kind::grid ? std::fma(static_cast<double>(i), step_[k], origin_[k])
-                             : (*coordinates_)[offset_[k] + i];
-}
-
 Indices PointSet::sorted_axis(int k) const {
   Indices order = all_indices(shape_[k]);
   const auto before = [&](Index a, Index b) {
@@ -121,8 +124,16 @@ Indices PointSet::sorted_axis(int k) const {
 Sites PointSet::sites(std::span<const Index> flat) const {
   Sites sites(dim_, std::ssize(flat));
   sites.indices.assign(flat.begin(), flat.end());
-  for (int k = 0; k < dim_; ++k) {
-    for (Index i = 0; i < sites.count; ++i) sites.at(k, i) = coordinate(k, flat[i]);
+  const bool fortran = stride_[0] < stride_[dim_ - 1];
+  for (Index i = 0; i < sites.count; ++i) {
+    // From the slowest axis to the fastest, which needs no division.
+    Index rest = flat[i];
+    for (int turn = 0; turn < dim_; ++turn) {
+      const int k = fortran ? dim_ - 1 - turn : turn;
+      const Index along = shape_[k] == 1 ? 0 : stride_[k] == 1 ? rest : rest / stride_[k];
+      sites.at(k, i) = axis_coordinate(k, along);
+      if (is_tensor()) rest -= along * stride_[k];
+    }
   }
   return sites;
 }
@@ -132,13 +143,15 @@ Sites PointSet::sites(Range flat) const {
   sites.indices.resize(flat.size());
   std::iota(sites.indices.begin(), sites.indices.end(), flat.first);
   for (int k = 0; k < dim_; ++k) {
-    if (!is_tensor()) {
-      std::copy_n(coordinates_->begin() + offset_[k] + flat.first, sites.count,
-                  sites.coordinates.begin() + k * sites.count);
+    Index along = axis_index(k, flat.first);
+    if (coordinates_ && stride_[k] == 1) {
+      for (Index i = 0; i < sites.count; i += shape_[k] - std::exchange(along, 0)) {
+        std::copy_n(&(*coordinates_)[offset_[k] + along],
+                    std::min(shape_[k] - along, sites.count - i), &sites.at(k, i));
+      }
       continue;
     }
     // Runs of equal coordinates save a division for every point.
-    Index along = axis_index(k, flat.first);
     Index run = stride_[k] - flat.first % stride_[k];
     for (Index i = 0; i < sites.count; i += run, run = stride_[k]) {
       std::fill_n(&sites.at(k, i), std::min(run, sites.count - i), axis_coordinate(k, along));

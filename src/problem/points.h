@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <memory>
 #include <span>
 #include <string>
@@ -51,7 +52,10 @@ class PointSet {
   // Scattered points count as axes that all have size() coordinates and stride 1.
   Index extent(int k) const { return shape_[k]; }
   Index stride(int k) const { return stride_[k]; }
-  double axis_coordinate(int k, Index i) const;
+  double axis_coordinate(int k, Index i) const {
+    return coordinates_ ? (*coordinates_)[offset_[k] + i]
+                        : std::fma(static_cast<double>(i), step_[k], origin_[k]);
+  }
   Index axis_index(int k, Index flat) const { return flat / stride_[k] % shape_[k]; }
   double coordinate(int k, Index flat) const { return axis_coordinate(k, axis_index(k, flat)); }
   // The indices of axis k by ascending coordinate.
@@ -82,7 +86,7 @@ class PointSet {
   Point step_{};
   Point lower_{};
   Point upper_{};
-  std::shared_ptr<const std::vector<double>> coordinates_;
+  std::shared_ptr<const std::vector<double>> coordinates_;  // null for a grid with a long axis
 };
 
 }  // namespace mbfio

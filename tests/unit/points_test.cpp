@@ -15,7 +15,7 @@ Point site(const mbfio::Sites &sites, Index i) {
 
 // Every kind of point set in every dimension and layout.
 template <class Check>
-void for_each_set(const std::array<Shape, 3> &shapes, Check check) {
+void for_each_set(const std::vector<Shape> &shapes, Check check) {
   Rng rng(1);
   for (const Shape &shape : shapes) {
     for (Index kind = 0; kind < std::ssize(kPointSets); ++kind) {
@@ -31,7 +31,9 @@ void for_each_set(const std::array<Shape, 3> &shapes, Check check) {
 }
 
 TEST(Points, GiveTheUsersOwnCoordinates) {
-  for_each_set({Shape{23}, {5, 7}, {4, 1, 6}}, [](const mbfio::PointSet &set, const auto &list) {
+  // The last is too long for a grid to list its coordinates.
+  const std::vector<Shape> shapes{{23}, {5, 7}, {4, 1, 6}, {1, 23}, {23, 1}, {1, 1, 23}, {2, 8200}};
+  for_each_set(shapes, [](const mbfio::PointSet &set, const auto &list) {
     ASSERT_EQ(set.size(), std::ssize(list));
     const mbfio::Sites ranged = set.sites(mbfio::Range{3, set.size()}).slice({2, 20});
     for (Index i = 0; i < ranged.count; ++i) {

@@ -1,6 +1,7 @@
 #include "methods/adaptive/fit/source_lattice.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <limits>
 #include <map>
@@ -14,6 +15,8 @@
 namespace mbfio::adaptive {
 
 namespace {
+
+constexpr Index kKeysAtOnce = 1024;
 
 double bytes_of(Index indices) { return static_cast<double>(indices) * sizeof(Index); }
 
@@ -85,11 +88,19 @@ SourceLattice::SourceLattice(const PointSet &points, TreeShape shape, Index grou
 // the number of trees.
 Index SourceLattice::find_leaves(Team &team) {
   for (int k = 0; k < points_.dim(); ++k) {
-    for (Index along = 0, run = points_.stride(k); along < points_.extent(k); ++along) {
-      team.poll(along);
-      const Index part = key(k, points_.axis_coordinate(k, along));
-      for (Index first = along * run; first < source_count; first += run * points_.extent(k)) {
-        for (Index source = first; source < first + run; ++source) leaves_[source] += part;
+    const Index run = points_.stride(k);
+    const Index period = run * points_.extent(k);
+    // A few neighbours along the axis at a time, so that a fast axis is not walked across the
+    // cache.
+    std::array<Index, kKeysAtOnce> keys{};
+    for (Index first = 0; first < points_.extent(k); first += kKeysAtOnce) {
+      team.advance();
+      const Index count = std::min(kKeysAtOnce, points_.extent(k) - first);
+      for (Index i = 0; i < count; ++i) keys[i] = key(k, points_.axis_coordinate(k, first + i));
+      for (Index start = first * run; start < source_count; start += period) {
+        for (Index i = 0, source = start; i < count; ++i) {
+          for (const Index end = source + run; source < end; ++source) leaves_[source] += keys[i];
+        }
       }
     }
   }
@@ -128,11 +139,12 @@ void SourceLattice::fill_slots(bool share_slots, MemoryBudget &memory, Team &tea
   sources.assign(merges(0) * 2 * width, kNone);
   memory.hold(bytes());
   std::fill(count.begin(), count.end(), 0);
+  const int tree_bits = std::countr_zero(static_cast<std::uint64_t>(width));
   for (Index source = 0; source < std::ssize(leaves_); ++source) {
     team.poll(source);
-    const Index leaf = leaves_[source] / width;
+    const Index leaf = leaves_[source] >> tree_bits;
     const Index row = 2 * first_slot[leaf] + count[leaves_[source]]++ * (paired[leaf] ? 1 : 2);
-    sources[row * width + leaves_[source] % width] = source;
+    sources[row * width + (leaves_[source] & (width - 1))] = source;
   }
 }
 
