@@ -68,14 +68,18 @@ Index affordable_terms(const Cost &one_term, const Request &request) {
 
 class LowRankFft final : public MethodOf<LowRankFft> {
  public:
-  LowRankFft(const MultiIndex &shape, Separation terms, const Cost &one_term)
-      : shape_(shape), terms_(std::move(terms)), one_term_(one_term) {}
+  LowRankFft(const Problem &problem, Separation terms, const Cost &one_term)
+      : shape_(stored_shape(problem.sources())),
+        isa_(problem.isa()),
+        terms_(std::move(terms)),
+        one_term_(one_term) {}
 
   template <class T>
   void run(Direction direction, Index count, const std::complex<T> *in, std::complex<T> *out,
            Team &team) const {
     const Index n = shape_[0] * shape_[1] * shape_[2];
-    Fft<T> fft(shape_, direction == Direction::forward ? 1 : -1, team);
+    Fft<T> fft(shape_, direction == Direction::forward ? 1 : -1, simd::loops<T>(isa_).combine,
+               team);
     Buffer<std::complex<T>> values(n);
     for (Index v = 0; v < count; ++v) {
       for (Index term = 0; term < terms_.rank(); ++term) {
@@ -97,6 +101,7 @@ class LowRankFft final : public MethodOf<LowRankFft> {
 
  private:
   MultiIndex shape_;
+  const simd::InstructionSet &isa_;
   Separation terms_;
   Cost one_term_;
 };
@@ -128,9 +133,7 @@ Outcome make_lowrank_fft(const Problem &problem, const Request &request, Team &t
   if (!terms) {
     return {nullptr, text("the kernel divided by exp(2 pi i x.xi) has a rank above ", max_rank)};
   }
-  return {
-      std::make_unique<LowRankFft>(stored_shape(problem.sources()), std::move(*terms), one_term),
-      {}};
+  return {std::make_unique<LowRankFft>(problem, std::move(*terms), one_term), {}};
 }
 
 }  // namespace mbfio

@@ -69,11 +69,11 @@ void Plan::apply_in(Direction direction, Index count, const U *input, U *output)
     auto *in = reinterpret_cast<std::complex<T> *>(in_parts);
     auto *out = reinterpret_cast<std::complex<T> *>(out_parts);
     for (Index v = 0; problem_.periodic() && forward && v < some; ++v) {
-      spectrum(problem_.sources(), direction, in + v * arrays.inputs, out, team);
+      spectrum(problem_, direction, in + v * arrays.inputs, out, team);
     }
     choice_.method->apply(direction, some, in, out, team);
     for (Index v = 0; problem_.periodic() && !forward && v < some; ++v) {
-      spectrum(problem_.sources(), direction, out + v * arrays.outputs, in, team);
+      spectrum(problem_, direction, out + v * arrays.outputs, in, team);
     }
   };
   const Index batch = batch_size(options_.memory_limit - summary_.bytes,
@@ -101,13 +101,13 @@ void Plan::apply_direct(Direction direction, const double *input, std::span<cons
   Team team(options_.threads, options_.progress);
   team.begin_stage(1, static_cast<double>(n) * static_cast<double>(n_in));
   if (direction == Direction::forward) {
-    if (problem_.periodic()) spectrum(sources, direction, in.data(), whole.data(), team);
+    if (problem_.periodic()) spectrum(problem_, direction, in.data(), whole.data(), team);
     direct_sum(problem_, {targets, indices}, sources, direction, 1, in.data(), out.data(), team);
   } else if (problem_.periodic()) {
     // Each output of the closing FFT depends on every frequency, so all must be summed.
     team.begin_stage(1, problem_.pairs());
     direct_sum(problem_, targets, sources, direction, 1, in.data(), whole.data(), team);
-    spectrum(sources, direction, whole.data(), in.data(), team);
+    spectrum(problem_, direction, whole.data(), in.data(), team);
     for (Index i = 0; i < n; ++i) out[i] = whole[indices[i]];
   } else {
     direct_sum(problem_, targets, {sources, indices}, direction, 1, in.data(), out.data(), team);
@@ -138,13 +138,13 @@ double Plan::estimate_error(Direction direction, const double *input, const doub
   team.begin_stage(1, static_cast<double>(exact.size()) * static_cast<double>(n_in));
   double unscale = 1;
   if (direction == Direction::forward) {
-    if (problem_.periodic()) spectrum(sources, direction, in.data(), scratch.data(), team);
+    if (problem_.periodic()) spectrum(problem_, direction, in.data(), scratch.data(), team);
     direct_sum(problem_, {targets, indices}, sources, direction, 1, in.data(), exact.data(), team);
   } else {
     // A periodic adjoint is compared at random frequencies: the FFT keeps the l2 error, and an
     // exact value in space would cost the whole direct sum.
     if (problem_.periodic()) {
-      spectrum(sources, Direction::forward, given.data(), scratch.data(), team);
+      spectrum(problem_, Direction::forward, given.data(), scratch.data(), team);
       unscale = static_cast<double>(n_in);
     }
     direct_sum(problem_, targets, {sources, indices}, direction, 1, in.data(), exact.data(), team);

@@ -30,11 +30,12 @@ MultiIndex stored_shape(const PointSet &grid) {
 }
 
 template <class T>
-void spectrum(const PointSet &frequencies, Direction direction, std::complex<T> *values,
+void spectrum(const Problem &periodic, Direction direction, std::complex<T> *values,
               std::complex<T> *scratch, Team &team) {
+  const PointSet &frequencies = periodic.sources();
   const bool forward = direction == Direction::forward;
   const MultiIndex n = stored_shape(frequencies);
-  Fft<T> fft(n, forward ? -1 : 1, team);
+  Fft<T> fft(n, forward ? -1 : 1, periodic.loops<T>().combine, team);
   if (forward) fft.apply(values);
 
   // The FFT starts at frequency 0, and the sources at the lowest one.
@@ -56,9 +57,9 @@ void spectrum(const PointSet &frequencies, Direction direction, std::complex<T> 
   if (!forward) fft.apply(values);
 }
 
-template void spectrum(const PointSet &, Direction, std::complex<float> *, std::complex<float> *,
+template void spectrum(const Problem &, Direction, std::complex<float> *, std::complex<float> *,
                        Team &);
-template void spectrum(const PointSet &, Direction, std::complex<double> *, std::complex<double> *,
+template void spectrum(const Problem &, Direction, std::complex<double> *, std::complex<double> *,
                        Team &);
 
 }  // namespace mbfio

@@ -15,10 +15,10 @@ Problem periodic_problem(std::span<const Index> shape, Layout layout, const Kern
 // The shape of a grid's values as a C-order array, whichever its layout, padded with leading ones.
 MultiIndex stored_shape(const PointSet &grid);
 
-// Forward: values = DFT(values)/M, ordered like the sources `frequencies`. Adjoint: its conjugate
+// Forward: values = DFT(values)/M, ordered like the problem's sources. Adjoint: its conjugate
 // transpose. `scratch` holds as many values.
 template <class T>
-void spectrum(const PointSet &frequencies, Direction direction, std::complex<T> *values,
+void spectrum(const Problem &periodic, Direction direction, std::complex<T> *values,
               std::complex<T> *scratch, Team &team);
 
 }  // namespace mbfio

@@ -60,6 +60,11 @@ bool goes_to_fftw(Axis axis) {
          axis.divisor() < 16;
 }
 
+// The matrix must serve enough lines to pay for itself.
+bool goes_to_matrix(Axis axis) {
+  return axis.n <= DenseDft<double>::kLongest && axis.lines() >= 16 && !has_small_factors(axis.n);
+}
+
 // Those longer than 1, the fastest first.
 std::vector<Axis> axes_of(std::span<const Index> shape) {
   const Index size = std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies());
@@ -100,10 +105,10 @@ template <class T>
 using PassPtr = std::unique_ptr<typename Fft<T>::Pass>;
 
 template <class T>
-PassPtr<T> make_pass(Axis axis, int sign, Team &team);
+PassPtr<T> make_pass(Axis axis, int sign, MatrixProduct<T> product, Team &team);
 
-// A short axis: each strip of lines is copied out, transformed by FFTW and copied back.
-template <class T>
+// A short axis: each strip of lines is copied out, transformed by a Plan and copied back.
+template <class T, class Plan>
 class Strips final : public Fft<T>::Pass {
  public:
   Strips(Axis axis, int sign, Team &team)
@@ -112,6 +117,11 @@ class Strips final : public Fft<T>::Pass {
         scratch_(team.size()),
         plan_(axis.n, axis.strip(), axis.pitch(), sign, scratch(0).in.data(),
               scratch(0).out.data()) {}
+  Strips(Axis axis, int sign, MatrixProduct<T> product, Team &team)
+      : axis_(axis),
+        team_(team),
+        scratch_(team.size()),
+        plan_(axis.n, axis.strip(), axis.pitch(), sign, product) {}
 
   void apply(std::complex<T> *data) override {
     team_.run(ceil_div(axis_.lines(), axis_.strip()), [&](Index strip, int worker) {
@@ -135,7 +145,7 @@ class Strips final : public Fft<T>::Pass {
   Scratch &scratch(int worker) {
     Scratch &mine = scratch_[worker];
     if (mine.in.size() == 0) {
-      // Zeros, because FFTW transforms the spare lines of a short last strip too.
+      // Zeros, because the plan transforms the spare lines of a short last strip too.
       const Index size = axis_.strip() * axis_.pitch();
       mine = {{size, {}}, Buffer<std::complex<T>>(size), {}};
     }
@@ -170,18 +180,18 @@ class Strips final : public Fft<T>::Pass {
   Axis axis_;
   Team &team_;
   std::vector<Scratch> scratch_;
-  FftwPlan<T> plan_;
+  Plan plan_;
 };
 
 // A long axis of length n1 * n2: one step of Cooley and Tukey.
 template <class T>
 class Factored final : public Fft<T>::Pass {
  public:
-  Factored(Axis axis, int sign, Team &team)
+  Factored(Axis axis, int sign, MatrixProduct<T> product, Team &team)
       : axis_(axis),
         team_(team),
-        first_(make_pass<T>(axis.first_factor(), sign, team)),
-        second_(make_pass<T>(axis.second_factor(), sign, team)),
+        first_(make_pass<T>(axis.first_factor(), sign, product, team)),
+        second_(make_pass<T>(axis.second_factor(), sign, product, team)),
         roots_(axis.n, sign),
         transposed_(axis.size()) {}
 
@@ -221,7 +231,7 @@ class Chirped final : public Fft<T>::Pass {
   Chirped(Axis axis, int sign, Team &team)
       : axis_(axis),
         team_(team),
-        padded_(make_pass<T>(axis.convolution(), sign, team)),
+        padded_(make_pass<T>(axis.convolution(), sign, nullptr, team)),
         chirp_(axis.n),
         filter_(axis.convolution().n),
         line_(filter_.size()) {
@@ -269,9 +279,12 @@ class Chirped final : public Fft<T>::Pass {
 };
 
 template <class T>
-PassPtr<T> make_pass(Axis axis, int sign, Team &team) {
-  if (goes_to_fftw(axis)) return std::make_unique<Strips<T>>(axis, sign, team);
-  if (axis.divisor() > 1) return std::make_unique<Factored<T>>(axis, sign, team);
+PassPtr<T> make_pass(Axis axis, int sign, MatrixProduct<T> product, Team &team) {
+  if (product != nullptr && goes_to_matrix(axis)) {
+    return std::make_unique<Strips<T, DenseDft<T>>>(axis, sign, product, team);
+  }
+  if (goes_to_fftw(axis)) return std::make_unique<Strips<T, FftwPlan<T>>>(axis, sign, team);
+  if (axis.divisor() > 1) return std::make_unique<Factored<T>>(axis, sign, product, team);
   return std::make_unique<Chirped<T>>(axis, sign, team);
 }
 
@@ -282,6 +295,7 @@ void add_cost(Axis axis, double repeats, int threads, FftCost &cost) {
   if (goes_to_fftw(axis)) {
     const double per_level = has_small_factors(axis.n) ? 0.25 : 1.25;
     cost.nanoseconds += values * (0.8 + per_level * std::log2(static_cast<double>(axis.n)));
+    if (goes_to_matrix(axis)) cost.bytes += DenseDft<double>::bytes(axis.n);
     scratch = 2 * axis.pitch() * std::min(axis.strip() * threads, axis.lines());
   } else if (axis.divisor() > 1) {
     add_cost(axis.first_factor(), repeats, threads, cost);
@@ -298,13 +312,14 @@ void add_cost(Axis axis, double repeats, int threads, FftCost &cost) {
 }  // namespace
 
 template <class T>
-Fft<T>::Fft(std::span<const Index> shape, int sign, Team &team) {
-  for (const Axis &axis : axes_of(shape)) passes_.push_back(make_pass<T>(axis, sign, team));
+Fft<T>::Fft(std::span<const Index> shape, int sign, MatrixProduct<T> product, Team &team) {
+  for (const Axis &axis : axes_of(shape))
+    passes_.push_back(make_pass<T>(axis, sign, product, team));
 }
 
 template <class T>
 Fft<T>::Fft(Index lines, Index n, int sign, Team &team) {
-  passes_.push_back(make_pass<T>({lines, n, 1}, sign, team));
+  passes_.push_back(make_pass<T>({lines, n, 1}, sign, nullptr, team));
 }
 
 template class Fft<float>;

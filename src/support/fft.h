@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "support/dense_dft.h"
 #include "support/team.h"
 #include "support/types.h"
 
@@ -28,9 +29,9 @@ class Fft {
     virtual void apply(std::complex<T> *data) = 0;
   };
 
-  Fft(std::span<const Index> shape, int sign, Team &team);
+  Fft(std::span<const Index> shape, int sign, MatrixProduct<T> product, Team &team);
 
-  // A separate transform of each of `lines` consecutive lines of length n.
+  // A separate transform of each of `lines` consecutive lines of length n, by FFTW alone.
   Fft(Index lines, Index n, int sign, Team &team);
 
   void apply(std::complex<T> *data) {

@@ -201,7 +201,9 @@ Vector transformed(const Shape &shape, int sign, const Vector &input, int thread
   Team team(threads);
   mbfio::Buffer<std::complex<T>> values(std::ssize(input));
   std::ranges::copy(input, values.data());
-  mbfio::Fft<T>(shape, sign, team).apply(values.data());
+  mbfio::Fft<T>(shape, sign, mbfio::simd::loops<T>(mbfio::simd::choose_instruction_set()).combine,
+                team)
+      .apply(values.data());
   return {values.begin(), values.end()};
 }
 
@@ -220,7 +222,8 @@ Complex dft_at(const Shape &shape, int sign, const Vector &input, Index frequenc
 }
 
 TEST(Fft, MatchesItsDefinition) {
-  // The long axes are composite, prime, and twice a prime.
+  // The long axes are composite, prime, and twice a prime. The short ones with a large factor are
+  // odd and even.
   int sign = 1;
   for (const Shape &shape : {Shape{1},
                              {2},
@@ -229,6 +232,7 @@ TEST(Fft, MatchesItsDefinition) {
                              {5, 1, 3},
                              {70, 130},
                              {12, 37, 18},
+                             {34, 191},
                              {3, 20000},
                              {18000, 3},
                              {2, 16411, 2},
@@ -297,12 +301,13 @@ TEST(Spectrum, IsTheScaledDftOnAscendingFrequencies) {
   for (const Shape &shape : {Shape{1}, {8}, {9}, {1, 5}, {4, 1}, {3, 1, 4}, {27, 26, 25}}) {
     for (const int layout : {MBFIO_LAYOUT_C, MBFIO_LAYOUT_FORTRAN}) {
       const Operator op = periodic(shape, linear(), layout);
+      Callbacks callbacks(op);
       const Vector input = white_noise(op.targets.size());
       for (const int direction : {MBFIO_FORWARD, MBFIO_ADJOINT}) {
         Vector values = input;
         Vector scratch(input.size());
         mbfio::spectrum(
-            point_set(op.sources, layout),
+            problem_of(callbacks),
             direction == MBFIO_FORWARD ? mbfio::Direction::forward : mbfio::Direction::adjoint,
             values.data(), scratch.data(), team);
         EXPECT_LT(relative_error(values, spectrum(op, input, direction)), 1e-14);
