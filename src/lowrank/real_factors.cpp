@@ -135,6 +135,32 @@ void in_blocks(const Sites &rows, Index columns, const Fill &fill) {
   }
 }
 
+struct Sample {
+  RelativeColumns columns;
+  double threshold;  // the goal's error, or the values' rounding if that is larger
+  int parts = 1;     // as NormalColumns::parts
+};
+
+Sample take_sample(const Problem &problem, const RealFactors::Goal &goal, const Sites &targets,
+                   const Sites &sources) {
+  if (goal.function == RealFactors::Of::phase) {
+    Sample sample{{std::vector<double>(targets.count * sources.count),
+                   std::vector<double>(sources.count, 1), 1},
+                  goal.error};
+    in_blocks(targets, sources.count, [&](const Sites &x, Index at) {
+      const double top = problem.phase(x, sources, &sample.columns.parts[at]);
+      sample.threshold = std::max(sample.threshold, 6 * 0x1p-52 * top);
+    });
+    return sample;
+  }
+  std::vector<Complex> amplitude(targets.count * sources.count);
+  in_blocks(targets, sources.count,
+            [&](const Sites &x, Index at) { problem.amplitude(x, sources, &amplitude[at]); });
+  Sample sample{relative_columns(amplitude, sources.count), goal.error};
+  sample.parts = normalise_columns(amplitude, sources.count, goal.error).parts;
+  return sample;
+}
+
 }  // namespace
 
 RealFactors::RealFactors(Problem problem, Of function, Skeleton<double> skeleton,
@@ -317,21 +343,7 @@ std::optional<RealFactors> RealFactors::fit(const Problem &problem, const Goal &
     const Index numbers = width * (width * targets.count * sources.count +
                                    most_terms * (targets.count + sources.count));
     if (static_cast<double>(numbers) * sizeof(double) > goal.sample_bytes) break;
-    RelativeColumns sample{{}, std::vector<double>(sources.count, 1), 1};
-    double threshold = goal.error;
-    int parts = 1;
-    if (goal.function == Of::phase) {
-      sample.parts.resize(targets.count * sources.count);
-      in_blocks(targets, sources.count, [&](const Sites &x, Index at) {
-        threshold = std::max(threshold, 6 * 0x1p-52 * problem.phase(x, sources, &sample.parts[at]));
-      });
-    } else {
-      std::vector<Complex> amplitude(targets.count * sources.count);
-      in_blocks(targets, sources.count,
-                [&](const Sites &x, Index at) { problem.amplitude(x, sources, &amplitude[at]); });
-      sample = relative_columns(amplitude, sources.count);
-      parts = normalise_columns(amplitude, sources.count, goal.error).parts;
-    }
+    auto [sample, threshold, parts] = take_sample(problem, goal, targets, sources);
     const Index columns = std::ssize(sample.parts) / targets.count;
     auto [skeleton, within] = skeleton_within(std::move(sample.parts), columns, threshold,
                                               most_terms, problem.loops<double>(), team);

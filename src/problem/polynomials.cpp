@@ -50,8 +50,8 @@ void Polynomials::evaluate(const Sites &at, const simd::Loops<double> &loops, do
     for (std::vector<double> &table : tables) table.clear();
     extend_chebyshev(some, degree, tables);
     for (Index t = 0; t < terms; ++t) term_values(tables, some, degrees[t], &basis[t * n]);
-    sums.assign(count * n, 0);
-    loops.combine(count, n, terms, coefficients.data(), basis.data(), sums.data(), true);
+    sums.resize(count * n);
+    loops.combine(count, n, terms, coefficients.data(), basis.data(), sums.data(), false);
     for (Index f = 0; f < count; ++f) std::copy_n(&sums[f * n], n, out + f * at.count + first);
   }
 }

@@ -68,8 +68,8 @@ struct AmplitudeBasis {
 
   Index terms() const { return nodes.count; }
   TermCounts counts() const { return in_f32 ? TermCounts{0, terms()} : TermCounts{terms(), 0}; }
-  double table_bytes(Index sources, int table_parts) const {
-    return static_cast<double>(sources) * sizeof(Complex) + counts().bytes(sources * table_parts);
+  double table_bytes(Index sources) const {
+    return static_cast<double>(sources) * sizeof(Complex) + counts().bytes(sources * parts);
   }
 };
 

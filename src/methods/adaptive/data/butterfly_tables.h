@@ -121,7 +121,7 @@ inline double q_bytes(const ButterflyData &data, const ProcessPart &part) {
 
 inline double amplitude_bytes(const ButterflyData &data, const ProcessPart &part) {
   if (!data.amplitude || data.amplitude->by_callback) return 0;
-  return data.amplitude->table_bytes(part.source_count(), data.amplitude->parts);
+  return data.amplitude->table_bytes(part.source_count());
 }
 
 // What all the tables take without families.

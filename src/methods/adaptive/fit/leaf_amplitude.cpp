@@ -29,8 +29,7 @@ AmplitudeBasis amplitude_basis(const FitContext &context, const NodeGrid &grid,
                        context.budget.f32_amplitude()};
   if (factors && (factors->rank() == 0 || factors->rank() >= n)) factors.reset();
   if (!factors) {
-    basis.by_callback =
-        basis.table_bytes(context.problem.sources().size(), basis.parts) > table_bytes;
+    basis.by_callback = basis.table_bytes(context.problem.sources().size()) > table_bytes;
     return basis;
   }
   const Index rank = factors->rank();

@@ -71,7 +71,7 @@ void count_rough(const Functions &f, Range run, const std::vector<double> &coord
   const auto residuals = [&](Index at, Index reach) {
     std::vector<double> sums(f.count);
     loops.combine(1, f.count, 2 * reach + 1, residual_weights(coordinates, at, reach).data(),
-                  &f.values[(at - reach) * f.count], sums.data(), true);
+                  &f.values[(at - reach) * f.count], sums.data(), false);
     return sums;
   };
   for (Index at = run.first + kReach; at < run.last - kReach; ++at) {
