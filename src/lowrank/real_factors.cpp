@@ -15,9 +15,8 @@ namespace {
 constexpr Index kSamplesPerTerm = 6;  // fewer would not generalise
 constexpr Index kFirstTerms = 40;
 constexpr int kRounds = 10;
-// A block has some points of the tested side, and kPartners of the other from a pool. Neighbours go
-// to different blocks, so each has its own chance to meet the other side of a local flaw.
-constexpr Index kPartners = 16;
+// A block has some points of the tested side, and their partners from a pool of the other.
+// Neighbours go to different blocks, so each has its own chance to meet a local flaw.
 constexpr Index kMostPartnerSets = 256;
 constexpr Index kMostInterleaved = 127;
 constexpr Index kTurns = 13;
@@ -30,7 +29,6 @@ constexpr double kGross = 4;     // times a miss
 constexpr double kBroad = 0.25;  // the root mean square of a left factor
 constexpr Index kLoneSample = 2000;
 constexpr Index kMostOmitted = 8;
-constexpr Index kLongSide = 1 << 15;
 // Single entries may be this much worse than the sample before they matter to a row or column.
 constexpr double kMissFactor = 12;
 // A point whose factors are this much larger than any in the sample is unlike all of it. That shows
@@ -69,7 +67,7 @@ class Cover {
         length_(std::clamp(points.size() / 128, kShortestBlock, kLongestBlock)),
         step_(std::min(kMostInterleaved, ceil_div(points.size(), length_) | 1)),
         starts_{ceil_div(turns.first * step_, kTurns), ceil_div(turns.last * step_, kTurns)},
-        each_(std::min(others.size(), kPartners)) {
+        each_(partners_of_each(points, others)) {
     const Index sets = std::clamp<Index>(blocks(), 1, kMostPartnerSets);
     Indices pool = random.distinct(each_ * sets, others.size());
     for (Index i = std::ssize(pool) - 1; i > 0; --i) std::swap(pool[i], pool[random.below(i + 1)]);
@@ -258,7 +256,7 @@ void RealFactors::test_targets(Range turns, double limit, Random &random, Team &
                         row < rank() ? kMostGrowth : limit * sizes[line],
                         cover.pool().indices[line / width()]);
     }
-    team.spend(2 * static_cast<double>(n) * (extension_time() + kPartners));
+    team.spend(2 * static_cast<double>(n) * (extension_time() + static_cast<double>(some.size())));
   };
   team.run(cover.blocks(), test, problem_.thread_safe());
   add_worst(worst, std::max(kMostMisses, 2 * rank()), misses.targets, misses.sources);
@@ -290,7 +288,7 @@ void RealFactors::test_sources(Range turns, double limit, Random &random, Team &
                         row < rank() ? kMostGrowth * std::abs(skeleton_.pivot(row)) : limit,
                         cover.pool().indices[some.first + std::max<Index>(row - rank(), 0)]);
     }
-    team.spend(2 * static_cast<double>(xi.count) * (extension_time() + kPartners));
+    team.spend(2 * static_cast<double>(xi.count) * (extension_time() + static_cast<double>(some.size())));
   };
   team.run(cover.blocks(), test, problem_.thread_safe());
   add_worst(worst, std::max(kMostMisses, 2 * rank()), misses.sources, misses.targets);

@@ -52,7 +52,6 @@ constexpr Index kFirstSample = 256;
 constexpr Index kFirstEstimateSample = 96;
 constexpr int kMostRounds = 16;
 constexpr Index kInterleaved = 7;  // blocks of a probe, in one panel
-constexpr Index kLongSide = 1 << 15;
 constexpr Index kMissesPerBlock = 2;
 // A term that peaks this many times higher than on the sample has met a feature by its far tail.
 constexpr double kMostGrowth = 1e3;
@@ -341,7 +340,9 @@ class Search {
   // lines have different partners, so each has its own chance to meet the other side of a local
   // flaw.
   Probe probe(int side, Index panel, Range turns, std::uint64_t seed, double typical) const {
-    const Index count = std::clamp<Index>((Index{1} << 17) / points(side).size(), 16, 32);
+    // These partners also measure each line's error, which a small matrix can afford to do better.
+    const Index count = std::max(partners_of_each(points(side), points(1 - side)),
+                                 std::min<Index>((Index{1} << 17) / points(side).size(), 32));
     // The terms of a short side are in cache, so its blocks may be spread over all the panels.
     const Panels &panels = found_.sides[side];
     const bool spread = panels.points <= 4 * kLongSide;

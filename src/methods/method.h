@@ -86,6 +86,12 @@ struct Forecast {
   double apply = 0;
 };
 
+// Some whole rows and columns of a matrix, ascending.
+struct Lines {
+  Indices targets;
+  Indices sources;
+};
+
 // A method, or else the reason why it does not fit, as a clause for the plan's description.
 struct Outcome {
   MethodPtr method;
@@ -94,6 +100,7 @@ struct Outcome {
   // sampled check could: its relative Frobenius error, and a clause that says on what.
   std::optional<double> error{};
   std::string evidence{};
+  Lines features{};  // through local features that the fit has met, and that a sample would miss
 };
 
 }  // namespace mbfio

@@ -212,7 +212,10 @@ class Lister {
           swap ? problem.swapped() : problem, labels, request,
           [&](const Problem &inner, const Request &r) { return make_adaptive(inner, r, team); },
           team);
-      if (swap && outcome.method) outcome.method = with_sides_swapped(std::move(outcome.method));
+      if (swap && outcome.method) {
+        outcome.method = with_sides_swapped(std::move(outcome.method));
+        std::swap(outcome.features.targets, outcome.features.sources);
+      }
       return outcome;
     };
     const KernelRanks &ranks = *found_.ranks;

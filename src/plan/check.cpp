@@ -18,6 +18,7 @@ constexpr Index kLines = 24;  // of each side, in the first sample
 constexpr Index kMostDoublings = 3;
 constexpr Index kHardPoints = 12;
 constexpr Index kHardColumns = 5;  // that are tried on their own, besides the landmarks
+constexpr Index kPassedNeighbours = 3;
 // From here on, even the halves of a group of like columns would barely pass.
 constexpr double kExcessOfThreeParts = 1.3;
 constexpr Index kMostOutlyingTargets = 32;
@@ -182,10 +183,23 @@ Draw Checker::first_columns() {
   return prober_.draw(Direction::forward, lines(), &sizes);
 }
 
-Checker::Findings Checker::judge_sample(const Method &method) {
+// A column near a local flaw shows the rows that the flaw spoils, and these show the worst columns.
+Indices Checker::worst_columns_near(const Method &method, Lines leads, double whole_norm) {
+  const auto worst_outputs = [&](Direction direction, const Indices &inputs) {
+    if (inputs.empty()) return Indices{};
+    Probe probe = prober_.probe(method, {direction, inputs, std::vector(inputs.size(), 1.0)});
+    return suspects(probe, whole_norm).hard;
+  };
+  unite(leads.targets, worst_outputs(Direction::forward, leads.sources));
+  return worst_outputs(Direction::adjoint, leads.targets);
+}
+
+Checker::Findings Checker::judge_sample(const Method &method, Lines leads) {
+  unite(leads.sources, failed_columns_);
   for (auto &[columns, rows] : failed_samples_) {
     Findings found = judge_lines(method, columns, rows);
     if (!found.verdict.passed) return found;
+    unite(leads.sources, found.verdict.sources.hard);
   }
   Draw columns = first_columns();
   Draw rows{Direction::adjoint, {}, {}};
@@ -193,6 +207,10 @@ Checker::Findings Checker::judge_sample(const Method &method) {
   found.columns = landmarks(problem_.sources());
   const Indices &hard = found.verdict.sources.hard;
   unite(found.columns, std::span(hard).first(std::min(kHardColumns, std::ssize(hard))));
+  if (found.verdict.passed) {
+    unite(found.columns, failed_columns_);
+    found.near_flaws = worst_columns_near(method, std::move(leads), found.norm);
+  }
   found.verdict.evidence = text("checked on a sample of ", rows.points.size(), " whole rows and ",
                                 columns.points.size() + found.columns.size(), " whole columns");
   if (!found.verdict.passed) failed_samples_.emplace_back(std::move(columns), std::move(rows));
@@ -238,16 +256,30 @@ double Checker::check_columns(const Method &method, std::span<const Index> colum
   return worst;
 }
 
-Verdict Checker::check(const Method &method, bool full) {
+// Neighbours have like errors, which can cancel in a group. So each is tried alone, from the worst
+// down, until a few have passed.
+double Checker::check_neighbours(const Method &method, std::span<const Index> columns,
+                                 double whole_norm, Suspects &found) {
+  double worst = 0;
+  for (Index i = 0, passed = 0; i < std::ssize(columns) && passed < kPassedNeighbours; ++i) {
+    const double error = check_columns(method, columns.subspan(i, 1), whole_norm, found);
+    passed += error == 0 ? 1 : 0;
+    worst = std::max(worst, error);
+  }
+  return worst;
+}
+
+Verdict Checker::check(const Method &method, bool full, Lines features) {
   const TimedStep timed("check");
   problem_.processes().require_same_plan(method.describe());
-  auto [verdict, norm, columns] = full ? judge_every_entry(method) : judge_sample(method);
+  auto [verdict, norm, columns, near_flaws] =
+      full ? judge_every_entry(method) : judge_sample(method, std::move(features));
   if (verdict.passed) {
     // Many weak rows are the tail of an error that the promise allows, and other columns would
     // show others.
     if (std::ssize(verdict.targets.outliers) > kMostOutlyingTargets) verdict.targets.outliers = {};
-    if (!full) unite(columns, failed_columns_);
-    const double miss = check_columns(method, columns, norm, verdict.sources);
+    double miss = check_columns(method, columns, norm, verdict.sources);
+    miss = std::max(miss, check_neighbours(method, near_flaws, norm, verdict.sources));
     verdict.excess = std::max(verdict.excess, miss / (kAllowedColumn * tolerance_));
     verdict.passed = verdict.excess <= 1;
   }

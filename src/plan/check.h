@@ -48,8 +48,9 @@ class Checker {
         team_(team) {}
 
   // With `full`, every entry of the matrix enters. Otherwise it takes whole rows, which touch every
-  // source, and whole columns, which touch every target. Then come the hardest columns one by one.
-  Verdict check(const Method &method, bool full);
+  // source, and whole columns, which touch every target. Then come the hardest columns one by one,
+  // with the worst ones near `features` and near earlier failures.
+  Verdict check(const Method &method, bool full, Lines features = {});
   // The error alone, for a method that is not held to the tolerance.
   Verdict measure(const Method &method, bool full);
 
@@ -63,16 +64,20 @@ class Checker {
     Verdict verdict;
     double norm = 0;  // the squared one of the matrix
     Indices columns;  // to be tried one by one
+    Indices near_flaws{};  // more columns, worst first, which may be neighbours
   };
 
   Findings judge_every_entry(const Method &method);
-  Findings judge_sample(const Method &method);
+  Findings judge_sample(const Method &method, Lines leads);
+  Indices worst_columns_near(const Method &method, Lines leads, double whole_norm);
   Findings judge_lines(const Method &method, const Draw &columns, Draw &rows);
   void conclude(Findings &findings, double error, double norm) const;
   Indices culprits(const Probe &probe, double whole_norm) const;
   Suspects suspects(Probe &probe, double whole_norm) const;
   double check_columns(const Method &method, std::span<const Index> columns, double whole_norm,
                        Suspects &found);
+  double check_neighbours(const Method &method, std::span<const Index> columns, double whole_norm,
+                          Suspects &found);
   double typical_norm(Direction direction, double whole_norm) const;
   Index lines() const;
   Draw first_columns();

@@ -52,11 +52,6 @@ struct Entry : Candidate {
   int outlier_rounds = 0;
 };
 
-struct Lines {
-  Indices targets;
-  Indices sources;
-};
-
 // A candidate that misses comes back twice: with its outliers summed directly, and rebuilt with its
 // worst points among its samples and a lower tolerance.
 class Search {
@@ -266,9 +261,10 @@ class Search {
 
   Entry with_outliers(Entry entry, const Lines &lines) const {
     entry.checks_itself = false;
-    entry.built = {with_direct_outliers(problem_, entry.built.method, lines.targets, lines.sources,
-                                        task_.request),
-                   ""};
+    entry.built = {.method = with_direct_outliers(problem_, entry.built.method, lines.targets,
+                                                  lines.sources, task_.request),
+                   .refusal = "",
+                   .features = std::move(entry.built.features)};
     entry.forecast = {0, entry.built.method->cost().time};
     ++entry.outlier_rounds;
     return entry;
@@ -281,8 +277,9 @@ class Search {
       return accept(built.method, *built.error, built.evidence, false);
     }
     const double before = meter_.spent();
-    const Verdict verdict = options_.order == 0 ? checker_.check(*built.method, full)
-                                                : checker_.measure(*built.method, full);
+    const Verdict verdict = options_.order == 0
+                                ? checker_.check(*built.method, full, built.features)
+                                : checker_.measure(*built.method, full);
     if (full) meter_.count_as_full_check(problem_.processes().most(meter_.spent() - before));
     if (verdict.passed) {
       const bool clean = verdict.targets.outliers.empty();

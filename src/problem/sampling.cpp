@@ -185,4 +185,15 @@ Indices sample_points(const PointSet &points, Index count, Random &random) {
   return sample;
 }
 
+// A small flaw is met in proportion to the pairs tested, so a short side gets more while they are
+// few, both in all and against the whole matrix.
+Index partners_of_each(const PointSet &points, const PointSet &others) {
+  constexpr Index kFewest = 16;
+  constexpr Index kMost = 64;
+  constexpr Index kCheapPairs = 1 << 20;
+  constexpr Index kPairsPerTested = 256;
+  const Index cheap = std::min(kCheapPairs / points.size(), others.size() / kPairsPerTested);
+  return std::min(others.size(), std::clamp(cheap, kFewest, kMost));
+}
+
 }  // namespace mbfio

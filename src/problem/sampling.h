@@ -28,4 +28,10 @@ Indices landmarks(const PointSet &points);
 // towards the origin and the edges, and uniformly random ones. All of them if there are few.
 Indices sample_points(const PointSet &points, Index count, Random &random);
 
+// How many random points of the other side each point meets in a test of a low-rank approximation.
+Index partners_of_each(const PointSet &points, const PointSet &others);
+
+// A longer side is tested in part first, which shows most of its misses.
+inline constexpr Index kLongSide = 1 << 15;
+
 }  // namespace mbfio

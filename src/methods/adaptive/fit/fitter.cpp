@@ -7,6 +7,7 @@
 #include "lowrank/rank_estimate.h"
 #include "methods/adaptive/fit/heuristics.h"
 #include "methods/adaptive/fit/leaf_amplitude.h"
+#include "methods/adaptive/fit/local_features.h"
 #include "methods/adaptive/fit/phase_tables.h"
 #include "methods/adaptive/fit/stages.h"
 #include "methods/adaptive/fit/tree_search.h"
@@ -160,13 +161,18 @@ std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Reque
                         std::min(memory.spare() / 4, std::max(most_terms, kModestAmplitudeBytes)));
   }
 
+  Lines features;
+  if (phase) add_local_features(phase->factors, context.axes, *stages, features);
+  if (amplitude) add_local_features(*amplitude, context.axes, *stages, features);
+
   std::vector<int> stage_of = context.stage_of_levels();
   const bool by_callback = !phase;
   return Fit{
       {std::move(context.axes), std::move(static_cast<SourceForest &>(context.forest)),
        std::move(stage_of), *std::move(stages), budget.phasor_error(), std::move(references.terms),
        by_callback, std::move(references.sources), std::move(basis)},
-      {budget, std::move(phase), trees.shape.splits, std::move(amplitude)}};
+      {budget, std::move(phase), trees.shape.splits, std::move(amplitude)},
+      std::move(features)};
 }
 
 ButterflyTables tabulate(const Problem &problem, KernelFactors factors, const ButterflyData &data,

@@ -160,6 +160,15 @@ inline constexpr double kSpecialWeight = 0.3;
 inline constexpr double kCentralWeight = 0.2;
 inline constexpr double kSteepWeight = 0.055;  // of each one
 
+// ---- Local features. Each one that is reported costs the check a few applies. ----
+
+// Nodes that lie this many times closer than those of a Chebyshev grid have closed in on one.
+inline constexpr double kCrowdedNodes = 12;
+inline constexpr double kLocalTerm = 0.2;  // the most root mean square of its left factor
+// Nodes often crowd within this share of an axis from its ends, where training has lines anyway.
+inline constexpr double kEndShare = 0.01;
+inline constexpr Index kMostFeatureTerms = 12;  // of the phase, and of the amplitude
+
 // ---- Nodes. These trade planning time against spare nodes, which slow every apply. ----
 
 // A long axis is fitted in sections that share their end points, which bounds the samples.
