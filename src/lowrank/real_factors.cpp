@@ -288,7 +288,8 @@ void RealFactors::test_sources(Range turns, double limit, Random &random, Team &
                         row < rank() ? kMostGrowth * std::abs(skeleton_.pivot(row)) : limit,
                         cover.pool().indices[some.first + std::max<Index>(row - rank(), 0)]);
     }
-    team.spend(2 * static_cast<double>(xi.count) * (extension_time() + static_cast<double>(some.size())));
+    team.spend(2 * static_cast<double>(xi.count) *
+               (extension_time() + static_cast<double>(some.size())));
   };
   team.run(cover.blocks(), test, problem_.thread_safe());
   add_worst(worst, std::max(kMostMisses, 2 * rank()), misses.sources, misses.targets);

@@ -62,8 +62,8 @@ class Checker {
   // What a judgement rests on besides its verdict.
   struct Findings {
     Verdict verdict;
-    double norm = 0;  // the squared one of the matrix
-    Indices columns;  // to be tried one by one
+    double norm = 0;       // the squared one of the matrix
+    Indices columns;       // to be tried one by one
     Indices near_flaws{};  // more columns, worst first, which may be neighbours
   };
 

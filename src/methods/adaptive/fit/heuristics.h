@@ -17,9 +17,12 @@ namespace mbfio::adaptive {
 
 // Nodes that one interpolated value reads along an axis.
 inline Index grid_window(double digits) { return std::lround(4 * digits + 1); }
-// The window for targets that far outnumber the nodes, and for scattered ones, which pay it to the
-// power `dim`.
-inline Index short_window(double digits, int dim) {
+// The window for targets that far outnumber the nodes.
+inline Index short_window(double digits) {
+  return std::lround(std::max(2.4 * digits + 1, 4 * digits - 5));
+}
+// Scattered targets pay their window to the power `dim`.
+inline Index scattered_window(double digits, int dim) {
   return std::lround((dim == 3 ? 2 : 2.4) * digits + 1);
 }
 // Nodes per cycle of bandwidth that a window needs, as for a windowed sinc.
@@ -123,7 +126,7 @@ inline bool worth_keeping(double callback_cost, Index rank) {
 }
 // A family's P is read from memory, where the stage's is often in cache. So families must halve the
 // terms after saving this many, and may add this much memory for each target and source.
-inline constexpr Index kLeastFamilySaving = 12;
+inline constexpr Index kLeastFamilySaving = 8;
 inline constexpr double kFamilyBytesPerPoint = 128;
 
 // ---- The amplitude. Beyond these limits it is called back. ----

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <functional>
 #include <map>
 #include <utility>
 
@@ -36,43 +37,54 @@ std::vector<Indices> families_along(const TableContext &context, int level, int 
 // One merge's factors, scaled so that every term counts alike, less their known directions.
 class Residual {
  public:
-  Residual(const TermTable &q, Index local, const std::vector<double> &sizes)
-      : values_(q.terms.total()) {
-    for (Index t = 0; t < q.terms.total(); ++t) {
-      for (Index tree = 0; tree < q.stride; ++tree) {
-        values_[t][tree] = q.at(local, t, tree) * sizes[t];
+  Residual(const TermTable &q, const std::vector<double> &sizes, const simd::Loops<double> &loops)
+      : q_(q), sizes_(sizes), loops_(loops), terms_(q.terms.total()), values_(terms_ * q.stride) {}
+
+  void load(Index local) {
+    const Index width = q_.stride;
+    const auto scale = [&](const auto *from, Range terms) {
+      for (Index t = terms.first; t < terms.last; ++t, from += width) {
+        const double size = sizes_[t];
+        for (Index tree = 0; tree < width; ++tree) values_[t * width + tree] = from[tree] * size;
       }
-    }
+    };
+    scale(q_.f64_block(local), {0, q_.terms.f64});
+    scale(q_.f32_block(local), {q_.terms.f64, terms_});
   }
 
   // Returns each tree's part along a unit vector.
   PerTree remove(const double *unit) {
     PerTree parts{};
-    for (std::size_t t = 0; t < values_.size(); ++t) {
-      for (int tree = 0; tree < simd::kMaxLanes; ++tree) parts[tree] += unit[t] * values_[t][tree];
-    }
-    for (std::size_t t = 0; t < values_.size(); ++t) {
-      const double weight = unit[t];
-      for (int tree = 0; tree < simd::kMaxLanes; ++tree) values_[t][tree] -= weight * parts[tree];
-    }
+    PerTree opposite{};
+    loops_.combine(1, q_.stride, terms_, unit, values_.data(), parts.data(), false);
+    std::ranges::transform(parts, opposite.begin(), std::negate());
+    loops_.combine(terms_, q_.stride, 1, unit, opposite.data(), values_.data(), true);
     return parts;
   }
 
   // Appends the direction of the trees' longest residual, if that is longer than `allowed`.
   bool extend(std::vector<double> &basis, double allowed) const {
+    // Most residuals are short enough even when all the trees are taken together.
+    if (loops_.dot(std::ssize(values_), values_.data(), values_.data()) <= allowed * allowed)
+      return false;
     PerTree squares{};
-    for (const PerTree &term : values_) {
-      for (int tree = 0; tree < simd::kMaxLanes; ++tree) squares[tree] += term[tree] * term[tree];
+    for (Index at = 0; at < std::ssize(values_); at += q_.stride) {
+      for (Index tree = 0; tree < q_.stride; ++tree)
+        squares[tree] += values_[at + tree] * values_[at + tree];
     }
     const auto tree = std::ranges::max_element(squares) - squares.begin();
     const double length = std::sqrt(squares[tree]);
     if (length <= allowed) return false;
-    for (const PerTree &term : values_) basis.push_back(term[tree] / length);
+    for (Index t = 0; t < terms_; ++t) basis.push_back(values_[t * q_.stride + tree] / length);
     return true;
   }
 
  private:
-  std::vector<PerTree> values_;
+  const TermTable &q_;
+  const std::vector<double> &sizes_;
+  const simd::Loops<double> &loops_;
+  Index terms_;
+  std::vector<double> values_;  // [term][tree]
 };
 
 // Unit vectors that span each family's factors, by Gram-Schmidt.
@@ -83,8 +95,7 @@ struct Bases {
 };
 
 std::optional<Bases> find_bases(std::vector<Indices> families, const TermTable &q,
-                                const std::vector<double> &sizes, double allowed, Index most,
-                                Team &team) {
+                                const Residual &empty, double allowed, Index most, Team &team) {
   const Index terms = q.terms.total();
   const Index count = std::ssize(families);
   Bases bases{std::move(families), std::vector<std::vector<double>>(count), {}};
@@ -93,10 +104,11 @@ std::optional<Bases> find_bases(std::vector<Indices> families, const TermTable &
   team.run(count, [&](Index family, int /*worker*/) {
     std::vector<double> &units = bases.units[family];
     std::vector<double> &top = tops[family];
+    Residual residual = empty;
     for (const Index local : bases.families[family]) {
       if (failed) return;
       team.advance();
-      Residual residual(q, local, sizes);
+      residual.load(local);
       for (Index k = 0; k < std::ssize(top) || residual.extend(units, allowed); ++k) {
         if (k == most) return failed.store(true);
         if (k == std::ssize(top)) top.push_back(0);
@@ -122,7 +134,7 @@ TermCounts local_counts(const Bases &bases, const ErrorBudget &budget) {
 }
 
 LocalTerms express(Bases bases, const TermTable &q, const std::vector<double> &sizes,
-                   const ErrorBudget &budget, Team &team) {
+                   const Residual &empty, const ErrorBudget &budget, Team &team) {
   const Index terms = q.terms.total();
   Index members = 0;
   for (const Indices &family : bases.families) members += std::ssize(family);
@@ -130,10 +142,11 @@ LocalTerms express(Bases bases, const TermTable &q, const std::vector<double> &s
                     TermTable(local_counts(bases, budget), members, q.stride, team)};
   team.run(std::ssize(bases.families), [&](Index family, int /*worker*/) {
     std::vector<double> &weights = result.weights[family];
+    Residual residual = empty;
     for (const Index local : bases.families[family]) {
       team.advance();
       result.family[local] = family;
-      Residual residual(q, local, sizes);
+      residual.load(local);
       for (Index k = 0; k * terms < std::ssize(weights); ++k) {
         result.q.set(local, k, 0, q.stride, residual.remove(&weights[k * terms]).data());
       }
@@ -149,6 +162,7 @@ std::optional<LocalTerms> find_local_terms(const TableContext &context, int leve
                                            const TermTable &q, const std::vector<double> &sizes,
                                            double bytes_per_point, Team &team) {
   Index most = (q.terms.total() - kLeastFamilySaving) / 2;
+  const Residual empty(q, sizes, context.problem.loops<double>());
   std::optional<Bases> best;
   for (int axis = 0; most > 0 && axis < context.problem.sources().dim(); ++axis) {
     std::vector<Indices> families = families_along(context, level, axis, team);
@@ -157,14 +171,14 @@ std::optional<LocalTerms> find_local_terms(const TableContext &context, int leve
     const auto affordable = static_cast<Index>(
         std::clamp(bytes_per_point / 4 / static_cast<double>(count), 0.0, 1.0 * simd::kMaxRank));
     std::optional<Bases> bases =
-        find_bases(std::move(families), q, sizes, context.budget.truncation_cycles(),
+        find_bases(std::move(families), q, empty, context.budget.truncation_cycles(),
                    std::min(most, affordable), team);
     if (!bases || local_counts(*bases, context.budget).bytes(count) > bytes_per_point) continue;
     most = std::ssize(bases->magnitudes) - 1;
     best.swap(bases);
   }
   if (!best) return std::nullopt;
-  return express(*std::move(best), q, sizes, context.budget, team);
+  return express(*std::move(best), q, sizes, empty, context.budget, team);
 }
 
 }  // namespace mbfio::adaptive

@@ -75,8 +75,12 @@ class ShapeSearch {
     for (Index id = 0; id < std::ssize(shapes_); ++id) {
       for (int k = 0; k < problem_.sources().dim(); ++k) {
         if (depth(id)[k] == 0 || shapes_[id].cost == kNever) continue;
-        if (!axes_.auxiliary_grid()) finish(id, k, window_, best);
-        finish(id, k, short_window(budget_.digits(), axes_.dim()), best);
+        if (axes_.auxiliary_grid()) {
+          finish(id, k, scattered_window(budget_.digits(), axes_.dim()), best);
+        } else {
+          finish(id, k, window_, best);
+          finish(id, k, short_window(budget_.digits()), best);
+        }
       }
     }
   }
