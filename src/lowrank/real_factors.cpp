@@ -219,6 +219,27 @@ void RealFactors::right(const Sites &xi, double *out) const {
   skeleton_.extend_right(xi.count * width(), out);
 }
 
+Indices RealFactors::peak_sources(const Indices &terms, Team &team) const {
+  const PointSet &sources = problem_.sources();
+  const Index blocks = terms.empty() ? 0 : ceil_div(sources.size(), kLongestBlock);
+  std::vector<std::vector<Worst>> peaks(terms.size(), std::vector(blocks, Worst{.excess = 0}));
+  const auto search = [&](Index block, int /*worker*/) {
+    const Sites xi = every(sources, share(sources.size(), block, blocks), 1);
+    const Index n = xi.count * width();
+    Buffer<double> values(rank() * n);
+    right(xi, values.data());
+    for (std::size_t k = 0; k < terms.size(); ++k)
+      peaks[k][block].test(problem_.loops<double>(), xi, width(), &values[terms[k] * n], 1, 0);
+    team.spend(2 * static_cast<double>(xi.count) * extension_time());
+  };
+  team.run(blocks, search, problem_.thread_safe());
+  Indices found;
+  found.reserve(terms.size());
+  for (const std::vector<Worst> &term : peaks)
+    found.push_back(std::ranges::max(term, {}, &Worst::excess).point);
+  return found;
+}
+
 // What the error of each real number is relative to, from the right factors of `count` sources.
 std::vector<double> RealFactors::column_sizes(const double *right, Index count) const {
   std::vector<double> sizes(count * width(), typical_);

@@ -44,6 +44,8 @@ class RealFactors {
   // The few sources of the sample in which a term is largest, from its pivot down. A term that
   // may be rounding has its pivot alone.
   const Indices &strongest_sources(Index term) const { return strongest_sources_[term]; }
+  // The source in which each of some terms is largest, from a pass over all sources.
+  Indices peak_sources(const Indices &terms, Team &team) const;
 
   // out[t * count + i] for each term and point; for an amplitude, right() gives (re, im) pairs.
   void left(const Sites &x, double *out) const;

@@ -94,16 +94,19 @@ class LocalFeature : public testing::TestWithParam<bool> {
 
 TEST_P(LocalFeature, IsFoundByTheFitWhereNoWholeLineMeetsIt) {
   Rng rng(4);
-  for (int trial = 0; trial < 3; ++trial) {
-    const Index source = rng.below(kSize);
-    const Plan plan(with_feature(15, rng.below(kSize), source), {.method = MBFIO_METHOD_ADAPTIVE});
+  for (const Index width : {6, 6, 6, 10, 15}) {
+    const Index source = 3 * width + rng.below(kSize - 6 * width);
+    const Plan plan(with_feature(static_cast<double>(width), rng.below(kSize), source),
+                    {.method = MBFIO_METHOD_ADAPTIVE});
     EXPECT_EQ(plan.info(MBFIO_INFO_FULLY_CHECKED), 0);
     EXPECT_NE(plan.describe().find("a sample"), std::string::npos) << plan.describe();
     EXPECT_LT(work(plan), 0.02) << plan.describe();
-    const Vector one = impulse(kSize, source);
-    EXPECT_LE(relative_error(plan.apply(one), direct_sum(plan.op(), one)),
-              kSingleSourceFactor * 1e-4)
-        << plan.describe();
+    for (Index near = source - 3 * width; near <= source + 3 * width; ++near) {
+      const Vector one = impulse(kSize, near);
+      EXPECT_LE(relative_error(plan.apply(one), direct_sum(plan.op(), one)),
+                kSingleSourceFactor * 1e-4)
+          << "source " << near << " of " << plan.describe();
+    }
   }
 }
 

@@ -57,6 +57,39 @@ class Flawed final : public mbfio::MethodOf<Flawed> {
   std::map<Index, double> flaws_;
 };
 
+// A square matrix with flaws in one row alone. Each is a column's relative error, in tolerances.
+class Spotted final : public mbfio::MethodOf<Spotted> {
+ public:
+  Spotted(const mbfio::Problem &problem, Index row, std::map<Index, double> flaws)
+      : exact_(make_direct(problem, {})),
+        size_(problem.sources().size()),
+        row_(row),
+        flaws_(std::move(flaws)) {}
+
+  template <class T>
+  void run(Direction direction, Index count, const std::complex<T> *in, std::complex<T> *out,
+           mbfio::Team &team) const {
+    exact_->apply(direction, count, in, out, team);
+    const bool forward = direction == Direction::forward;
+    for (Index at = 0; at < count * size_; at += size_) {
+      for (const auto &[source, size] : flaws_) {
+        const auto entry = static_cast<T>(size * kTolerance * std::sqrt(size_));
+        out[at + (forward ? row_ : source)] += entry * in[at + (forward ? source : row_)];
+      }
+    }
+  }
+
+  int id() const override { return MBFIO_METHOD_DIRECT; }
+  mbfio::Cost cost() const override { return exact_->cost(); }
+  std::string describe() const override { return "spotted"; }
+
+ private:
+  mbfio::MethodPtr exact_;
+  Index size_;
+  Index row_;
+  std::map<Index, double> flaws_;
+};
+
 class Columns : public testing::Test {
  protected:
   std::map<Index, double> in_all_landmarks(double size) const {
@@ -64,9 +97,9 @@ class Columns : public testing::Test {
     for (const Index source : landmarks_) flaws[source] = size;
     return flaws;
   }
-  mbfio::Verdict check(const Flawed &method) {
+  mbfio::Verdict check(const mbfio::Method &method, const mbfio::Lines &features = {}) {
     const mbfio::ProbeSettings settings{kTolerance / 100, 1, true, 1e9};
-    return mbfio::Checker(problem_, kTolerance, 1, settings, team_).check(method, false);
+    return mbfio::Checker(problem_, kTolerance, 1, settings, team_).check(method, false, features);
   }
 
   Callbacks callbacks_{on_frequencies({24, 24}, linear())};
@@ -95,6 +128,23 @@ TEST_F(Columns, OneThatMissesIsFoundWhereverItLiesInItsGroup) {
     EXPECT_FALSE(verdict.passed) << "source " << source;
     EXPECT_EQ(verdict.sources.outliers, mbfio::Indices{source});
   }
+}
+
+// The flaws are parallel, so some random phases would cancel them in a group.
+TEST_F(Columns, TheWorstNearAFeatureAreFoundFromAnyLineThroughIt) {
+  int unseen = 0;
+  for (Index row = 100; row < 120; ++row) {
+    const Index first = row + 100;
+    const Spotted method(problem_, row, {{first, 0.5}, {first + 1, 5.5}, {first + 2, 5.5}});
+    if (!check(method).passed) continue;
+    ++unseen;
+    for (const mbfio::Lines &feature : {mbfio::Lines{{}, {first}}, mbfio::Lines{{row}, {}}}) {
+      const mbfio::Verdict verdict = check(method, feature);
+      EXPECT_FALSE(verdict.passed) << "row " << row;
+      EXPECT_EQ(verdict.sources.outliers, (mbfio::Indices{first + 1, first + 2})) << "row " << row;
+    }
+  }
+  EXPECT_GE(unseen, 10);
 }
 
 }  // namespace

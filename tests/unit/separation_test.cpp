@@ -170,7 +170,8 @@ TEST(Separation, ReadsFewEntriesAndRefusesOnASample) {
   };
   const auto mild = [](const Point &x, const Point &xi) { return smooth(x, {xi[0] / 9, 0, 0}); };
   ASSERT_TRUE(separate(counted(mild), {.tolerance = 1e-4, .max_rank = 32}));
-  EXPECT_LT(entries, 30 * 80000);
+  // Each point meets 26 partners in the test, and a few pivots.
+  EXPECT_LT(entries, 36 * 80000);
   EXPECT_FALSE(separate(counted(mild), {.tolerance = 1e-4, .max_rank = 1}));
   EXPECT_LT(entries, 80000);
   const auto wild = [](const Point &x, const Point &xi) { return phasor(dot(x, xi)); };

@@ -162,8 +162,8 @@ std::variant<Fit, std::string> fit_butterfly(const Problem &problem, const Reque
   }
 
   Lines features;
-  if (phase) add_local_features(phase->factors, context.axes, *stages, features);
-  if (amplitude) add_local_features(*amplitude, context.axes, *stages, features);
+  if (phase) add_local_features(phase->factors, context.axes, *stages, features, team);
+  if (amplitude) add_local_features(*amplitude, context.axes, *stages, features, team);
 
   std::vector<int> stage_of = context.stage_of_levels();
   const bool by_callback = !phase;

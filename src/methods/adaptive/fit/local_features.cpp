@@ -29,11 +29,11 @@ double crowding(const Indices &nodes, Index position) {
 }  // namespace
 
 void add_local_features(const RealFactors &factors, const TargetAxes &axes,
-                        std::span<const Stage> stages, Lines &features) {
+                        std::span<const Stage> stages, Lines &features, Team &team) {
   const std::vector<double> sizes = factors.left_sizes();
-  Index found = 0;
+  Indices local;
   // The last terms are the most local ones.
-  for (Index t = factors.rank() - 1; t >= 0 && found < kMostFeatureTerms; --t) {
+  for (Index t = factors.rank() - 1; t >= 0 && std::ssize(local) < kMostFeatureTerms; --t) {
     if (sizes[t] > kLocalTerm) continue;
     const MultiIndex target = axes.nearest(factors.pivot_targets(), t);
     double most = 0;
@@ -43,12 +43,14 @@ void add_local_features(const RealFactors &factors, const TargetAxes &axes,
       }
     }
     if (most < kCrowdedNodes) continue;
-    ++found;
+    local.push_back(t);
     unite(features.sources, factors.strongest_sources(t));
     // A pivot on an auxiliary grid need not be one of the targets.
     const Indices &targets = factors.pivot_targets().indices;
     if (!targets.empty()) unite(features.targets, std::span(&targets[t], 1));
   }
+  // The sample may have met only a feature's tail.
+  unite(features.sources, factors.peak_sources(local, team));
 }
 
 }  // namespace mbfio::adaptive

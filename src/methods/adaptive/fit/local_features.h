@@ -10,9 +10,9 @@
 
 namespace mbfio::adaptive {
 
-// Adds the lines through each pivot of `factors` on which the nodes of some stage have closed in.
+// Adds lines through each term of `factors` on whose pivot the nodes of some stage have closed in.
 // Only a few of the kernels there were trained on, so the others may be the worst of all.
 void add_local_features(const RealFactors &factors, const TargetAxes &axes,
-                        std::span<const Stage> stages, Lines &features);
+                        std::span<const Stage> stages, Lines &features, Team &team);
 
 }  // namespace mbfio::adaptive
