@@ -154,7 +154,7 @@ Checker::Findings Checker::judge_every_entry(const Method &method) {
     // Summing them directly is one way to settle the doubt.
     verdict.sources.outliers = std::move(doubtful);
   } else {
-    found.columns = std::move(doubtful);
+    found.doubtful = std::move(doubtful);
   }
   return found;
 }
@@ -208,11 +208,16 @@ Checker::Findings Checker::judge_sample(const Method &method, Lines leads) {
   const Indices &hard = found.verdict.sources.hard;
   unite(found.columns, std::span(hard).first(std::min(kHardColumns, std::ssize(hard))));
   if (found.verdict.passed) {
-    unite(found.columns, failed_columns_);
+    unite(found.doubtful, failed_columns_);
+    if (found.verdict.sources.worst > kAllowedColumn * tolerance_)
+      unite(found.doubtful, std::span(hard).first(1));
+    std::erase_if(found.columns,
+                  [&](Index j) { return std::ranges::binary_search(found.doubtful, j); });
     found.near_flaws = worst_columns_near(method, std::move(leads), found.norm);
   }
-  found.verdict.evidence = text("checked on a sample of ", rows.points.size(), " whole rows and ",
-                                columns.points.size() + found.columns.size(), " whole columns");
+  found.verdict.evidence =
+      text("checked on a sample of ", rows.points.size(), " whole rows and ",
+           columns.points.size() + found.columns.size() + found.doubtful.size(), " whole columns");
   if (!found.verdict.passed) failed_samples_.emplace_back(std::move(columns), std::move(rows));
   return found;
 }
@@ -272,13 +277,15 @@ double Checker::check_neighbours(const Method &method, std::span<const Index> co
 Verdict Checker::check(const Method &method, bool full, Lines features) {
   const TimedStep timed("check");
   problem_.processes().require_same_plan(method.describe());
-  auto [verdict, norm, columns, near_flaws] =
+  auto [verdict, norm, columns, doubtful, near_flaws] =
       full ? judge_every_entry(method) : judge_sample(method, std::move(features));
   if (verdict.passed) {
     // Many weak rows are the tail of an error that the promise allows, and other columns would
     // show others.
     if (std::ssize(verdict.targets.outliers) > kMostOutlyingTargets) verdict.targets.outliers = {};
     double miss = check_columns(method, columns, norm, verdict.sources);
+    for (const Index &column : doubtful)
+      miss = std::max(miss, check_columns(method, {&column, 1}, norm, verdict.sources));
     miss = std::max(miss, check_neighbours(method, near_flaws, norm, verdict.sources));
     verdict.excess = std::max(verdict.excess, miss / (kAllowedColumn * tolerance_));
     verdict.passed = verdict.excess <= 1;

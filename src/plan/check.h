@@ -63,7 +63,8 @@ class Checker {
   struct Findings {
     Verdict verdict;
     double norm = 0;       // the squared one of the matrix
-    Indices columns;       // to be tried one by one
+    Indices columns;       // that are likely to pass, and may be cleared as a group
+    Indices doubtful{};    // columns that are each tried alone, since like errors can cancel
     Indices near_flaws{};  // more columns, worst first, which may be neighbours
   };
 

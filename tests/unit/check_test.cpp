@@ -97,9 +97,10 @@ class Columns : public testing::Test {
     for (const Index source : landmarks_) flaws[source] = size;
     return flaws;
   }
-  mbfio::Verdict check(const mbfio::Method &method, const mbfio::Lines &features = {}) {
+  mbfio::Verdict check(const mbfio::Method &method, const mbfio::Lines &features = {},
+                       bool full = false) {
     const mbfio::ProbeSettings settings{kTolerance / 100, 1, true, 1e9};
-    return mbfio::Checker(problem_, kTolerance, 1, settings, team_).check(method, false, features);
+    return mbfio::Checker(problem_, kTolerance, 1, settings, team_).check(method, full, features);
   }
 
   Callbacks callbacks_{on_frequencies({24, 24}, linear())};
@@ -145,6 +146,18 @@ TEST_F(Columns, TheWorstNearAFeatureAreFoundFromAnyLineThroughIt) {
     }
   }
   EXPECT_GE(unseen, 10);
+}
+
+TEST_F(Columns, WithLikeErrorsNeverCancelInTheFullCheck) {
+  for (const double sign : {1, -1}) {
+    for (Index count = 2; count <= 6; ++count) {
+      std::map<Index, double> flaws;
+      for (Index k = 0; k < count; ++k) flaws[200 + k] = 4.5 * std::pow(sign, k);
+      const mbfio::Verdict verdict = check(Spotted(problem_, 100, flaws), {}, true);
+      EXPECT_FALSE(verdict.passed) << count << " columns";
+      EXPECT_EQ(std::ssize(verdict.sources.outliers), count);
+    }
+  }
 }
 
 }  // namespace
