@@ -224,7 +224,7 @@ Indices RealFactors::peak_sources(const Indices &terms, Team &team) const {
   const Index blocks = terms.empty() ? 0 : ceil_div(sources.size(), kLongestBlock);
   std::vector<std::vector<Worst>> peaks(terms.size(), std::vector(blocks, Worst{.excess = 0}));
   const auto search = [&](Index block, int /*worker*/) {
-    const Sites xi = every(sources, share(sources.size(), block, blocks), 1);
+    const Sites xi = sources.sites(share(sources.size(), block, blocks));
     const Index n = xi.count * width();
     Buffer<double> values(rank() * n);
     right(xi, values.data());

@@ -17,8 +17,8 @@ namespace {
 constexpr Index kLines = 24;  // of each side, in the first sample
 constexpr Index kMostDoublings = 3;
 constexpr Index kHardPoints = 12;
-constexpr Index kHardColumns = 5;  // that are tried on their own, besides the landmarks
-constexpr Index kPassedNeighbours = 3;
+constexpr Index kHardColumns = 5;       // that join the landmarks' group
+constexpr Index kPassedNeighbours = 3;  // after which the lesser ones near a flaw are trusted
 // From here on, even the halves of a group of like columns would barely pass.
 constexpr double kExcessOfThreeParts = 1.3;
 constexpr Index kMostOutlyingTargets = 32;
@@ -261,12 +261,11 @@ double Checker::check_columns(const Method &method, std::span<const Index> colum
   return worst;
 }
 
-// Neighbours have like errors, which can cancel in a group. So each is tried alone, from the worst
-// down, until a few have passed.
-double Checker::check_neighbours(const Method &method, std::span<const Index> columns,
-                                 double whole_norm, Suspects &found) {
+// Like errors can cancel in a group, so each column is tried alone until `enough` have passed.
+double Checker::check_alone(const Method &method, std::span<const Index> columns, Index enough,
+                            double whole_norm, Suspects &found) {
   double worst = 0;
-  for (Index i = 0, passed = 0; i < std::ssize(columns) && passed < kPassedNeighbours; ++i) {
+  for (Index i = 0, passed = 0; i < std::ssize(columns) && passed < enough; ++i) {
     const double error = check_columns(method, columns.subspan(i, 1), whole_norm, found);
     passed += error == 0 ? 1 : 0;
     worst = std::max(worst, error);
@@ -284,9 +283,10 @@ Verdict Checker::check(const Method &method, bool full, Lines features) {
     // show others.
     if (std::ssize(verdict.targets.outliers) > kMostOutlyingTargets) verdict.targets.outliers = {};
     double miss = check_columns(method, columns, norm, verdict.sources);
-    for (const Index &column : doubtful)
-      miss = std::max(miss, check_columns(method, {&column, 1}, norm, verdict.sources));
-    miss = std::max(miss, check_neighbours(method, near_flaws, norm, verdict.sources));
+    miss =
+        std::max(miss, check_alone(method, doubtful, std::ssize(doubtful), norm, verdict.sources));
+    miss =
+        std::max(miss, check_alone(method, near_flaws, kPassedNeighbours, norm, verdict.sources));
     verdict.excess = std::max(verdict.excess, miss / (kAllowedColumn * tolerance_));
     verdict.passed = verdict.excess <= 1;
   }

@@ -77,8 +77,8 @@ class Checker {
   Suspects suspects(Probe &probe, double whole_norm) const;
   double check_columns(const Method &method, std::span<const Index> columns, double whole_norm,
                        Suspects &found);
-  double check_neighbours(const Method &method, std::span<const Index> columns, double whole_norm,
-                          Suspects &found);
+  double check_alone(const Method &method, std::span<const Index> columns, Index enough,
+                     double whole_norm, Suspects &found);
   double typical_norm(Direction direction, double whole_norm) const;
   Index lines() const;
   Draw first_columns();
