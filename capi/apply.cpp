@@ -11,12 +11,11 @@ template <class U>
 int apply(const char *function, const mbfio_plan *handle, Direction direction, Index count,
           const U *input, U *output) {
   return guarded(function, [&] {
-    const Summary &summary = required(handle, "plan")->summary();
+    const Summary &summary = required(handle, "plan")->value.summary();
     require_arrays(count, input, summary.inputs_of(direction), output,
                    summary.outputs_of(direction), summary.parts() * Index{sizeof(U)});
     if (count == 0) return;
-    std::visit([&](const auto &plan) { plan.apply(direction, count, input, output); },
-               handle->value);
+    handle->value.apply(direction, count, input, output);
   });
 }
 
@@ -43,7 +42,7 @@ int mbfio_apply_adjoint_f32(const mbfio_plan *plan, int64_t count, const float *
 int mbfio_apply_direct(const mbfio_plan *plan, int direction, const double *input, int64_t n,
                        const int64_t *indices, double *output) {
   return guarded(__func__, [&] {
-    const Summary &summary = required(plan, "plan")->summary();
+    const Summary &summary = required(plan, "plan")->value.summary();
     const Direction way = checked_direction(direction);
     require_between("n", n, 0, kMostPoints);
     if (n == 0) return;
@@ -55,8 +54,7 @@ int mbfio_apply_direct(const mbfio_plan *plan, int direction, const double *inpu
       if (indices[i] >= 0 && indices[i] <= last) continue;
       require_between(text("indices[", i, "]").c_str(), indices[i], 0, last);
     }
-    const std::span listed(indices, n);
-    std::visit([&](const auto &one) { one.apply_direct(way, input, listed, output); }, plan->value);
+    plan->value.apply_direct(way, input, std::span(indices, n), output);
   });
 }
 
@@ -69,8 +67,6 @@ int mbfio_estimate_error(const mbfio_plan *plan, int direction, const double *in
     required(output, "output");
     require_between("samples", samples, 1, kMostPoints);
     required(error, "error");
-    *error = std::visit(
-        [&](const auto &one) { return one.estimate_error(way, input, output, samples, seed); },
-        plan->value);
+    *error = plan->value.estimate_error(way, input, output, samples, seed);
   });
 }

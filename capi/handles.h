@@ -1,8 +1,5 @@
 #pragma once
 
-#include <variant>
-
-#include "plan/delay_and_sum.h"
 #include "plan/plan.h"
 
 struct mbfio_points {
@@ -18,10 +15,5 @@ struct mbfio_options {
 };
 
 struct mbfio_plan {
-  const mbfio::Summary &summary() const {
-    return std::visit([](const auto &plan) -> const mbfio::Summary & { return plan.summary(); },
-                      value);
-  }
-
-  std::variant<mbfio::Plan, mbfio::DelayAndSum> value;
+  mbfio::Plan value;
 };

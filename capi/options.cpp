@@ -85,8 +85,8 @@ int mbfio_options_set_expected_applies(mbfio_options *options, int64_t applies) 
 
 int mbfio_options_set_check(mbfio_options *options, int check) {
   return guarded(__func__, [&] {
-    require_between("check", check, MBFIO_CHECK_AUTO, MBFIO_CHECK_FULL,
-                    "MBFIO_CHECK_AUTO or MBFIO_CHECK_FULL");
+    require_between("check", check, MBFIO_CHECK_AUTO, MBFIO_CHECK_SAMPLE,
+                    "MBFIO_CHECK_AUTO, MBFIO_CHECK_FULL or MBFIO_CHECK_SAMPLE");
     value_of(options).check = check;
   });
 }

@@ -2,6 +2,7 @@
 #include "barrier.h"
 #include "handles.h"
 #include "info.h"
+#include "problem/record.h"
 #include "problem/spectrum.h"
 
 using namespace mbfio;
@@ -50,18 +51,21 @@ int mbfio_plan_create_delay_and_sum(const mbfio_points *targets, const mbfio_poi
                           required(traces, "traces")->value.with_layout(chosen.layout),
                           required(kernel, "kernel")->value, simd::choose_instruction_set()};
     require_between("samples", samples, 1, kMostPoints / problem.sources().size());
-    result = new mbfio_plan{DelayAndSum(problem, {samples, t0, dt, low, high}, chosen)};
+    result = new mbfio_plan{Plan(
+        problem.with_record(std::make_shared<const Record>(samples, t0, dt, low, high)), chosen)};
   });
 }
 
 int mbfio_plan_get_info(const mbfio_plan *plan, int what, double *value) {
-  return guarded(
-      __func__, [&] { *required(value, "value") = info(required(plan, "plan")->summary(), what); });
+  return guarded(__func__, [&] {
+    *required(value, "value") = info(required(plan, "plan")->value.summary(), what);
+  });
 }
 
 const char *mbfio_plan_describe(const mbfio_plan *plan) {
   const char *description = "";
-  guarded(__func__, [&] { description = required(plan, "plan")->summary().description.c_str(); });
+  guarded(__func__,
+          [&] { description = required(plan, "plan")->value.summary().description.c_str(); });
   return description;
 }
 

@@ -54,9 +54,12 @@ enum {
   MBFIO_METHOD_BLOCKS = 6       /* parts of the matrix, each by its own method */
 };
 
-/* How much of the matrix planning compares with exact sums: all of it where that is cheap and
- * else a sample, or all of it at the price of a direct sum. */
-enum { MBFIO_CHECK_AUTO = 0, MBFIO_CHECK_FULL = 1 };
+/* How much of the matrix planning compares with exact sums. */
+enum {
+  MBFIO_CHECK_AUTO = 0,  /* every value of a kernel by index, and a sample of a formula */
+  MBFIO_CHECK_FULL = 1,  /* every entry, at the price of a direct sum */
+  MBFIO_CHECK_SAMPLE = 2 /* a sample, also of a kernel by index */
+};
 
 /* The order of a grid's values and flat indices: last axis fastest, or first axis fastest. */
 enum { MBFIO_LAYOUT_C = 0, MBFIO_LAYOUT_FORTRAN = 1 };

@@ -11,7 +11,7 @@ module mbfio_c
   integer, parameter :: MBFIO_METHOD_AUTO = 0, MBFIO_METHOD_DIRECT = 1, &
     MBFIO_METHOD_MULTISCALE = 2, MBFIO_METHOD_ADAPTIVE = 3, MBFIO_METHOD_LOWRANK_FFT = 4, &
     MBFIO_METHOD_STACK = 5, MBFIO_METHOD_BLOCKS = 6
-  integer, parameter :: MBFIO_CHECK_AUTO = 0, MBFIO_CHECK_FULL = 1
+  integer, parameter :: MBFIO_CHECK_AUTO = 0, MBFIO_CHECK_FULL = 1, MBFIO_CHECK_SAMPLE = 2
   integer, parameter :: MBFIO_LAYOUT_C = 0, MBFIO_LAYOUT_FORTRAN = 1
   integer, parameter :: MBFIO_FORWARD = 0, MBFIO_ADJOINT = 1
   integer, parameter :: MBFIO_INFO_INPUT_SIZE = 0, MBFIO_INFO_OUTPUT_SIZE = 1, &

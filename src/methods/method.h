@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <type_traits>
 
 #include "methods/cost_model.h"
 #include "problem/problem.h"
@@ -31,14 +32,19 @@ class Method {
   Method &operator=(const Method &) = delete;
   virtual ~Method() = default;
 
-  // Overwrites `count` output vectors. The arrays are distinct, and the inputs are finite
-  // and of order 1. The adjoint is the exact transpose. It reports about own_evaluations() units
-  // of work to the team, and bounds its own workspace however large `count` is. It is collective,
-  // and a vector holds the values of this process's own points.
-  virtual void apply(Direction direction, Index count, const std::complex<float> *in,
-                     std::complex<float> *out, Team &team) const = 0;
-  virtual void apply(Direction direction, Index count, const std::complex<double> *in,
-                     std::complex<double> *out, Team &team) const = 0;
+  // Overwrites `count` output vectors of real values or of (re, im) pairs. The arrays are distinct,
+  // and the inputs are finite and far from overflow. The adjoint is the exact transpose. It reports
+  // about own_evaluations() units of work to the team, and bounds its own workspace however large
+  // `count` is. It is collective, and a vector holds the values of this process's own points.
+  virtual void apply(Direction direction, Index count, const float *in, float *out,
+                     Team &team) const = 0;
+  virtual void apply(Direction direction, Index count, const double *in, double *out,
+                     Team &team) const = 0;
+  template <class T>
+  void apply(Direction direction, Index count, const std::complex<T> *in, std::complex<T> *out,
+             Team &team) const {
+    apply(direction, count, reinterpret_cast<const T *>(in), reinterpret_cast<T *>(out), team);
+  }
 
   virtual int id() const = 0;  // MBFIO_METHOD_*
   virtual Cost cost() const = 0;
@@ -46,19 +52,32 @@ class Method {
   virtual std::string describe() const = 0;                              // one line
 };
 
-// Serves both precisions from Derived::run<T>.
-template <class Derived>
+// Serves both precisions from Derived::run<T>, whose arrays hold Value<T>.
+template <class Derived, template <class> class Value = std::complex>
 class MethodOf : public Method {
  public:
-  void apply(Direction direction, Index count, const std::complex<float> *in,
-             std::complex<float> *out, Team &team) const final {
-    static_cast<const Derived *>(this)->run(direction, count, in, out, team);
+  using Method::apply;
+  void apply(Direction direction, Index count, const float *in, float *out,
+             Team &team) const final {
+    apply_to_values(direction, count, in, out, team);
   }
-  void apply(Direction direction, Index count, const std::complex<double> *in,
-             std::complex<double> *out, Team &team) const final {
-    static_cast<const Derived *>(this)->run(direction, count, in, out, team);
+  void apply(Direction direction, Index count, const double *in, double *out,
+             Team &team) const final {
+    apply_to_values(direction, count, in, out, team);
+  }
+
+ private:
+  template <class T>
+  void apply_to_values(Direction direction, Index count, const T *in, T *out, Team &team) const {
+    static_cast<const Derived *>(this)->run(direction, count,
+                                            reinterpret_cast<const Value<T> *>(in),
+                                            reinterpret_cast<Value<T> *>(out), team);
   }
 };
+
+// For a method whose run<T> takes plain numbers.
+template <class Derived>
+using RealMethodOf = MethodOf<Derived, std::type_identity_t>;
 
 using MethodPtr = std::shared_ptr<const Method>;
 

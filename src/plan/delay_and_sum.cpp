@@ -1,4 +1,4 @@
-#include "plan/delay_and_sum.h"
+#include "plan/planner.h"
 
 #include <cmath>
 #include <utility>
@@ -49,32 +49,12 @@ std::optional<Choice> better_choice(const Problem &problem, const Options &optio
 
 }  // namespace
 
-DelayAndSum::DelayAndSum(Problem problem, const stack::Record &record, const Options &options)
-    : problem_(std::move(problem)),
-      record_(record),
-      options_(resolved(options, problem_.processes())) {
-  const std::string sides =
-      text("delay and sum, targets ", problem_.targets().describe(), ", traces ",
-           problem_.sources().describe(), ", ", record.describe());
-  require_memory(staging_bytes(), options_.memory_limit, "one apply (" + sides + ")");
-  const Choice choice = choose();
-  single_enough_ = choice.single_enough;
-  const Cost cost = method_->cost();
-  const double bytes = problem_.targets().bytes() + problem_.sources().bytes() + cost.plan_bytes +
-                       cost.work_bytes + staging_bytes();
-  summary_ = summarise(problem_, options_, choice, cost, bytes, sides, method_->describe(), "");
-  summary_.inputs *= record.samples();
-  summary_.is_real = true;
-  summary_.method = method_->id();
-  Team(1, options_.progress).finish();
-}
-
-// Sets the method, and returns the rest of the choice.
-Choice DelayAndSum::choose() {
+Choice choose_delay_and_sum(const Problem &problem_, const Options &options_) {
+  const Record &record_ = *problem_.record();
   const double tolerance = options_.tolerance;
   const stack::DelaySurvey survey(problem_, record_, tolerance);
   Request request = request_for(options_);
-  request.memory_limit -= staging_bytes();
+  request.memory_limit -= vector_bytes(problem_);
   const stack::RealStackBuilder builder(problem_, record_, survey, request);
 
   // Only the ordinary planner has the other methods, and the check of every entry.
@@ -87,7 +67,7 @@ Choice DelayAndSum::choose() {
         std::make_shared<const stack::SpectralProblem>(problem_, record_, survey, tolerance);
     Options inner = options_;
     inner.tolerance = spectral->tolerance();
-    const double beside = staging_bytes() + spectral->work_bytes(options_.threads);
+    const double beside = vector_bytes(problem_) + spectral->work_bytes(options_.threads);
     inner.memory_limit -= beside;
     Team team(options_.threads, step.own());
     std::optional<Choice> choice;
@@ -99,7 +79,8 @@ Choice DelayAndSum::choose() {
                              builder.total_time().value_or(Request{}.time_limit), team);
     }
     if (choice) {
-      method_ = stack::SpectralProblem::sum(spectral, std::move(choice->method), options_.threads);
+      choice->method =
+          stack::SpectralProblem::sum(spectral, std::move(choice->method), options_.threads);
       return *std::move(choice);
     }
   }
@@ -114,72 +95,13 @@ Choice DelayAndSum::choose() {
          ", as when the delays are too many samples long to "
          "hold it; raise the tolerance");
   }
-  method_ = result.method;
+  choice.method = result.method;
   choice.reason = forced ? "the options ask for it"
                          : "it takes the least time for planning and the expected applies";
   choice.evidence = "checked against exact sums on a few traces";
   choice.error = result.error;
   choice.single_enough = float_suffices(tolerance, survey.sample.largest_weight);
   return choice;
-}
-
-double DelayAndSum::staging_bytes() const {
-  return (static_cast<double>(problem_.sources().size()) * static_cast<double>(record_.samples()) +
-          static_cast<double>(problem_.targets().size())) *
-         sizeof(double);
-}
-
-Vectors DelayAndSum::vectors(Direction direction) const {
-  return {problem_.isa(), 1, summary_.inputs_of(direction), summary_.outputs_of(direction)};
-}
-
-template <class U>
-void DelayAndSum::apply(Direction direction, Index count, const U *input, U *output) const {
-  const Index batch = batch_size(options_.memory_limit - summary_.bytes,
-                                 method_->cost().work_bytes + staging_bytes());
-  Team team(options_.threads, options_.progress);
-  const auto work = [&](Index some, auto *in, auto *out) {
-    method_->apply(direction, some, in, out, team);
-  };
-  const Vectors arrays = vectors(direction);
-  const auto apply_in = [&]<class T>(T /*precision*/) {
-    arrays.apply<T, U>(count, input, output, batch, summary_.evaluations, problem_.processes(),
-                       team, work);
-  };
-  single_enough_ ? apply_in(U{}) : apply_in(double{});
-}
-
-template void DelayAndSum::apply(Direction, Index, const float *, float *) const;
-template void DelayAndSum::apply(Direction, Index, const double *, double *) const;
-
-void DelayAndSum::apply_direct(Direction direction, const double *input,
-                               std::span<const Index> indices, double *output) const {
-  Vectors arrays = vectors(direction);
-  arrays.outputs = std::ssize(indices);
-  Team team(options_.threads, options_.progress);
-  const auto work = [&](Index /*count*/, const double *in, double *out) {
-    stack::exact_delay_and_sum(problem_, record_, direction, {0, problem_.sources().size()}, in,
-                               indices, out, team);
-  };
-  const double pairs =
-      static_cast<double>(arrays.outputs) * static_cast<double>(problem_.inputs(direction).size());
-  arrays.apply<double, double>(1, input, output, 1, pairs, problem_.processes(), team, work);
-}
-
-double DelayAndSum::estimate_error(Direction direction, const double *input, const double *output,
-                                   Index samples, std::uint64_t seed) const {
-  const Vectors arrays = vectors(direction);
-  arrays.finite_size(output, arrays.outputs, "output");
-  const Indices indices = Random(seed).distinct(samples, arrays.outputs);
-  Buffer<double> exact(std::ssize(indices));
-  apply_direct(direction, input, indices, exact.data());
-  double miss = 0;
-  double norm = 0;
-  for (Index i = 0; i < exact.size(); ++i) {
-    miss = std::hypot(miss, output[indices[i]] - exact[i]);
-    norm = std::hypot(norm, exact[i]);
-  }
-  return relative_size(miss, norm);
 }
 
 }  // namespace mbfio

@@ -4,8 +4,8 @@
 #include <cmath>
 #include <utility>
 
-#include "methods/direct.h"
 #include "problem/direct_sum.h"
+#include "problem/record.h"
 #include "problem/spectrum.h"
 #include "support/buffer.h"
 #include "support/error.h"
@@ -15,41 +15,33 @@
 namespace mbfio {
 namespace {
 
-template <class T>
-T *scalars(std::complex<T> *values) {
-  return reinterpret_cast<T *>(values);
+std::string sides_of(const Problem &problem) {
+  const std::string targets = "targets " + problem.targets().describe();
+  const std::string sources = problem.sources().describe();
+  if (const Record *record = problem.record()) {
+    return text("delay and sum, ", targets, ", traces ", sources, ", ", record->describe());
+  }
+  return text(problem.periodic() ? "periodic, " : "", targets, ", sources ", sources);
 }
+
+Complex *as_complex(double *parts) { return reinterpret_cast<Complex *>(parts); }
 
 }  // namespace
 
 Plan::Plan(Problem problem, const Options &options)
     : problem_(std::move(problem)), options_(resolved(options, problem_.processes())) {
-  const std::string sides =
-      text(problem_.periodic() ? "periodic, " : "", "targets ", problem_.targets().describe(),
-           ", sources ", problem_.sources().describe());
-  require_memory(staging_bytes(), options_.memory_limit, "one apply (" + sides + ")");
+  const std::string sides = sides_of(problem_);
+  require_memory(vector_bytes(problem_), options_.memory_limit, "one apply (" + sides + ")");
   Team team(options_.threads, options_.progress);
   choice_ = choose_method(problem_, options_, team);
-
-  const Method &method = *choice_.method;
-  const Cost cost = method.cost();
-  const double bytes = problem_.targets().bytes() + problem_.sources().bytes() + cost.plan_bytes +
-                       cost.work_bytes + staging_bytes();
-  summary_ =
-      summarise(problem_, options_, choice_, cost, bytes, sides, method.describe(),
-                text(", ", number_text(cost.time / direct_time(problem_, problem_.pairs()), 2),
-                     " of the direct sum's modelled time"));
-  summary_.method = method.id();
-  summary_.evaluations = method.own_evaluations();
-  problem_.processes().require_same_plan(method.describe());
+  summary_ = summarise(problem_, options_, choice_, sides);
+  problem_.processes().require_same_plan(choice_.method->describe());
   team.finish();
 }
 
-double Plan::staging_bytes() const { return problem_.most_values() * sizeof(Complex); }
-
 Vectors Plan::vectors(Direction direction) const {
-  return {problem_.isa(), 2, summary_.inputs_of(direction), summary_.outputs_of(direction),
-          problem_.periodic()};
+  return {problem_.isa(), summary_.parts(), summary_.inputs_of(direction),
+          summary_.outputs_of(direction), problem_.periodic()};
 }
 
 template <class U>
@@ -71,13 +63,13 @@ void Plan::apply_in(Direction direction, Index count, const U *input, U *output)
     for (Index v = 0; problem_.periodic() && forward && v < some; ++v) {
       spectrum(problem_, direction, in + v * arrays.inputs, out, team);
     }
-    choice_.method->apply(direction, some, in, out, team);
+    choice_.method->apply(direction, some, in_parts, out_parts, team);
     for (Index v = 0; problem_.periodic() && !forward && v < some; ++v) {
       spectrum(problem_, direction, out + v * arrays.outputs, in, team);
     }
   };
   const Index batch = batch_size(options_.memory_limit - summary_.bytes,
-                                 choice_.method->cost().work_bytes + staging_bytes());
+                                 choice_.method->cost().work_bytes + vector_bytes(problem_));
   arrays.apply<T, U>(count, input, output, batch, summary_.evaluations, problem_.processes(), team,
                      work);
 }
@@ -85,75 +77,74 @@ void Plan::apply_in(Direction direction, Index count, const U *input, U *output)
 template void Plan::apply(Direction, Index, const float *, float *) const;
 template void Plan::apply(Direction, Index, const double *, double *) const;
 
+// A periodic plan's sums are between its frequencies and its targets, without the FFT.
+void Plan::exact_sums(Direction direction, const double *in, std::span<const Index> indices,
+                      double *out, Team &team) const {
+  team.begin_stage(1, static_cast<double>(indices.size()) *
+                          static_cast<double>(problem_.inputs(direction).size()));
+  if (const Record *record = problem_.record()) {
+    return exact_delay_and_sum(problem_, *record, direction, {0, problem_.sources().size()}, in,
+                               indices, out, team);
+  }
+  const Selection all = problem_.inputs(direction);
+  const Selection some(problem_.outputs(direction), indices);
+  const bool forward = direction == Direction::forward;
+  direct_sum(problem_, forward ? some : all, forward ? all : some, direction, 1,
+             reinterpret_cast<const Complex *>(in), as_complex(out), team);
+}
+
 void Plan::apply_direct(Direction direction, const double *input, std::span<const Index> indices,
                         double *output) const {
-  const Vectors arrays = vectors(direction);
-  const PointSet &targets = problem_.targets();
-  const PointSet &sources = problem_.sources();
-  const Index n_in = problem_.inputs(direction).size();
-  const Index n = std::ssize(indices);
-  const int exponent = exponent_of(arrays.finite_size(input, n_in, "input"));
-  Buffer<Complex> in(n_in);
-  arrays.rescale(input, n_in, -exponent, scalars(in.data()));
-  Buffer<Complex> whole(problem_.periodic() ? n_in : 0);
-  Buffer<Complex> out(n);
-
+  Vectors arrays = vectors(direction);
+  arrays.outputs = std::ssize(indices);
   Team team(options_.threads, options_.progress);
-  team.begin_stage(1, static_cast<double>(n) * static_cast<double>(n_in));
-  if (direction == Direction::forward) {
-    if (problem_.periodic()) spectrum(problem_, direction, in.data(), whole.data(), team);
-    direct_sum(problem_, {targets, indices}, sources, direction, 1, in.data(), out.data(), team);
-  } else if (problem_.periodic()) {
+  const auto work = [&](Index /*count*/, double *in, double *out) {
+    Buffer<Complex> whole(problem_.periodic() ? arrays.inputs : 0);
+    if (!problem_.periodic() || direction == Direction::forward) {
+      if (problem_.periodic()) spectrum(problem_, direction, as_complex(in), whole.data(), team);
+      return exact_sums(direction, in, indices, out, team);
+    }
     // Each output of the closing FFT depends on every frequency, so all must be summed.
     team.begin_stage(1, problem_.pairs());
-    direct_sum(problem_, targets, sources, direction, 1, in.data(), whole.data(), team);
-    spectrum(problem_, direction, whole.data(), in.data(), team);
-    for (Index i = 0; i < n; ++i) out[i] = whole[indices[i]];
-  } else {
-    direct_sum(problem_, targets, {sources, indices}, direction, 1, in.data(), out.data(), team);
-  }
-  arrays.rescale(scalars(out.data()), n, exponent, output);
-  arrays.require_representable(output, n);
-  team.finish();
+    direct_sum(problem_, problem_.targets(), problem_.sources(), direction, 1, as_complex(in),
+               whole.data(), team);
+    spectrum(problem_, direction, whole.data(), as_complex(in), team);
+    for (Index i = 0; i < arrays.outputs; ++i) as_complex(out)[i] = whole[indices[i]];
+  };
+  // The work reports its own stage.
+  arrays.apply<double, double>(1, input, output, 1, 1, problem_.processes(), team, work);
 }
 
 double Plan::estimate_error(Direction direction, const double *input, const double *output,
                             Index samples, std::uint64_t seed) const {
   const Vectors arrays = vectors(direction);
-  const PointSet &targets = problem_.targets();
-  const PointSet &sources = problem_.sources();
-  const Index n_in = problem_.inputs(direction).size();
-  const Index n_out = problem_.outputs(direction).size();
-  const int exponent = exponent_of(arrays.finite_size(input, n_in, "input"));
-  arrays.finite_size(output, n_out, "output");
-  const Indices indices = Random(seed).distinct(samples, n_out);
-  Buffer<Complex> in(n_in);
-  Buffer<Complex> given(n_out);
-  Buffer<Complex> scratch(problem_.periodic() ? n_in : 0);
-  Buffer<Complex> exact(std::ssize(indices));
-  arrays.rescale(input, n_in, -exponent, scalars(in.data()));
-  arrays.rescale(output, n_out, -exponent, scalars(given.data()));
+  const int exponent = exponent_of(arrays.finite_size(input, arrays.inputs, "input"));
+  arrays.finite_size(output, arrays.outputs, "output");
+  const Indices indices = Random(seed).distinct(samples, arrays.outputs);
+  Buffer<double> in(arrays.parts * arrays.inputs);
+  Buffer<double> given(arrays.parts * arrays.outputs);
+  Buffer<double> exact(arrays.parts * std::ssize(indices));
+  arrays.rescale(input, arrays.inputs, -exponent, in.data());
+  arrays.rescale(output, arrays.outputs, -exponent, given.data());
 
   Team team(options_.threads, options_.progress);
-  team.begin_stage(1, static_cast<double>(exact.size()) * static_cast<double>(n_in));
   double unscale = 1;
-  if (direction == Direction::forward) {
-    if (problem_.periodic()) spectrum(problem_, direction, in.data(), scratch.data(), team);
-    direct_sum(problem_, {targets, indices}, sources, direction, 1, in.data(), exact.data(), team);
-  } else {
+  if (problem_.periodic()) {
     // A periodic adjoint is compared at random frequencies: the FFT keeps the l2 error, and an
     // exact value in space would cost the whole direct sum.
-    if (problem_.periodic()) {
-      spectrum(problem_, Direction::forward, given.data(), scratch.data(), team);
-      unscale = static_cast<double>(n_in);
-    }
-    direct_sum(problem_, targets, {sources, indices}, direction, 1, in.data(), exact.data(), team);
+    const bool forward = direction == Direction::forward;
+    Buffer<Complex> scratch(arrays.inputs);
+    spectrum(problem_, Direction::forward, as_complex(forward ? in.data() : given.data()),
+             scratch.data(), team);
+    if (!forward) unscale = static_cast<double>(arrays.inputs);
   }
+  exact_sums(direction, in.data(), indices, exact.data(), team);
   double miss = 0;
   double norm = 0;
   for (Index i = 0; i < exact.size(); ++i) {
-    miss = std::hypot(miss, std::abs(given[indices[i]] * unscale - exact[i]));
-    norm = std::hypot(norm, std::abs(exact[i]));
+    const double value = given[arrays.parts * indices[i / arrays.parts] + i % arrays.parts];
+    miss = std::hypot(miss, value * unscale - exact[i]);
+    norm = std::hypot(norm, exact[i]);
   }
   team.finish();
   return relative_size(miss, norm);

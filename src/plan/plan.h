@@ -10,7 +10,7 @@
 namespace mbfio {
 
 // A checked method, and what stands between it and the user's arrays: finiteness, scaling,
-// precision, batches and a periodic plan's FFT. The arrays hold (re, im) pairs.
+// precision, batches and a periodic plan's FFT. The arrays hold what summary().parts() says.
 class Plan {
  public:
   Plan(Problem problem, const Options &options);
@@ -28,7 +28,8 @@ class Plan {
 
  private:
   Vectors vectors(Direction direction) const;
-  double staging_bytes() const;
+  void exact_sums(Direction direction, const double *in, std::span<const Index> indices,
+                  double *out, Team &team) const;
   template <class T, class U>
   void apply_in(Direction direction, Index count, const U *input, U *output) const;
 

@@ -122,6 +122,7 @@ Choice choose(const Task &task) {
 }  // namespace
 
 Choice choose_method(const Problem &unmetered, const Options &options, Team &team) {
+  if (unmetered.record() != nullptr) return choose_delay_and_sum(unmetered, options);
   const auto meter = std::make_shared<WorkMeter>(kCallbackCost * unmetered.callback_cost());
   const Problem problem = unmetered.metered_by(meter);
   team.count_work_on(meter);

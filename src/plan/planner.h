@@ -23,4 +23,6 @@ struct Choice {
 // expected applies. The options' threads and memory limit are resolved.
 Choice choose_method(const Problem &unmetered, const Options &options, Team &team);
 
+Choice choose_delay_and_sum(const Problem &problem, const Options &options);
+
 }  // namespace mbfio

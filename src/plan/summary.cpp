@@ -1,5 +1,7 @@
 #include "plan/summary.h"
 
+#include "methods/direct.h"
+#include "problem/record.h"
 #include "support/error.h"
 #include "support/platform/machine.h"
 
@@ -14,13 +16,25 @@ Options resolved(Options options, const Processes &processes) {
 }
 
 Summary summarise(const Problem &problem, const Options &options, const Choice &choice,
-                  const Cost &cost, double bytes, const std::string &sides,
-                  const std::string &method, const std::string &remark) {
+                  const std::string &sides) {
+  const Method &method = *choice.method;
+  const Cost cost = method.cost();
+  const Record *record = problem.record();
+  const double bytes = problem.targets().bytes() + problem.sources().bytes() + cost.plan_bytes +
+                       cost.work_bytes + vector_bytes(problem);
+  const std::string remark =
+      record != nullptr
+          ? ""
+          : text(", ", number_text(cost.time / direct_time(problem, problem.pairs()), 2),
+                 " of the direct sum's modelled time");
   require_memory(bytes, options.memory_limit, "the plan (" + sides + ")");
-  Summary summary{.inputs = problem.own_inputs(Direction::forward).size(),
+  Summary summary{.inputs = problem.own_inputs(Direction::forward).size() *
+                            (record != nullptr ? record->samples() : 1),
                   .outputs = problem.own_outputs(Direction::forward).size(),
+                  .is_real = record != nullptr,
+                  .method = method.id(),
                   .error = choice.error,
-                  .evaluations = cost.evaluations,
+                  .evaluations = method.own_evaluations(),
                   .bytes = bytes,
                   .threads = options.threads,
                   .fallback = choice.fallback,
@@ -28,7 +42,7 @@ Summary summarise(const Problem &problem, const Options &options, const Choice &
                   .calls_kernel = cost.calls_kernel,
                   .direct_share = cost.direct_pairs / problem.pairs()};
   summary.description =
-      text("problem: ", sides, "\nmethod: ", method, "\nreason: ", choice.reason,
+      text("problem: ", sides, "\nmethod: ", method.describe(), "\nreason: ", choice.reason,
            "\nerror: ", number_text(choice.error, 2), " for a tolerance of ", options.tolerance,
            "; ", choice.evidence, "\ncost: ", number_text(cost.evaluations, 3),
            " exponentials per apply", remark, "\nmemory: ", bytes_text(bytes),

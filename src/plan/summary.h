@@ -34,10 +34,8 @@ struct Summary {
 // planning must come out the same on all.
 Options resolved(Options options, const Processes &processes);
 
-// The figures that a choice and its method's cost give, and the description. `sides` and `method`
-// are its first two lines, and `remark` follows the count of exponentials.
+// The figures that a choice gives, and the description, whose first line is `sides`.
 Summary summarise(const Problem &problem, const Options &options, const Choice &choice,
-                  const Cost &cost, double bytes, const std::string &sides,
-                  const std::string &method, const std::string &remark);
+                  const std::string &sides);
 
 }  // namespace mbfio

@@ -79,6 +79,12 @@ Problem::Problem(const PointSet &targets, const PointSet &sources, const Kernel 
                  const simd::InstructionSet &isa, bool periodic)
     : targets_(targets), sources_(sources), kernel_(kernel), isa_(&isa), periodic_(periodic) {}
 
+Problem Problem::with_record(std::shared_ptr<const Record> record) const {
+  Problem other = *this;
+  other.record_ = std::move(record);
+  return other;
+}
+
 Problem Problem::swapped() const {
   Problem other = *this;
   std::swap(other.targets_, other.sources_);

@@ -13,6 +13,8 @@
 
 namespace mbfio {
 
+class Record;
+
 // A user's phase or amplitude, by coordinates or by indices.
 struct Callback {
   mbfio_phase_fn by_coordinates = nullptr;
@@ -44,6 +46,9 @@ class Problem {
   Problem(const PointSet &targets, const PointSet &sources, const Kernel &kernel,
           const simd::InstructionSet &isa, bool periodic = false);
 
+  // The delay and sum of traces that hold such a record. The phase is then the delay, the amplitude
+  // the weight, and the sources are the traces.
+  Problem with_record(std::shared_ptr<const Record> record) const;
   // The conjugate transpose, as a problem of its own.
   Problem swapped() const;
   Problem without_amplitude() const;
@@ -92,6 +97,7 @@ class Problem {
   bool thread_safe() const { return kernel_.thread_safe; }
   double callback_cost() const { return kernel_.cost; }
   bool periodic() const { return periodic_; }
+  const Record *record() const { return record_.get(); }  // null but for a delay and sum
 
   const simd::InstructionSet &isa() const { return *isa_; }
   template <class T>
@@ -132,6 +138,7 @@ class Problem {
   std::shared_ptr<const Processes> processes_ = std::make_shared<const Processes>();
   std::shared_ptr<WorkMeter> meter_;
   std::shared_ptr<const Model> model_;
+  std::shared_ptr<const Record> record_;
 };
 
 }  // namespace mbfio

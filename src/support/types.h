@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <complex>
 #include <cstdint>
 
@@ -38,6 +39,11 @@ struct Range {
 // Share `part` of `count` items dealt evenly into `parts`.
 constexpr Range share(Index count, Index part, Index parts) {
   return {count * part / parts, count * (part + 1) / parts};
+}
+
+// Piece `i` of a range that is cut every `size` indices.
+constexpr Range piece(Range whole, Index i, Index size) {
+  return {whole.first + i * size, std::min(whole.first + (i + 1) * size, whole.last)};
 }
 
 }  // namespace mbfio

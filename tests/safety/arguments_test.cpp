@@ -149,7 +149,7 @@ TEST(Arguments, RefusedSettingsChangeNothing) {
   };
   refuse_each(mbfio_options_set_method, options, "method", {-1, 7, INT_MAX});
   refuse_each(mbfio_options_set_expected_applies, options, "applies", {-1, 0});
-  refuse_each(mbfio_options_set_check, options, "check", {-1, 2});
+  refuse_each(mbfio_options_set_check, options, "check", {-1, 3});
   refuse_each(mbfio_kernel_set_cost, subject.kernel(), "cost", {-1, 0});
   expect_bad(mbfio_kernel_set_cost(subject.kernel(), NAN), "cost is nan");
   refuse_each(mbfio_options_set_order, options, "order", {INT_MIN, 0, 2, 25});

@@ -184,7 +184,7 @@ class Sequence {
     } else if (action < 15) {
       status = mbfio_options_set_layout(options, model.layout = between_or_bad(0, 1));
     } else if (action == 15) {
-      status = mbfio_options_set_check(options, between_or_bad(0, 1));
+      status = mbfio_options_set_check(options, between_or_bad(0, 2));
     } else if (action == 16) {
       status = mbfio_options_set_expected_applies(options, or_bad(Index{1} << between(0, 20), 0));
     } else {

@@ -21,7 +21,7 @@ METHODS = {
     "stack": _capi.METHOD_STACK,
     "blocks": _capi.METHOD_BLOCKS,
 }
-_CHECKS = {"auto": _capi.CHECK_AUTO, "full": _capi.CHECK_FULL}
+_CHECKS = {"auto": _capi.CHECK_AUTO, "full": _capi.CHECK_FULL, "sample": _capi.CHECK_SAMPLE}
 
 
 def _choice(name: str, value: str, choices: dict[str, int]) -> int:

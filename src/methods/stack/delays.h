@@ -80,11 +80,6 @@ inline Indices indices_in(Range range) {
   return indices;
 }
 
-// Piece `i` of a range that is cut every `size` indices.
-inline Range piece(Range whole, Index i, Index size) {
-  return {whole.first + i * size, std::min(whole.first + (i + 1) * size, whole.last)};
-}
-
 // The size up to which weights are together far under the tolerance, given that one is `largest`.
 double negligible_weight(double largest, double pairs, double tolerance);
 

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "methods/stack/record.h"
+#include "problem/record.h"
 
 namespace mbfio::stack {
 

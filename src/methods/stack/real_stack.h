@@ -5,9 +5,8 @@
 #include <optional>
 
 #include "methods/stack/design.h"
-#include "methods/stack/real_method.h"
-#include "methods/stack/record.h"
 #include "methods/stack/structure.h"
+#include "problem/record.h"
 
 namespace mbfio::stack {
 
@@ -30,7 +29,7 @@ class RealStackBuilder {
   std::optional<double> total_time() const;
 
   struct Result {
-    RealMethodPtr method;
+    MethodPtr method;
     double error;  // measured against exact sums
   };
   Result build(Team &team) const;

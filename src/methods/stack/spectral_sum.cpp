@@ -259,8 +259,8 @@ int SpectralProblem::callback(void *user, Index nx, const Where *x, Index nxi, c
   return 0;
 }
 
-RealMethodPtr SpectralProblem::sum(std::shared_ptr<const SpectralProblem> spectral,
-                                   MethodPtr method, int threads) {
+MethodPtr SpectralProblem::sum(std::shared_ptr<const SpectralProblem> spectral, MethodPtr method,
+                               int threads) {
   return std::make_shared<const Sum>(std::move(spectral), std::move(method), threads);
 }
 

@@ -23,8 +23,8 @@ class SpectralProblem {
   double work_bytes(int threads) const;
 
   // With a method for problem().
-  static RealMethodPtr sum(std::shared_ptr<const SpectralProblem> spectral, MethodPtr method,
-                           int threads);
+  static MethodPtr sum(std::shared_ptr<const SpectralProblem> spectral, MethodPtr method,
+                       int threads);
 
  private:
   class Sum;

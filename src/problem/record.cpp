@@ -1,12 +1,11 @@
-#include "methods/stack/record.h"
+#include "problem/record.h"
 
 #include <cmath>
 #include <numbers>
 
-#include "methods/stack/delays.h"
 #include "support/error.h"
 
-namespace mbfio::stack {
+namespace mbfio {
 namespace {
 
 using std::numbers::pi;
@@ -101,6 +100,14 @@ std::string Record::describe() const {
   return text(samples_, " samples, band ", low_, " to ", high_);
 }
 
+double vector_bytes(const Problem &problem) {
+  const Record *record = problem.record();
+  if (record == nullptr) return problem.most_values() * sizeof(Complex);
+  return (static_cast<double>(problem.sources().size()) * static_cast<double>(record->samples()) +
+          static_cast<double>(problem.targets().size())) *
+         sizeof(double);
+}
+
 void require_real_weights(const Sites &targets, const Sites &traces, const Complex *weights,
                           double largest) {
   const Complex *end = weights + targets.count * traces.count;
@@ -151,4 +158,4 @@ void exact_delay_and_sum(const Problem &problem, const Record &record, Direction
   team.run(std::ssize(outputs), sum, problem.thread_safe());
 }
 
-}  // namespace mbfio::stack
+}  // namespace mbfio

@@ -8,7 +8,7 @@
 #include "problem/problem.h"
 #include "support/team.h"
 
-namespace mbfio::stack {
+namespace mbfio {
 
 // Frequencies with a smaller response, in tolerances, are left out.
 inline constexpr double kDroppedResponse = 0.05;
@@ -53,6 +53,9 @@ class Record {
   double softness_;  // of the error functions there
 };
 
+// The bytes of an input and an output in double, on the fullest process, with a record or without.
+double vector_bytes(const Problem &problem);
+
 // Fails unless a block of weights is real to rounding. `largest` is their largest part.
 void require_real_weights(const Sites &targets, const Sites &traces, const Complex *weights,
                           double largest);
@@ -63,4 +66,4 @@ void exact_delay_and_sum(const Problem &problem, const Record &record, Direction
                          Range traces, const double *in, std::span<const Index> outputs,
                          double *out, Team &team);
 
-}  // namespace mbfio::stack
+}  // namespace mbfio
