@@ -8,14 +8,15 @@ traces at given delays.
 """
 
 from ._capi import library as _library
+from ._compiled import compiled
 from ._delay_and_sum import delay_and_sum
 from ._errors import AccuracyError, DirectSumWarning
 from ._operator import Operator, periodic
 from ._points import PointSet, grid, points
 
 __all__ = [
-    "AccuracyError", "DirectSumWarning", "Operator", "PointSet", "delay_and_sum", "grid",
-    "periodic", "points",
+    "AccuracyError", "DirectSumWarning", "Operator", "PointSet", "compiled", "delay_and_sum",
+    "grid", "periodic", "points",
 ]
 __version__: str = _library.mbfio_version().decode()
 

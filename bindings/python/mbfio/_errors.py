@@ -16,6 +16,9 @@ class DirectSumWarning(RuntimeWarning):
     """No fast method fits a large problem, so every apply sums all pairs."""
 
 
+# What a callback from `compiled` returns when its function raises.
+RAISED = -0x6D62
+
 _EXCEPTIONS: dict[int, type[Exception]] = {
     _capi.ERROR_ARGUMENT: ValueError,
     _capi.ERROR_NOT_FINITE: ValueError,
@@ -28,6 +31,8 @@ _EXCEPTIONS: dict[int, type[Exception]] = {
 def in_python_terms(message: str) -> str:
     """Respells the C names in one of the library's messages as keywords."""
     message = re.sub(r"^mbfio_\w+: ", "", message)
+    message = re.sub(f"callback returned {RAISED}(.*);.*",
+                     r"raised an exception\1; pass it without mbfio.compiled to see which", message)
     message = re.sub(r"mbfio_options_set_(\w+)", r"\1=", message)
     message = message.replace("tolerance=", "tol=").replace("expected_applies=", "applies=")
     return re.sub(r"MBFIO_(METHOD|CHECK)_(\w+)", lambda name: f'{name[1]}="{name[2]}"'.lower(),

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from . import _capi
 from ._arrays import COMPLEX, REAL, Array, numbers
+from ._c_functions import c_function
 from ._call import running
 from ._capi import library
-from ._compiled import compiled
+from ._compiled import Compiled
 from ._errors import check
 from ._handle import Handle
 
@@ -82,6 +83,17 @@ def _wrap(name: str, function: Callable[[Array, Array], ArrayLike], indexed: boo
     return _capi.KernelFunction(callback)
 
 
+def _compile(name: str, function: Compiled, indexed: bool, targets: Side,
+             sources: Side) -> tuple[Any, Any]:
+    """The C callback that Numba makes of `function`, and its user data."""
+    numbers = [len(side.shape) if indexed else side.dim for side in (targets, sources)]
+    code = function.machine_code(name, indexed, numbers[0], numbers[1],
+                                 2 if _RESULTS[name][0] == COMPLEX else 1)
+    callback = ctypes.c_void_p(code.cfunc.address)
+    vars(callback)["keeps"] = code
+    return callback, np.array(targets.shape + sources.shape, np.int64).ctypes
+
+
 def create_kernel(phase: Function, amplitude: Function | None, indexed: bool, thread_safe: bool,
                   targets: Side, sources: Side,
                   names: tuple[str, str] = ("phase", "amplitude")) -> Handle:
@@ -89,13 +101,14 @@ def create_kernel(phase: Function, amplitude: Function | None, indexed: bool, th
     alive = []
     cost = 1.0
 
-    def callback(name: str, function: Function) -> tuple[Any, int | None]:
+    def callback(name: str, function: Function) -> tuple[Any, Any]:
         nonlocal cost
-        pair = compiled(name, function, indexed)
+        pair = (_compile(name, function, indexed, targets, sources)
+                if isinstance(function, Compiled) else c_function(name, function, indexed))
         if pair is None:
             if thread_safe:
                 raise ValueError(f"thread_safe=True needs compiled callbacks, but {name} is a "
-                                 "Python function; leave it out, or pass a numba cfunc")
+                                 "Python function; leave it out, or use mbfio.compiled")
             pair = _wrap(name, function, indexed, targets, sources), None
             cost = _NUMPY_COST
         alive.append((function, pair))
@@ -108,6 +121,7 @@ def create_kernel(phase: Function, amplitude: Function | None, indexed: bool, th
         attach = (library.mbfio_kernel_set_indexed_amplitude if indexed
                   else library.mbfio_kernel_set_amplitude)
         check(attach(kernel, *callback(names[1], amplitude)))
-    check(library.mbfio_kernel_set_thread_safe(kernel, thread_safe))
+    all_compiled = all(isinstance(function, Compiled) for function, _ in alive)
+    check(library.mbfio_kernel_set_thread_safe(kernel, thread_safe or all_compiled))
     check(library.mbfio_kernel_set_cost(kernel, cost))
     return kernel

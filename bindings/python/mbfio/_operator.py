@@ -43,8 +43,8 @@ class Operator(Matrix, Picklable):
 
     Args:
         phase: A function of (x, xi), in cycles. x[k] has shape (nx, 1) and xi[k] has shape
-            (1, nxi). A numba cfunc, a scipy.LowLevelCallable or a ctypes function with the C
-            callback's signature is called without the GIL.
+            (1, nxi). One from `compiled` is called without the GIL, and so is a numba cfunc, a
+            scipy.LowLevelCallable or a ctypes function with the C callback's signature.
         targets: The points x, from `grid` or `points`.
         sources: The points xi, likewise.
         amplitude: Like `phase`, and may be complex. None means 1.
@@ -53,7 +53,7 @@ class Operator(Matrix, Picklable):
         method: "auto", "direct", "multiscale", "adaptive", "lowrank_fft", "stack" or "blocks".
         order: Chebyshev points per axis. It selects "multiscale", and `tol` is not enforced.
         threads: None takes every CPU that the process may use.
-        thread_safe: Compiled callbacks may run on several threads at once.
+        thread_safe: C functions may run on several threads at once, as those from `compiled` do.
         memory_limit: In bytes. None takes the machine's or the cgroup's memory.
         progress: True for a tqdm bar, or a function of the fraction that is done.
         applies: How many vectors the operator will be applied to. It steers the choice of method

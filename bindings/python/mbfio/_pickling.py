@@ -11,7 +11,7 @@ import traceback
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from ._compiled import compiled
+from ._c_functions import c_function
 
 # A release that changes the state's layout or meaning raises this, and still reads the older ones.
 _VERSION = 1
@@ -93,7 +93,7 @@ def _is_callback(name: str, value: object) -> bool:
 
 
 def _is_compiled(name: str, callback: object, indexed: bool) -> bool:
-    return name != "progress" and compiled(name, callback, indexed) is not None
+    return name != "progress" and c_function(name, callback, indexed) is not None
 
 
 class _Trial(pickle.Pickler):
