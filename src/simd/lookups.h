@@ -105,7 +105,7 @@ struct Stencil {
   // Calls visit(entry, chain) for each entry of a row.
   template <class Visit>
   MBFIO_INLINE static void each_entry(const Lookups<T> &lookups, Index row, const Visit &visit) {
-    const Run *run = Parts > 0 && lookups.runs != nullptr ? lookups.runs + row : nullptr;
+    const Run *run = lookups.runs != nullptr ? lookups.runs + row : nullptr;
     Index entry = run != nullptr ? run->first : row * lookups.columns;
     const Index end = entry + (run != nullptr ? run->count : lookups.columns);
     for (; entry + kAtOnce <= end; entry += kAtOnce) {
@@ -118,7 +118,7 @@ struct Stencil {
   }
 
   MBFIO_INLINE static bool is_empty(const Lookups<T> &lookups, Index row) {
-    return Parts > 0 && lookups.runs != nullptr && lookups.runs[row].count == 0;
+    return lookups.runs != nullptr && lookups.runs[row].count == 0;
   }
 
   static void interpolate(const Taps<T> taps, const Lookups<T> lookups, const T *samples,

@@ -206,6 +206,76 @@ TEST(DelayAndSum, NeverWrapsADelayOutsideTheRecord) {
   }
 }
 
+TEST(DelayAndSum, ReadsZeroAtADelayOfAnySize) {
+  for (const double far : {-1e14, 1e9, 1e14}) {
+    for (const Index applies : {1, 1000}) {
+      Job job = migration();
+      job.op.kernel.phase = [far](const Point &x, const Point &s) {
+        return x[0] < 0.5 ? far : 0.2 + x[1] * x[0] + s[0] / 3;
+      };
+      const RealPlan plan(job, with_method(MBFIO_METHOD_STACK, 1e-4, applies));
+      expect_sums<float>(job, plan, 1e-4);
+      EXPECT_EQ(plan.apply(real_noise(job.inputs(MBFIO_FORWARD)))[0], 0);
+    }
+  }
+}
+
+TEST(DelayAndSum, TakesNothingFromATraceWithoutWeight) {
+  Job job = migration();
+  job.op.kernel.amplitude = [](const Point &, const Point &s) { return Complex(s[0] != 0.15); };
+  for (const Index applies : {1, 1000}) {
+    const RealPlan plan(job, with_method(MBFIO_METHOD_STACK, 1e-4, applies));
+    Reals in = real_noise(job.inputs(MBFIO_FORWARD));
+    const Reals in_float = plan.apply<float>(in);
+    const Reals in_double = plan.apply(in);
+    for (const double fill : {-999.25, 1e20}) {
+      std::fill_n(&in[job.samples], job.samples, fill);
+      EXPECT_EQ(plan.apply<float>(in), in_float) << fill;
+      EXPECT_EQ(plan.apply(in), in_double) << fill;
+    }
+  }
+}
+
+TEST(DelayAndSum, KeepsEachTraceAndFrameToItsOwnSize) {
+  const auto gain = [](Index trace) { return trace % 2 == 0 ? 1e12 : 1; };
+  const Job plain = migration();
+  Job job = plain;
+  job.op.kernel.amplitude = [=](const Point &, const Point &s) {
+    return Complex(1 / gain(std::lround(s[0] / 0.15)));
+  };
+  const Index size = job.inputs(MBFIO_FORWARD);
+  const Reals noise = real_noise(size);
+  const Reals exact = RealPlan(plain, with_method(MBFIO_METHOD_STACK, 1e-8)).apply(noise);
+  Reals frames(20 * size);
+  for (Index i = 0; i < std::ssize(frames); ++i) {
+    frames[i] = noise[i % size] * gain(i % size / job.samples) * (i / size == 3 ? 1 : 1e9);
+  }
+  for (const Index applies : {1, 1000}) {
+    const Reals images =
+        RealPlan(job, with_method(MBFIO_METHOD_STACK, 1e-4, applies)).apply<float>(frames);
+    const auto quiet = images.begin() + 3 * std::ssize(exact);
+    EXPECT_LE(difference({quiet, quiet + std::ssize(exact)}, exact), 1e-4);
+  }
+}
+
+TEST(DelayAndSum, KeepsTablesOnlyOfPairsThatCount) {
+  const auto bytes = [](Index traces, bool by_weight) {
+    Job job{{grid({traces, 64}, {0, 0}, {1, 0.01}), grid({traces}, {0}, {1}), {}}, 30};
+    job.op.kernel.phase = [by_weight](const Point &x, const Point &s) {
+      return x[1] + (by_weight ? 0 : 0.1 * std::abs(x[0] - s[0]));
+    };
+    if (by_weight) {
+      job.op.kernel.amplitude = [](const Point &x, const Point &s) {
+        return Complex(std::abs(x[0] - s[0]) < 20);
+      };
+    }
+    return RealPlan(job, with_method(MBFIO_METHOD_STACK, 1e-3)).info(MBFIO_INFO_BYTES);
+  };
+  for (const bool by_weight : {true, false}) {
+    EXPECT_LT(bytes(600, by_weight), 4 * bytes(150, by_weight)) << by_weight;
+  }
+}
+
 TEST(DelayAndSum, TakesEveryKindOfTracesByEveryRoute) {
   Rng rng(8);
   const Points plane = grid({3, 4}, {0, 0}, {0.3, 0.1});

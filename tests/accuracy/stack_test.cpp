@@ -105,6 +105,17 @@ TEST(Stack, TakesWeightsThatAreAProductWithTheFrequency) {
   expect_stack(op, 1e-4);
 }
 
+TEST(Stack, KeepsAWeightThatIsSmallOnlyBesideOtherTraces) {
+  Operator op = migration(hyperbola, 3, 2);
+  op.kernel.amplitude = [](const Point &, const Point &s) { return Complex(s[0] > 0 ? 1e-12 : 1); };
+  Vector in = white_noise(op.sources.size());
+  for (Index k = 30; k < 60; ++k) in[k] *= 1e12;
+  for (const Index applies : {1, 1000}) {
+    const Vector out = Plan(op, stack_options(1e-4, applies)).apply(in);
+    EXPECT_LE(sampled_error(op, in, out, MBFIO_FORWARD, 100), 1e-4);
+  }
+}
+
 TEST(Stack, FindsTheAxisOnEitherSideInEitherLayout) {
   for (int place = 0; place < 12; ++place) {
     const int axis = place % 3;

@@ -1,7 +1,5 @@
 #include "methods/stack/delays.h"
 
-#include <cmath>
-
 namespace mbfio::stack {
 
 Sites DelayBlock::sources_at(Index frequency) const {
@@ -40,10 +38,6 @@ void DelayBlock::read_phases(const Sites &targets, std::span<const Index> traces
   if (!model_.base_at) return;
   read(base_sources_, bases_);
   problem_.loops<double>().axpy(n, -1, bases_.data(), rises_.data());
-}
-
-double negligible_weight(double largest, double pairs, double tolerance) {
-  return 0.01 * tolerance * largest / std::sqrt(pairs);
 }
 
 }  // namespace mbfio::stack

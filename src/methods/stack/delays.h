@@ -35,9 +35,8 @@ struct DelayModel {
   double base_frequency = 0;
   double delay_per_rise = 1;
   Index weight_at = 0;
-  Complex turn = 1;       // of modulus 1; it makes the weights real if any factor does
-  double negligible = 0;  // weights up to this size count as 0
-  double imaginary = 0;   // a block is real if its imaginary parts are this share of it at most
+  Complex turn = 1;      // of modulus 1; it makes the weights real if any factor does
+  double imaginary = 0;  // a block is real if its imaginary parts are this share of it at most
 };
 
 // The pairs of some targets and some traces, a row for each target.
@@ -79,8 +78,5 @@ inline Indices indices_in(Range range) {
   std::iota(indices.begin(), indices.end(), range.first);
   return indices;
 }
-
-// The size up to which weights are together far under the tolerance, given that one is `largest`.
-double negligible_weight(double largest, double pairs, double tolerance);
 
 }  // namespace mbfio::stack

@@ -26,8 +26,8 @@ struct GroupLimit {
 constexpr GroupLimit kTabulatedGroup{96, Index{1} << 17};
 constexpr GroupLimit kCalledGroup{512, Index{1} << 21};
 constexpr double kPairsPerThread = 1 << 17;
-constexpr double kModestTableShare = 1.0 / 3;  // of the spare memory
-constexpr double kLeastKeptShare = 0.2;        // of the blocks; fewer would save too little
+constexpr double kModestTableShare = 0.5;  // of the spare memory
+constexpr double kLeastKeptShare = 0.2;    // of the blocks; fewer would save too little
 constexpr double kFinestF32Tables = 2e-6;
 constexpr double kBlockPairBytes = DelayBlock::kPairBytes + 32;
 
@@ -42,7 +42,7 @@ constexpr double kTableByteCost = 2;  // mostly its page fault
 
 double entry_bytes(const Design &design) {
   const int reals = design.weight_parts + (design.interpolation.degree() > 0 ? 1 : 0);
-  const double run = design.weight_parts > 0 ? 4 / static_cast<double>(design.group) : 0;
+  const double run = 4 / static_cast<double>(design.group);
   return 4 + reals * (design.f32_tables ? 4 : 8) + run;
 }
 
@@ -96,22 +96,20 @@ void cut_into_blocks(const Problem &problem, const Workload &work, const Request
 // Returns the share of the blocks that are kept.
 double keep_tables(const Problem &problem, const Workload &work, const Request &request,
                    Design &design) {
-  design.kept_blocks = 0;
+  design.table_budget = design.table_bytes = 0;
   if (!is_reused(request)) return 0;
   const Index targets = std::max<Index>(1, problem.input_owners(Direction::adjoint).most());
-  const double blocks = static_cast<double>(ceil_div(targets, design.rows)) *
-                        static_cast<double>(ceil_div(work.traces, design.group));
-  const double block_bytes =
-      static_cast<double>(design.rows * design.group) * entry_bytes(design) + 9;
+  const double bytes = static_cast<double>(targets) * static_cast<double>(work.traces) *
+                       work.busy_share * entry_bytes(design);
   const double spare =
       spare_memory(problem, request) - design.cost.plan_bytes - design.cost.work_bytes;
-  const double kept = std::min(
-      blocks, std::floor(std::min(request.table_limit, kModestTableShare * spare) / block_bytes));
-  if (kept < kLeastKeptShare * blocks) return 0;
-  design.kept_blocks = static_cast<Index>(kept);
-  design.keeps_all = kept == blocks;
-  design.cost.plan_bytes += kept * block_bytes;
-  return kept / blocks;
+  const double budget = std::min(request.table_limit, kModestTableShare * spare);
+  if (budget <= kLeastKeptShare * bytes) return 0;
+  design.table_budget = budget;
+  design.table_bytes = std::min(bytes, budget);
+  design.keeps_all = bytes <= budget;
+  design.cost.plan_bytes += design.table_bytes;
+  return design.keeps_all ? 1 : budget / bytes;
 }
 
 void predict_times(const Problem &problem, const Workload &work, double kept, Design &design) {
@@ -122,13 +120,13 @@ void predict_times(const Problem &problem, const Workload &work, double kept, De
   const double lookup = kLookupCost + kTapCost * interpolation.taps() * work.channels * products;
   const double prepare = kLocateCost + (work.carrier ? kPhasorCost : 0);
   const double read = read_time(problem, work.phases) + prepare;
-  // Two real traces share a transform, and every process makes all the traces.
-  const double trace = work.trace_time + (fft_cost(1, design.length, 1).nanoseconds +
-                                          kSampleCost * static_cast<double>(design.length)) *
-                                             work.channels / 2;
-  design.cost.time = pairs * (work.busy_share * lookup +
-                              kRowCost / static_cast<double>(design.group) + (1 - kept) * read) +
-                     traces * trace * problem.processes().size();
+  // Every process makes all the traces.
+  const double trace = work.trace_time + fft_cost(1, design.length, 1).nanoseconds +
+                       kSampleCost * static_cast<double>(design.length);
+  design.cost.time =
+      pairs * (work.busy_share * (lookup + kRowCost / static_cast<double>(design.group)) +
+               (1 - kept) * read) +
+      traces * trace * problem.processes().size();
   design.cost.evaluations = work.carrier ? (1 - kept) * pairs : 0;
   design.cost.calls_kernel = !design.keeps_all;
   design.entry_time = prepare + kTableByteCost * work.busy_share * entry_bytes(design);

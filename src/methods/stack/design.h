@@ -19,7 +19,7 @@ struct Workload {
   int phases = 1;         // that a pair needs from the callback
   int weight_parts = 0;   // 0 for weights of 1, 1 for real ones, 2 for complex ones
   bool carrier = false;   // each pair needs an exponential
-  double busy_share = 1;  // of the pairs, whose weight is not negligible
+  double busy_share = 1;  // of the pairs, that have a weight and lie in the record
   double largest_weight = 1;
   double trace_time = 0;   // to prepare one trace for its FFT
   double trace_bytes = 0;  // of the workspace for that
@@ -37,7 +37,8 @@ struct Design {
   Index group = 1;
   Index rows = 1;
   int threads = 1;
-  Index kept_blocks = 0;  // on each process
+  double table_budget = 0;  // in bytes, on each process
+  double table_bytes = 0;   // as forecast
   bool keeps_all = false;
   bool f32_tables = false;
   int weight_parts = 0;

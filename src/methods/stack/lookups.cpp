@@ -1,73 +1,70 @@
 #include "methods/stack/lookups.h"
 
 #include <cmath>
+#include <limits>
 
 #include "problem/record.h"
 
 namespace mbfio::stack {
+namespace {
 
 template <class T>
-LookupTable<T>::LookupTable(const Design &design, Index slots, int weight_parts)
-    : rows_(design.rows),
-      entries_(design.rows * design.group),
-      parts_(slots, -1),
-      starts_(slots),
-      runs_(weight_parts > 0 ? slots * rows_ : 0),
-      positions_(slots * entries_),
-      residuals_(design.interpolation.degree() > 0 ? slots * entries_ : 0),
-      re_(weight_parts > 0 ? slots * entries_ : 0),
-      im_(weight_parts > 1 ? slots * entries_ : 0) {}
+int weight_parts(const simd::Lookups<T> &block) {
+  return block.im != nullptr ? 2 : (block.re != nullptr ? 1 : 0);
+}
+
+}  // namespace
+
+template <class T>
+LookupTable<T>::LookupTable(Index rows, Index entries, bool residuals, int weight_parts)
+    : parts_(weight_parts),
+      runs_(rows),
+      positions_(entries),
+      residuals_(residuals ? entries : 0),
+      re_(weight_parts > 0 ? entries : 0),
+      im_(weight_parts > 1 ? entries : 0) {}
 
 template <class T>
 template <class From>
-Index LookupTable<T>::store(Index slot, Index start, const simd::Lookups<From> &block) {
-  if (block.im != nullptr && im_.size() == 0) return start;
-  starts_[slot] = start;
-  parts_[slot] = block.im != nullptr ? 2 : (block.re != nullptr ? 1 : 0);
+void LookupTable<T>::store(const simd::Lookups<From> &block) {
+  parts_ = weight_parts(block);
   Index used = 0;
-  // Entries that follow each other in the block are copied together.
-  Range pending{};
-  const auto flush = [&] {
+  for (Index row = 0; row < block.rows; ++row) {
+    const simd::Run run = block.runs[row];
+    runs_[row] = {static_cast<std::uint16_t>(used), run.count};
     const auto copy = [&](const auto *from, auto &to) {
-      if (from == nullptr) return;
-      std::copy_n(from + pending.first, pending.size(), &to[start + used]);
+      if (from != nullptr) std::copy_n(from + run.first, run.count, &to[used]);
     };
     copy(block.positions, positions_);
     copy(block.residuals, residuals_);
     copy(block.re, re_);
     copy(block.im, im_);
-    used += pending.size();
-  };
-  if (block.runs == nullptr) pending.last = block.rows * block.columns;
-  for (Index row = 0; block.runs != nullptr && row < block.rows; ++row) {
-    const simd::Run run = block.runs[row];
-    runs_[slot * rows_ + row] = {static_cast<std::uint16_t>(used + pending.size()), run.count};
-    if (run.count == 0) continue;
-    if (run.first != pending.last) {
-      flush();
-      pending.first = run.first;
-    }
-    pending.last = run.first + run.count;
+    used += run.count;
   }
-  flush();
-  return start + used;
 }
 
 template <class T>
-simd::Lookups<T> LookupTable<T>::at(Index slot, Index rows, Index columns) const {
-  const Index first = starts_[slot];
-  return {rows,
+simd::Lookups<T> LookupTable<T>::at(Index rows, Index columns) const {
+  return {runs_.size() > 0 ? rows : 0,
           columns,
-          parts_[slot] > 0 ? &runs_[slot * rows_] : nullptr,
-          &positions_[first],
-          residuals_.size() > 0 ? &residuals_[first] : nullptr,
-          parts_[slot] > 0 ? &re_[first] : nullptr,
-          parts_[slot] > 1 ? &im_[first] : nullptr};
+          runs_.data(),
+          positions_.data(),
+          residuals_.size() > 0 ? residuals_.data() : nullptr,
+          parts_ > 0 ? re_.data() : nullptr,
+          parts_ > 1 ? im_.data() : nullptr};
+}
+
+template <class T>
+double LookupTable<T>::bytes() const {
+  return runs_.bytes() + positions_.bytes() + residuals_.bytes() + re_.bytes() + im_.bytes();
 }
 
 template <class T>
 LookupTable<T> &LookupReader<T>::scratch() {
-  if (scratch_.entries_ == 0) scratch_ = {design_, 1, design_.weight_parts > 0 ? 2 : 0};
+  if (scratch_.runs_.size() == 0) {
+    scratch_ = {design_.rows, design_.rows * design_.group, design_.interpolation.degree() > 0,
+                design_.weight_parts > 0 ? 2 : 0};
+  }
   return scratch_;
 }
 
@@ -77,13 +74,9 @@ simd::Lookups<T> LookupReader<T>::read(const Sites &targets, Range traces) {
   const Index rows = targets.count;
   const Indices listed = indices_in(traces);
   const double largest = delays_.read_weights(targets, listed);
-  const Range busy = largest > model_.negligible ? busy_columns(rows, traces.size()) : Range{};
+  const Range busy = largest > 0 ? busy_columns(rows, traces.size()) : Range{};
   const Index columns = busy.size();
-  if (columns == 0) {
-    table.parts_[0] = 1;
-    std::fill_n(table.runs_.data(), rows, simd::Run{});
-    return table.at(0, rows, columns);
-  }
+  if (columns == 0) return {};
   delays_.read_phases(targets, listed, busy);
   const auto bins = static_cast<double>(design_.interpolation.bins());
   const auto last = static_cast<double>(axis_.last);
@@ -98,21 +91,24 @@ simd::Lookups<T> LookupReader<T>::read(const Sites &targets, Range traces) {
     std::uint32_t *positions = table.positions_.data();
     for (Index i = 0; i < rows * columns; ++i) positions[i] += skipped;
   }
-  table.parts_[0] = static_cast<std::int8_t>(find_weights(rows, traces.size(), busy, largest));
-  if (table.parts_[0] > design_.interpolation.channels()) {
+  table.parts_ = find_weights(rows, traces.size(), busy, largest);
+  if (table.parts_ > design_.interpolation.channels()) {
     require_real_weights(targets, delays_.list_sources(listed), delays_.weights(), largest);
-    table.parts_[0] = 1;
+    table.parts_ = 1;
   }
-  simd::Lookups<T> block = table.at(0, rows, columns);
+  simd::Lookups<T> block = table.at(rows, columns);
   block.runs = nullptr;
   return block;
 }
 
 template <class T>
-simd::Lookups<T> LookupReader<T>::read_trimmed(const Sites &targets, Range traces) {
+LookupTable<T> LookupReader<T>::tabulate(const Sites &targets, Range traces) {
   const simd::Lookups<T> block = read(targets, traces);
-  if (block.re != nullptr && block.runs == nullptr) find_runs(block);
-  return scratch_.at(0, block.rows, block.columns);
+  const Index entries = find_runs(block);
+  if (entries == 0) return {};
+  LookupTable<T> table(block.rows, entries, block.residuals != nullptr, weight_parts(block));
+  table.store(scratch_.at(block.rows, block.columns));
+  return table;
 }
 
 // The columns of a block from the first to the last that has a weight.
@@ -120,9 +116,9 @@ template <class T>
 Range LookupReader<T>::busy_columns(Index rows, Index columns) const {
   if (!problem_.has_amplitude()) return {0, columns};
   constexpr Index kStep = 8;
-  const auto is_idle = [&, limit = model_.negligible](Index row, Index first, Index last) {
+  const auto is_idle = [&](Index row, Index first, Index last) {
     const auto *parts = reinterpret_cast<const double *>(delays_.weights() + row * columns);
-    return problem_.loops<double>().max_abs(2 * (last - first), parts + 2 * first) <= limit;
+    return problem_.loops<double>().max_abs(2 * (last - first), parts + 2 * first) == 0;
   };
   Range busy{columns, 0};
   // A row only has to look at the columns outside those of the rows before it.
@@ -146,7 +142,8 @@ template <class T>
 int LookupReader<T>::find_weights(Index rows, Index columns, Range busy, double largest) {
   const simd::Loops<T> &loops = problem_.loops<T>();
   const Index n = rows * busy.size();
-  const auto negligible = static_cast<T>(model_.negligible);
+  // Denormal weights would slow every product down.
+  const T negligible = std::numeric_limits<T>::min();
   T *re = scratch_.re_.data();
   T *im = scratch_.im_.data();
   const auto each_row = [&](const auto &body) {
@@ -175,30 +172,38 @@ int LookupReader<T>::find_weights(Index rows, Index columns, Range busy, double 
   return loops.max_abs(n, im) > model_.imaginary * largest ? 2 : 1;
 }
 
-// Leaves the zero weights at both ends out of each row, four at a time as the loops take them.
+// Leaves out the pairs at both ends of each row that have no weight or miss the record, four at a
+// time as the loops take them. Returns how many are left.
 template <class T>
-void LookupReader<T>::find_runs(const simd::Lookups<T> &block) {
+Index LookupReader<T>::find_runs(const simd::Lookups<T> &block) {
   const T *im = block.im != nullptr ? block.im : block.re;
-  const auto is_zero = [&](Index i) { return block.re[i] == 0 && im[i] == 0; };
+  const Index bins = design_.interpolation.bins();
+  const auto is_idle = [&](Index i) {
+    if (block.re != nullptr && block.re[i] == 0 && im[i] == 0) return true;
+    if (design_.interpolation.channels() > 1) return false;
+    const Index place = block.positions[i] % static_cast<std::uint32_t>(design_.pitch * bins);
+    return place == 0 || place == axis_.last * bins;
+  };
+  Index entries = 0;
   for (Index row = 0; row < block.rows; ++row) {
     const Index start = row * block.columns;
     Index first = 0;
     Index last = block.columns;
-    while (first < last && is_zero(start + first)) ++first;
-    while (first < last && is_zero(start + last - 1)) --last;
+    while (first < last && is_idle(start + first)) ++first;
+    while (first < last && is_idle(start + last - 1)) --last;
     const Index count = std::min(round_up(last - first, 4), block.columns);
     scratch_.runs_[row] = {
         static_cast<std::uint16_t>(start + std::min(first, block.columns - count)),
         static_cast<std::uint16_t>(count)};
+    entries += count;
   }
+  return entries;
 }
 
 template class LookupTable<float>;
 template class LookupTable<double>;
-template Index LookupTable<float>::store(Index, Index, const simd::Lookups<float> &);
-template Index LookupTable<float>::store(Index, Index, const simd::Lookups<double> &);
-template Index LookupTable<double>::store(Index, Index, const simd::Lookups<float> &);
-template Index LookupTable<double>::store(Index, Index, const simd::Lookups<double> &);
+template void LookupTable<float>::store(const simd::Lookups<double> &);
+template void LookupTable<double>::store(const simd::Lookups<float> &);
 template class LookupReader<float>;
 template class LookupReader<double>;
 

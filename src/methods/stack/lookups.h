@@ -22,28 +22,24 @@ struct TimeAxis {
   double carrier_error = 0;
 };
 
-// Room for some blocks, which are known by their slots.
+// Room for one block.
 template <class T>
 class LookupTable {
  public:
   LookupTable() = default;
-  LookupTable(const Design &design, Index slots, int weight_parts);
+  LookupTable(Index rows, Index entries, bool residuals, int weight_parts);
 
-  // Copies a block to the entries from `start` on, unless its weights do not fit, and returns where
-  // it ends. Entries outside its runs are left out, so that their pages are never touched.
+  // Copies the entries in a block's runs.
   template <class From>
-  Index store(Index slot, Index start, const simd::Lookups<From> &block);
-  bool holds(Index slot) const { return slot < std::ssize(parts_) && parts_[slot] >= 0; }
-  simd::Lookups<T> at(Index slot, Index rows, Index columns) const;
+  void store(const simd::Lookups<From> &block);
+  simd::Lookups<T> at(Index rows, Index columns) const;
+  double bytes() const;
 
  private:
   template <class>
   friend class LookupReader;
 
-  Index rows_ = 0;
-  Index entries_ = 0;
-  std::vector<std::int8_t> parts_;  // of each slot's weights; -1 for an empty slot
-  Indices starts_;
+  int parts_ = 0;  // of the weights
   Buffer<simd::Run> runs_;
   Buffer<std::uint32_t> positions_;
   Buffer<T> residuals_;
@@ -60,16 +56,16 @@ class LookupReader {
       : problem_(problem), model_(model), design_(design), axis_(axis), delays_(problem, model) {}
 
   simd::Lookups<T> read(const Sites &targets, Range traces);
-  // The same, with runs that leave out zero weights. Finding them only pays in a table.
-  simd::Lookups<T> read_trimmed(const Sites &targets, Range traces);
+  // The same, with only the pairs that have a weight and lie in the record.
+  LookupTable<T> tabulate(const Sites &targets, Range traces);
 
   template <class From>
   simd::Lookups<T> convert(const simd::Lookups<From> &block) {
     if constexpr (std::is_same_v<From, T>) {
       return block;
     } else {
-      scratch().store(0, 0, block);
-      return scratch_.at(0, block.rows, block.columns);
+      scratch().store(block);
+      return scratch_.at(block.rows, block.columns);
     }
   }
 
@@ -77,7 +73,7 @@ class LookupReader {
   LookupTable<T> &scratch();
   Range busy_columns(Index rows, Index columns) const;
   int find_weights(Index rows, Index columns, Range busy, double largest);
-  void find_runs(const simd::Lookups<T> &block);
+  Index find_runs(const simd::Lookups<T> &block);
 
   const Problem &problem_;
   const DelayModel &model_;

@@ -18,7 +18,7 @@ namespace {
 constexpr double kFadedResponse = 0.37;
 constexpr double kBinCost = 2;  // in the model's units, to filter one frequency of a trace
 
-// A real filter treats the real and imaginary parts alike, so two traces share each transform.
+// Each trace has a transform of its own, so that no other trace's rounding reaches it.
 template <class T>
 class Resampler {
  public:
@@ -30,7 +30,7 @@ class Resampler {
         lead_(lead),
         design_(design),
         team_(team),
-        strip_(ceil_div(std::min(2 * design.strip(), most_traces), 2)),
+        strip_(std::min(design.strip(), most_traces)),
         gains_(converted<T>(gains)),
         coarse_(strip_ * period),
         fine_(strip_ * design.length),
@@ -40,21 +40,21 @@ class Resampler {
   void to_fine(Index traces, const T *in, T *out) {
     const Index taps = design_.interpolation.taps();
     const Index length = design_.length;
-    for (Index first = 0; first < traces; first += 2 * strip_) {
-      const Range some{first, std::min(first + 2 * strip_, traces)};
+    for (Index first = 0; first < traces; first += strip_) {
+      const Range some{first, std::min(first + strip_, traces)};
       each_line([&](Index line) {
         clear_values(team_, &coarse_[line * period_], period_);
-        pack(pair_of(some, line), in, samples_, samples_, &coarse_[line * period_]);
+        pack(trace_of(some, line), in, samples_, samples_, &coarse_[line * period_]);
       });
       coarse_fft_.apply(coarse_.data());
       each_line([&](Index line) { filter(coarse_, period_, fine_, length, line); });
       fine_fft_.apply(fine_.data());
       each_line([&](Index line) {
-        const Range pair = pair_of(some, line);
+        const Range own = trace_of(some, line);
         const std::complex<T> *fine = &fine_[line * length];
-        unpack(pair, fine + length - lead_, lead_, out + taps, design_.pitch);
-        unpack(pair, fine, length - lead_, out + taps + lead_, design_.pitch);
-        for (Index trace = pair.first; trace < pair.last; ++trace) {
+        unpack(own, fine + length - lead_, lead_, out + taps, design_.pitch);
+        unpack(own, fine, length - lead_, out + taps + lead_, design_.pitch);
+        for (Index trace = own.first; trace < own.last; ++trace) {
           std::fill_n(out + trace * design_.pitch, taps, T{0});
           std::fill_n(out + trace * design_.pitch + taps + length, taps, T{0});
         }
@@ -65,18 +65,18 @@ class Resampler {
   void to_coarse(Index traces, const T *in, T *out) {
     const Index taps = design_.interpolation.taps();
     const Index length = design_.length;
-    for (Index first = 0; first < traces; first += 2 * strip_) {
-      const Range some{first, std::min(first + 2 * strip_, traces)};
+    for (Index first = 0; first < traces; first += strip_) {
+      const Range some{first, std::min(first + strip_, traces)};
       each_line([&](Index line) {
         std::complex<T> *fine = &fine_[line * length];
-        pack(pair_of(some, line), in + taps, design_.pitch, lead_, fine + length - lead_);
-        pack(pair_of(some, line), in + taps + lead_, design_.pitch, length - lead_, fine);
+        pack(trace_of(some, line), in + taps, design_.pitch, lead_, fine + length - lead_);
+        pack(trace_of(some, line), in + taps + lead_, design_.pitch, length - lead_, fine);
       });
       fine_fft_.apply(fine_.data());
       each_line([&](Index line) { filter(fine_, length, coarse_, period_, line); });
       coarse_fft_.apply(coarse_.data());
       each_line([&](Index line) {
-        unpack(pair_of(some, line), &coarse_[line * period_], samples_, out, samples_);
+        unpack(trace_of(some, line), &coarse_[line * period_], samples_, out, samples_);
       });
     }
   }
@@ -89,32 +89,20 @@ class Resampler {
     });
   }
 
-  // The two traces of a line; the last lines may have one, or none.
-  static Range pair_of(Range traces, Index line) {
-    const Index first = std::min(traces.first + 2 * line, traces.last);
-    return {first, std::min(first + 2, traces.last)};
+  // The trace of a line; the last lines may have none.
+  static Range trace_of(Range traces, Index line) {
+    const Index first = std::min(traces.first + line, traces.last);
+    return {first, std::min(first + 1, traces.last)};
   }
 
-  static void pack(Range pair, const T *traces, Index pitch, Index n, std::complex<T> *line) {
-    if (pair.size() == 0) return std::fill(line, line + n, T{0});
-    const T *re = traces + pair.first * pitch;
-    if (pair.size() == 1) {
-      std::copy_n(re, n, line);
-      return;
-    }
-    T *to = reinterpret_cast<T *>(line);
-    for (Index k = 0; k < n; ++k) {
-      to[2 * k] = re[k];
-      to[2 * k + 1] = re[pitch + k];
-    }
+  static void pack(Range trace, const T *traces, Index pitch, Index n, std::complex<T> *line) {
+    if (trace.size() == 0) return std::fill(line, line + n, T{0});
+    std::copy_n(traces + trace.first * pitch, n, line);
   }
 
-  static void unpack(Range pair, const std::complex<T> *line, Index n, T *traces, Index pitch) {
-    const T *from = reinterpret_cast<const T *>(line);
-    for (Index part = 0; part < pair.size(); ++part) {
-      T *to = traces + (pair.first + part) * pitch;
-      for (Index k = 0; k < n; ++k) to[k] = from[2 * k + part];
-    }
+  static void unpack(Range trace, const std::complex<T> *line, Index n, T *traces, Index pitch) {
+    if (trace.size() == 0) return;
+    for (Index k = 0; k < n; ++k) traces[trace.first * pitch + k] = line[k].real();
   }
 
   // Near the Nyquist frequency the bins of both signs overlap in the coarse spectrum.
@@ -240,14 +228,18 @@ DelaySurvey::DelaySurvey(const Problem &problem, const Record &record, double to
   if (problem.has_amplitude()) {
     require_real_weights(x, s, weights.data(), problem.amplitude(x, s, weights.data()));
   }
-  sample = sample_pairs(x.indices, s.indices, times, weights, problem.pairs(), tolerance, model);
+  sample = sample_pairs(x.indices, s.indices, times, weights, model);
   double recorded = 0;
   double all = 0;
+  double busy = 0;
   for (std::size_t i = 0; i < times.size(); ++i) {
     const double square = std::pow(weights[i].real() / sample.largest_weight, 2);
     all += square;
     if (times[i] >= 0 && times[i] <= static_cast<double>(record.samples())) recorded += square;
+    const double outside = std::max(-times[i], times[i] - static_cast<double>(record.samples()));
+    if (weights[i] != 0.0 && outside < record.reach(tolerance)) ++busy;
   }
+  sample.busy_share = busy / static_cast<double>(times.size());
   recorded_share = all > 0 ? recorded / all : 1;
 }
 
@@ -260,7 +252,7 @@ RealStackBuilder::RealStackBuilder(const Problem &problem, const Record &record,
   work.weight_parts = problem.has_amplitude() ? 1 : 0;
   work.busy_share = survey.sample.busy_share;
   work.largest_weight = survey.sample.largest_weight;
-  work.trace_time = fft_cost(1, period_, 1).nanoseconds / 2 + kBinCost * period;
+  work.trace_time = fft_cost(1, period_, 1).nanoseconds + kBinCost * period;
   work.strip_bytes = period * sizeof(Complex) + fft_cost(1, period_, 1).bytes;
   work.plan_bytes = period * sizeof(double);
   design_ = choose_design(problem, work, request);

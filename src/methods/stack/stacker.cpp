@@ -1,5 +1,6 @@
 #include "methods/stack/stacker.h"
 
+#include <atomic>
 #include <utility>
 
 #include "support/error.h"
@@ -117,11 +118,11 @@ class Stacker::Pass {
     const Range traces = stacker_.traces_of(group);
     const Index slot = group * stacker_.blocks_ + block;
     LookupReader<T> &reader = readers_[thread];
-    if (stacker_.f32_.holds(slot)) {
-      return reader.convert(stacker_.f32_.at(slot, targets.size(), traces.size()));
+    if (!stacker_.f32_.empty() && stacker_.f32_[slot]) {
+      return reader.convert(stacker_.f32_[slot]->at(targets.size(), traces.size()));
     }
-    if (stacker_.f64_.holds(slot)) {
-      return reader.convert(stacker_.f64_.at(slot, targets.size(), traces.size()));
+    if (!stacker_.f64_.empty() && stacker_.f64_[slot]) {
+      return reader.convert(stacker_.f64_[slot]->at(targets.size(), traces.size()));
     }
     return reader.read(stacker_.problem_.targets().sites(targets), traces);
   }
@@ -163,7 +164,7 @@ Stacker::Stacker(Problem problem, const DelayModel &model, const Design &design,
       blocks_(ceil_div(own_.size(), design.rows)),
       groups_(ceil_div(model.layout.traces, design.group)),
       coefficients_(design.interpolation.coefficients()) {
-  if (design.kept_blocks == 0) return;
+  if (design.table_budget == 0) return;
   if (design.f32_tables) {
     tabulate(f32_, team);
   } else {
@@ -172,31 +173,32 @@ Stacker::Stacker(Problem problem, const DelayModel &model, const Design &design,
 }
 
 template <class T>
-void Stacker::tabulate(LookupTable<T> &table, Team &team) {
-  const Index slots = std::min(design_.kept_blocks, blocks_ * groups_);
-  table = {design_, slots, design_.weight_parts};
+void Stacker::tabulate(Tables<T> &tables, Team &team) {
+  tables.resize(blocks_ * groups_);
+  std::atomic<double> bytes = static_cast<double>(tables.size() * sizeof tables[0]);
+  std::atomic<bool> full = false;
   const auto fill = [&](Index thread, int /*worker*/) {
     LookupReader<T> reader(problem_, model_, design_, axis_);
-    // Each thread fills its own part of the table. The groups of one block of targets follow each
-    // other, as the rows of a user's table do.
-    const Range own = share(std::min(blocks_, slots), thread, design_.threads);
-    const Index earlier = slots / blocks_ * own.first + std::min(slots % blocks_, own.first);
-    Index end = earlier * design_.rows * design_.group;
-    for (Index block = own.first; block < own.last; ++block) {
+    // The groups of one block of targets follow each other, as the rows of a user's table do.
+    for (Index block = thread; block < blocks_ && !full; block += design_.threads) {
       const Sites targets = problem_.targets().sites(targets_of(block));
-      for (Index slot = block; slot < slots; slot += blocks_) {
-        end = table.store(slot, end, reader.read_trimmed(targets, traces_of(slot / blocks_)));
+      for (Index group = 0; group < groups_ && !full; ++group) {
+        LookupTable<T> table = reader.tabulate(targets, traces_of(group));
+        if ((bytes += table.bytes()) > design_.table_budget) {
+          bytes -= table.bytes();
+          full = true;
+          return;
+        }
+        tables[group * blocks_ + block] = std::move(table);
         const auto pairs = static_cast<double>(targets.count * design_.group);
         team.spend(pairs * design_.entry_time);
         team.advance(pairs);
       }
     }
   };
-  team.run(slots > 0 ? design_.threads : 0, fill, problem_.thread_safe());
-  // A block with complex weights among real ones is left to the callbacks.
-  int missing = 0;
-  for (Index slot = 0; slot < slots; ++slot) missing |= table.holds(slot) ? 0 : 1;
-  if (problem_.processes().most(missing) > 0) design_.cost.calls_kernel = true;
+  team.run(design_.threads, fill, problem_.thread_safe());
+  design_.cost.plan_bytes += problem_.processes().most(bytes.load()) - design_.table_bytes;
+  design_.cost.calls_kernel = problem_.processes().most(full ? 1 : 0) > 0;
 }
 
 template <class T>
@@ -232,7 +234,7 @@ double Stacker::own_evaluations() const {
 
 std::string Stacker::describe() const {
   const Index traces = model_.layout.traces;
-  const char *tables = design_.kept_blocks > 0 ? "partly from tables" : "from the callbacks";
+  const char *tables = design_.table_budget > 0 ? "partly from tables" : "from the callbacks";
   return text("stack of ", traces, traces == 1 ? " trace" : " traces", " with ", design_.intervals,
               " samples and ", design_.interpolation.taps(), " taps, delays ",
               design_.cost.calls_kernel ? tables : "from tables");

@@ -39,8 +39,11 @@ class Stacker {
  private:
   template <class T>
   class Pass;
+  // One for each block of targets and each group, unless there was no room for it.
   template <class T>
-  void tabulate(LookupTable<T> &table, Team &team);
+  using Tables = std::vector<std::optional<LookupTable<T>>>;
+  template <class T>
+  void tabulate(Tables<T> &tables, Team &team);
   Range targets_of(Index block) const { return piece(own_, block, design_.rows); }
   Range traces_of(Index group) const {
     return piece({0, model_.layout.traces}, group, design_.group);
@@ -54,8 +57,8 @@ class Stacker {
   Index blocks_;  // in a group
   Index groups_;
   std::vector<double> coefficients_;
-  LookupTable<float> f32_;
-  LookupTable<double> f64_;
+  Tables<float> f32_;
+  Tables<double> f64_;
 };
 
 }  // namespace mbfio::stack

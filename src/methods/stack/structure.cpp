@@ -64,7 +64,7 @@ class Probe {
     });
   }
 
-  PairSample sample(double pairs, double tolerance, DelayModel &model) const {
+  PairSample sample(DelayModel &model) const {
     std::vector<double> delays;
     std::vector<Complex> weights;
     for (Index first = 0; first < std::ssize(phases_); first += width_) {
@@ -72,7 +72,7 @@ class Probe {
       weights.push_back(amplitudes_[first + heaviest_ % width_]);
     }
     model.weight_at = at_[heaviest_ % width_];
-    return sample_pairs(targets_, traces_, delays, weights, pairs, tolerance, model);
+    return sample_pairs(targets_, traces_, delays, weights, model);
   }
 
  private:
@@ -133,7 +133,7 @@ void find_lattice(Structure &s, double slack) {
 
 PairSample sample_pairs(const Indices &targets, const Indices &traces,
                         const std::vector<double> &delays, const std::vector<Complex> &weights,
-                        double pairs, double tolerance, DelayModel &model) {
+                        const DelayModel &model) {
   std::vector<double> sizes(weights.size());
   std::transform(weights.begin(), weights.end(), sizes.begin(),
                  [](Complex w) { return std::max(std::abs(w.real()), std::abs(w.imag())); });
@@ -143,11 +143,10 @@ PairSample sample_pairs(const Indices &targets, const Indices &traces,
   sample.heaviest_trace = traces[heaviest % std::ssize(traces)];
   if (sizes[heaviest] == 0) return sample;
   sample.largest_weight = sizes[heaviest];
-  model.negligible = negligible_weight(sizes[heaviest], pairs, tolerance);
   const Complex turn = std::polar(1.0, -std::arg(weights[heaviest]));
   Index busy = 0;
   for (Index i = 0; i < std::ssize(sizes); ++i) {
-    if (sizes[i] <= model.negligible) continue;
+    if (sizes[i] == 0) continue;
     ++busy;
     sample.earliest = std::min(sample.earliest, delays[i]);
     sample.latest = std::max(sample.latest, delays[i]);
@@ -197,7 +196,7 @@ std::optional<Structure> find_structure(const Problem &problem, int axis, double
   const double simpler = std::min(allowed, std::max(kSimplerShare * tolerance, 2 * misfit));
   if (!cautious && probe.phase_misfit(proportional) <= simpler) model = proportional;
 
-  s.sample = probe.sample(problem.pairs() / static_cast<double>(count), tolerance, model);
+  s.sample = probe.sample(model);
   const double longest = std::max(-s.sample.earliest, s.sample.latest);
   const double slack = kSimplerShare * tolerance / (kTwoPi * longest);
   if (!cautious) {

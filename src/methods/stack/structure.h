@@ -14,7 +14,7 @@ inline constexpr double kMisfitShare = 0.5;
 
 // What a sample shows about the pairs.
 struct PairSample {
-  double earliest = 0;  // of the delays whose weight is not negligible
+  double earliest = 0;  // of the delays whose weight is not 0
   double latest = 0;
   double largest_weight = 1;
   double busy_share = 1;
@@ -47,6 +47,6 @@ void read_profile(const Problem &problem, Structure &structure);
 // Sorts out the weights of a sampled block, whose pairs have the given delays.
 PairSample sample_pairs(const Indices &targets, const Indices &traces,
                         const std::vector<double> &delays, const std::vector<Complex> &weights,
-                        double pairs, double tolerance, DelayModel &model);
+                        const DelayModel &model);
 
 }  // namespace mbfio::stack

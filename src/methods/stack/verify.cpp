@@ -176,8 +176,7 @@ class Comparer {
   void find_range(Index pairs, Tally &sum) {
     for (Index pair = 0; pair < pairs; ++pair) {
       const Complex weight = problem_.has_amplitude() ? delays_.weights()[pair] : 1;
-      if (std::abs(weight.real()) + std::abs(weight.imag()) <= structure_.model.negligible)
-        continue;
+      if (weight == 0.0) continue;
       sum.least_rise = std::min(sum.least_rise, delays_.rises()[pair]);
       sum.most_rise = std::max(sum.most_rise, delays_.rises()[pair]);
     }
