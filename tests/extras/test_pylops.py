@@ -24,6 +24,16 @@ def test_it_keeps_its_shapes_and_combines_with_others():
     assert error(product.todense(), 2 * matrix(skew) * weights) < 1e-9
 
 
+@pytest.mark.parametrize("solver", ["cgls", "lsqr"])
+def test_a_real_operator_solves_for_complex_data(solver):
+    op = small_stack()
+    a, solve = op @ np.eye(48), getattr(pylops.optimization.basic, solver)
+    exact = {"tol": 1e-24} if solver == "cgls" else {"atol": 1e-12, "btol": 1e-12}
+    found = solve(pylops.aslinearoperator(op), noise(15), x0=np.zeros(48, complex), niter=200,
+                  damp=1.0, **exact)[0]
+    assert error(found, np.linalg.solve(a.T @ a + np.eye(48), a.T @ noise(15))) < 1e-6
+
+
 def test_a_least_squares_radon_inversion_matches_the_normal_equations():
     def hyperbola(x, xi):
         return -xi[1] * np.hypot(x[0], x[1] * xi[0])

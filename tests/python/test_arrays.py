@@ -57,6 +57,16 @@ def test_masks_that_hide_nothing(op):
     assert op(whole, out=out).count() == 15 and np.array_equal(out, op(WHOLE))
 
 
+def test_a_label_is_no_unit(op):
+    class Labelled:
+        units = "Pa"  # as a netCDF variable has
+
+        def __array__(self, dtype=None, copy=None):
+            return WHOLE
+
+    assert np.array_equal(op(Labelled()), op(WHOLE))
+
+
 def test_the_adjoint_keeps_single_precision(op):
     g = op.adjoint(noise(5, 3).astype(np.complex64))
     assert g.dtype == np.complex64 and error(g, matrix(skew).conj().T @ noise(15)) < 1e-6

@@ -77,13 +77,6 @@ def test_the_default_band_ends_at_four_fifths_of_nyquist():
     assert error(plan(band=None)(DATA), plan(band=(0, 0.4 / 0.03))(DATA)) < 1e-8
 
 
-def test_complex_arrays_are_refused(op):
-    with pytest.raises(TypeError, match="must hold real numbers"):
-        op(DATA + 0j)
-    with pytest.raises(TypeError, match="must be a real floating-point"):
-        op(DATA, out=np.empty((9, 7), complex))
-
-
 @pytest.mark.parametrize("changes, exception, words", [
     ({"band": (0, 0)}, ValueError, "empty"),
     ({"band": (2, 17)}, ValueError, "Nyquist"),

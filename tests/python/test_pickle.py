@@ -87,6 +87,40 @@ def test_a_spawned_process_applies_it():
         assert error(pool.apply(small_operator(), [G]), matrix(skew) @ G.ravel()) < 1e-9
 
 
+class Shared:
+    """A phase that holds what only multiprocessing can send."""
+
+    def __init__(self, context):
+        self.scale, self.calls = context.RawArray("d", [0.5]), context.Value("i", 0)
+        self.offset, self.lock = context.RawValue("d", 0), context.Lock()
+        self.answer, self.reply = context.Pipe()
+
+    def __call__(self, x, xi):
+        self.calls.value += 1
+        return self.scale[0] * skew(x, xi) + self.offset.value
+
+
+def reply_with_the_result(op, shared):
+    shared.reply.send(op(G))
+
+
+@pytest.mark.parametrize("method", ["spawn", "forkserver"])
+def test_a_callback_may_hold_shared_memory_locks_and_pipes(method):
+    context = multiprocessing.get_context(method)
+    shared = Shared(context)
+    op = small_operator(functools.partial(shared.__call__))
+    before = shared.calls.value
+    process = context.Process(target=reply_with_the_result, args=(op, shared))
+    process.start()
+    process.join()
+    assert process.exitcode == 0 and shared.calls.value > before
+    assert error(shared.answer.recv(), matrix(shared) @ G.ravel()) < 1e-9
+    with pytest.raises(TypeError, match="because its phase"):
+        pickle.dumps(op)
+    with pytest.raises(TypeError, match="because its phase"):
+        context.Process(target=small_operator(lambda x, xi: 0), args=(G,)).start()
+
+
 class Survey:
     """Owns operators whose phase is its method."""
     scale = 1  # which an operator would see if it were planned before its owner had loaded

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _capi
-from ._arrays import (COMPLEX, REAL, Array, can_receive, check_out, clean, one_vector, unmasked,
-                      value_type, vectors)
+from ._arrays import (COMPLEX, REAL, Array, by_parts, can_receive, check_out, clean, one_vector,
+                      plain, value_type, vectors)
 from ._call import Progress, run
 from ._capi import library
 from ._errors import DirectSumWarning, check, in_python_terms, integer
@@ -101,9 +101,11 @@ class Operator(Matrix, Picklable):
     def direct(self, f: ArrayLike, indices: ArrayLike, *, adjoint: bool = False) -> Array:
         """The exact sum for one vector, at the outputs with these flat indices."""
         vector = one_vector("f", f, self._shapes(adjoint)[0], self._kinds)
-        chosen = unmasked("indices", indices)
+        chosen = plain("indices", indices)
         if chosen.size > 0 and chosen.dtype.kind not in "iu":
             raise TypeError(f"indices has dtype {chosen.dtype}; it must hold integers")
+        if self._is_split(vector):
+            return by_parts(lambda part: self.direct(part, chosen, adjoint=adjoint), vector)
         chosen = clean(chosen, np.int64)
         result = np.empty(chosen.shape, self.dtype)
         run("direct", self._progress, library.mbfio_apply_direct, self._plan, bool(adjoint),
@@ -114,12 +116,25 @@ class Operator(Matrix, Picklable):
                        samples: int = 256, seed: int = 0) -> float:
         """The relative l2 error of u as the result for f, against exact sums at random outputs."""
         takes, gives = self._shapes(adjoint)
+        f, u = one_vector("f", f, takes, self._kinds), one_vector("u", u, gives, self._kinds)
+        samples, seed = integer("samples", samples, 1, 63), integer("seed", seed, 0, 64)
+        if self._is_split(f) or self._is_split(u):
+            return self._error_of_both_parts(f, u, adjoint, samples, seed)
         error = ctypes.c_double()
         run("check", self._progress, library.mbfio_estimate_error, self._plan, bool(adjoint),
-            one_vector("f", f, takes, self._kinds).ctypes,
-            one_vector("u", u, gives, self._kinds).ctypes,
-            integer("samples", samples, 1, 63), integer("seed", seed, 0, 64), ctypes.byref(error))
+            f.ctypes, u.ctypes, samples, seed, ctypes.byref(error))
         return error.value
+
+    def _error_of_both_parts(self, f: Array, u: Array, adjoint: bool, samples: int,
+                             seed: int) -> float:
+        """The library's ratios for the two parts would not say how much each part weighs."""
+        if not np.isfinite(u).all():
+            where = np.argwhere(~np.isfinite(u))[0].tolist()
+            raise ValueError(f"u holds {u[tuple(where)]} at {where}; give finite values")
+        chosen = np.random.default_rng(seed).choice(u.size, min(samples, u.size), replace=False)
+        exact = self.direct(f, chosen, adjoint=adjoint)
+        miss, norm = (math.hypot(*abs(values)) for values in (u.ravel()[chosen] - exact, exact))
+        return miss / norm if norm > 0 else math.inf if miss > 0 else 0.0
 
     @property
     def input_shape(self) -> tuple[int, ...]:
@@ -182,16 +197,22 @@ class Operator(Matrix, Picklable):
             return self.output_shape, self.input_shape
         return self.input_shape, self.output_shape
 
+    def _is_split(self, values: Array) -> bool:
+        """Whether the plan must take the real and the imaginary part in turn."""
+        return values.dtype.kind not in self._kinds
+
     def _apply(self, adjoint: bool, source: Array, out: Array | None) -> Array:
         takes, gives = self._shapes(adjoint)
         batch = source.shape[:-len(takes)]
         if out is not None:
-            check_out(out, batch + gives, self._kinds)
-        result = out
-        if result is None or not can_receive(result, source):
-            result = np.empty(batch + gives, source.dtype)
-        run("apply", self._progress, _APPLY[adjoint, source.dtype.char.lower()], self._plan,
-            math.prod(batch), source.ctypes, result.ctypes)
+            check_out(out, batch + gives, np.iscomplexobj(source))
+        if self._is_split(source):
+            result = by_parts(lambda part: self._apply(adjoint, part, None), source)
+        else:
+            result = (out if out is not None and can_receive(out, source)
+                      else np.empty(batch + gives, source.dtype))
+            run("apply", self._progress, _APPLY[adjoint, source.dtype.char.lower()], self._plan,
+                math.prod(batch), source.ctypes, result.ctypes)
         if out is None or out is result:
             return result
         out[...] = result

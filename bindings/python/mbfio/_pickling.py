@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import copy
+import copyreg
+import functools
+import io
 import pickle
 import re
 import sys
 import threading
 import traceback
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, TypeVar
+from types import MethodType, SimpleNamespace
+from typing import TYPE_CHECKING, Any, Callable, TypeVar
 
 from ._c_functions import c_function
 
@@ -96,14 +99,30 @@ def _is_compiled(name: str, callback: object, indexed: bool) -> bool:
     return name != "progress" and c_function(name, callback, indexed) is not None
 
 
+def _handles_of_multiprocessing() -> Callable[[type], bool]:
+    """Tells the types that only multiprocessing can send: shared memory, pipes, locks and so on.
+
+    The trial must leave them alone, since pickling one hands a descriptor to the other process.
+    """
+    from multiprocessing.reduction import ForkingPickler
+
+    # The last two are in its table too, but may hold anything.
+    own = set(ForkingPickler(io.BytesIO()).dispatch_table) - {
+        *copyreg.dispatch_table, functools.partial, MethodType}
+    return lambda kind: kind in own or kind.__module__.startswith("multiprocessing.")
+
+
 class _Trial(pickle.Pickler):
     """Pickles into nothing, and stops at every operator."""
 
-    def __init__(self) -> None:
+    def __init__(self, for_a_process: bool) -> None:
         super().__init__(SimpleNamespace(write=lambda data: None), protocol=5)
         self.met_operator = False
+        self._is_handle = _handles_of_multiprocessing() if for_a_process else lambda kind: False
 
     def persistent_id(self, value: object) -> int | None:
+        if self._is_handle(type(value)):
+            return id(value)
         if not isinstance(value, Picklable):
             return None
         self.met_operator = True
@@ -115,13 +134,14 @@ def _loads_first(name: str, callback: object, indexed: bool) -> bool:
 
     It is not if it leads back to the operator, as a method of the operator's owner does.
     """
+    callers = {frame.f_globals.get("__name__", "")
+               for frame, _ in traceback.walk_stack(sys._getframe())}
     # These picklers, which joblib and Dask use, store a lambda's code and follow its globals.
-    stores_code = any(re.search(r"\b(cloudpickle|dill)\b", frame.f_globals.get("__name__", ""))
-                      for frame, _ in traceback.walk_stack(sys._getframe()))
+    stores_code = any(re.search(r"\b(cloudpickle|dill)\b", module) for module in callers)
     is_compiled = _is_compiled(name, callback, indexed)
     if stores_code and not is_compiled:
         return False
-    trial = _Trial()
+    trial = _Trial("multiprocessing.reduction" in callers)
     try:
         trial.dump(callback)
     except Exception as error:
