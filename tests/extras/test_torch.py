@@ -76,8 +76,11 @@ def test_linearize():
 
 @pytest.mark.parametrize("mode", ["real", "fake", "symbolic"])
 def test_a_traced_gradient_serves_other_data(mode):
-    graph = make_fx(torch.func.grad(energy), tracing_mode=mode)(traces(2))
+    gradient = make_fx(lambda x: torch.autograd.grad(energy(x), x)[0], tracing_mode=mode)
+    graph = gradient(traces(2).requires_grad_())
     x = traces(5 if mode == "symbolic" else 2, seed=1)
+    assert error(graph(x).numpy(), x.numpy().reshape(-1, 48) @ B.T @ B) < 1e-9
+    graph = make_fx(torch.func.grad(energy))(0 * x)
     assert error(graph(x).numpy(), x.numpy().reshape(-1, 48) @ B.T @ B) < 1e-9
 
 

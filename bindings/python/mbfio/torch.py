@@ -21,10 +21,11 @@ _keys: dict[int, str] = {}
 
 def _key(op: Matrix) -> str:
     owner, turns = unwound(op)
-    key = _keys.setdefault(id(owner), uuid.uuid4().hex)
+    address = id(owner)
+    key = _keys.setdefault(address, uuid.uuid4().hex)
     if key not in _operators:
         _operators[key] = owner
-        weakref.finalize(owner, _keys.pop, id(owner), None)
+        weakref.finalize(owner, lambda: _keys.pop(address, None))
     return f"{key}.{turns}"
 
 
