@@ -61,6 +61,7 @@ install(FILES
   ${CMAKE_CURRENT_BINARY_DIR}/mbfio-config-version.cmake
   DESTINATION ${package_dir})
 install(FILES ${PROJECT_SOURCE_DIR}/LICENSE DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/mbfio)
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/licenses/ DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/mbfio)
 
 if(PROJECT_IS_TOP_LEVEL)
   include(cpack.cmake)

@@ -62,3 +62,12 @@ foreach(target mbfio_dependencies mbfio_core_dependencies)
   target_include_directories(${target} SYSTEM INTERFACE
     ${MBFIO_FFTW_INCLUDE_DIR} ${MBFIO_LAPACKE_INCLUDE_DIR} ${MBFIO_CBLAS_INCLUDE_DIR})
 endforeach()
+
+# Within one library, constructors run in the order of the link, and destructors in reverse. BlasGate
+# must close before OpenBLAS's handlers of exit and fork run, so a static OpenBLAS goes first, where
+# link options stand. The symbol draws in the object that has those handlers.
+list(GET MBFIO_openblas_LIBRARY 0 openblas)
+if(openblas MATCHES "\\.a$")
+  target_link_options(mbfio_core_dependencies INTERFACE
+    LINKER:--undefined=openblas_get_num_procs ${openblas})
+endif()

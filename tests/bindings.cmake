@@ -37,5 +37,3 @@ foreach(folder python install)
       SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in;all skipped")
   endforeach()
 endforeach()
-# In turn, so that the second finds the first one's objects in ccache, and early, as they are long.
-set_tests_properties(install.fetch_content install.pip PROPERTIES RESOURCE_LOCK ccache COST 1000)

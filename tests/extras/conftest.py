@@ -1,4 +1,4 @@
-"""Tests that need optional packages, or the wheel. docs/contributing.md says how to run them."""
+"""Tests that need optional packages, or another build. docs/contributing.md says how they run."""
 
 import sys
 from pathlib import Path

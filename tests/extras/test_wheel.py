@@ -9,7 +9,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from commands import run
+from commands import check_busy_exits, check_licences_of_wheel, run
 from test_docs import SOURCE, program
 
 FOLDER = SOURCE / "build-wheel"
@@ -61,12 +61,14 @@ def test_it_holds_one_library_and_the_licences():
     (wheel,) = FOLDER.glob("dist/mbfio-*-py3-none-*manylinux_2_28_x86_64.whl")
     with zipfile.ZipFile(wheel) as archive:
         assert [name for name in archive.namelist() if ".so" in name] == ["mbfio/libmbfio.so.1"]
-        texts = {name.split("/licenses/")[1]: archive.read(name).decode()
-                 for name in archive.namelist() if "/licenses/" in name}
-    assert "MIT" in texts["LICENSE"] and re.search(r"FFTW 3\.\d", texts["NOTICE"])
-    assert "GNU GENERAL PUBLIC LICENSE" in texts["fftw/COPYING"]
-    assert "The OpenBLAS Project" in texts["openblas/LICENSE"]
-    assert "University of Tennessee" in texts["openblas/lapack-netlib/LICENSE"]
+    texts, expression = check_licences_of_wheel(wheel)
+    assert re.search(r"FFTW 3\.\d", texts["NOTICE.txt"]) and "WITH GCC-exception" in expression
+    assert "GCC RUNTIME LIBRARY EXCEPTION" in texts["GCC.txt"]
+
+
+def test_a_program_forks_and_exits_while_threads_plan(tmp_path):
+    (library,) = Path(sys.prefix).glob("lib/python3.??/site-packages/mbfio/libmbfio.so.1")
+    check_busy_exits("cc", library, tmp_path)
 
 
 def test_the_library_exports_and_needs_nothing_numerical():

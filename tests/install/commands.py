@@ -1,8 +1,10 @@
 """Runs tools and the programs of consumer/, outside the source tree."""
 
+import email
 import os
 import shutil
 import subprocess
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -25,6 +27,36 @@ def need(*tools):
     for tool in tools:
         if shutil.which(tool) is None:
             pytest.skip(f"{tool} is not installed")
+
+
+def check_busy_exits(compiler, library, folder):
+    """A crash needs a thread inside OpenBLAS at the very moment, so the program runs many times."""
+    run(compiler, CONSUMER / "busy_exit.c", "-I", CONSUMER.parents[2] / "include", library,
+        "-pthread", "-lm", f"-Wl,-rpath,{library.parent}", "-o", folder / "busy_exit")
+    for _ in range(30):
+        run(folder / "busy_exit", OPENBLAS_NUM_THREADS=1)
+    for _ in range(2):
+        run(folder / "busy_exit", "fork", OPENBLAS_NUM_THREADS=2)
+
+
+def check_licences(texts):
+    """Takes the text of each file of an artifact's folder of licences, by its name."""
+    assert "MIT License" in texts["LICENSE"] and "FFTW.txt" in texts["NOTICE.txt"]
+    assert "GNU GENERAL PUBLIC LICENSE" in texts["FFTW.txt"]
+    assert "The OpenBLAS Project" in texts["OpenBLAS.txt"]
+    assert "University of Tennessee" in texts["LAPACK.txt"]
+
+
+def check_licences_of_wheel(wheel):
+    """Gives the licences' texts, and the expression in the metadata."""
+    with zipfile.ZipFile(wheel) as archive:
+        texts = {Path(name).name: archive.read(name).decode() for name in archive.namelist()
+                 if ".dist-info/" in name}
+    check_licences(texts)
+    metadata = email.message_from_string(texts["METADATA"])
+    assert {"MIT", "GPL-2.0-or-later"} <= set(metadata["License-Expression"].split(" AND "))
+    assert "licenses/FFTW.txt" in metadata.get_all("License-File")
+    return texts, metadata["License-Expression"]
 
 
 def check_cmake_consumer(cache, build, folder, *definitions):

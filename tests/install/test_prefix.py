@@ -3,7 +3,7 @@
 import tarfile
 
 import pytest
-from commands import CONSUMER, assert_shifts, check_cmake_consumer, need, run
+from commands import CONSUMER, assert_shifts, check_cmake_consumer, check_licences, need, run
 
 
 @pytest.fixture(scope="module")
@@ -28,8 +28,13 @@ def check_c99(prefix, cache, folder):
                      "-Wall", "-Werror", CONSUMER / "shift.c")
 
 
-def test_pkg_config_from_c(prefix, cache, tmp_path):
-    check_c99(prefix, cache, tmp_path)
+def check_prefix(prefix, cache, folder):
+    check_c99(prefix, cache, folder)
+    check_licences({path.name: path.read_text() for path in prefix.glob("**/share/doc/mbfio/*")})
+
+
+def test_pkg_config_from_c_and_the_licences(prefix, cache, tmp_path):
+    check_prefix(prefix, cache, tmp_path)
 
 
 def test_pkg_config_from_fortran(prefix, fortran_compiler, tmp_path):
@@ -43,6 +48,25 @@ def test_the_installed_fortran_source_is_enough(prefix, fortran_compiler, tmp_pa
 
 def test_find_package(prefix, cache, build, tmp_path):
     check_cmake_consumer(cache, build, tmp_path, f"-DCMAKE_PREFIX_PATH={prefix}")
+
+
+@pytest.mark.parametrize("parts", ["", "COMPONENTS cobol", "OPTIONAL_COMPONENTS mpi"])
+def test_find_package_under_old_policies(prefix, cache, tmp_path, parts):
+    """Those of CMake 3.1, where this CMake still has them. The caller's must come through."""
+    (tmp_path / "CMakeLists.txt").write_text(f"""
+        if(CMAKE_VERSION VERSION_LESS 4)
+          cmake_minimum_required(VERSION 3.1)
+        else()
+          cmake_minimum_required(VERSION 3.5)
+        endif()
+        project(consumer C)
+        find_package(mbfio 1.0 QUIET {parts})
+        cmake_policy(GET CMP0074 policy)
+        message(STATUS "found [${{mbfio_FOUND}}], policy [${{policy}}]")
+    """)
+    printed = run(cache["CMAKE_COMMAND"], "-S", tmp_path, "-B", tmp_path / "build",
+                  f"-DCMAKE_PREFIX_PATH={prefix}")
+    assert f"found [{int('cobol' not in parts)}], policy []" in printed
 
 
 def test_find_package_names_a_missing_component(prefix, cache, tmp_path):
@@ -74,7 +98,7 @@ def pack(generator, cache, build, folder):
 def test_the_tarball(cache, build, tmp_path):
     with tarfile.open(pack("TGZ", cache, build, tmp_path)) as archive:
         archive.extractall(tmp_path / "unpacked")
-    check_c99(tmp_path / "unpacked", cache, tmp_path)
+    check_prefix(tmp_path / "unpacked", cache, tmp_path)
 
 
 def test_the_debian_package(cache, build, tmp_path):
@@ -84,4 +108,4 @@ def test_the_debian_package(cache, build, tmp_path):
     assert "libopenblas" in needs
     assert ("libfftw3" in needs) != (cache["MBFIO_PRIVATE_FFTW"] in ("ON", "1"))
     run("dpkg-deb", "--extract", package, tmp_path / "root")
-    check_c99(tmp_path / "root/usr", cache, tmp_path)
+    check_prefix(tmp_path / "root/usr", cache, tmp_path)

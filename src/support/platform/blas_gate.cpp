@@ -46,7 +46,8 @@ void open_gates() {
 
 [[gnu::constructor]] void guard_forks() { hold_across_fork(close_gates, open_gates); }
 
-// This runs before OpenBLAS's own destructor. Threads that still plan wait for the process's end.
+// This runs before OpenBLAS's own destructor; for a static OpenBLAS, dependencies.cmake sees to
+// that. Threads that still plan wait for the process's end.
 [[gnu::destructor]] void guard_exit() {
   close_gates();
   exiting = true;

@@ -6,7 +6,8 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from commands import CONSUMER, assert_shifts, commit_a_copy, run, share_objects
+from commands import (CONSUMER, assert_shifts, check_licences, check_licences_of_wheel,
+                      commit_a_copy, run, share_objects)
 
 WHICH_LIBRARY = """
 import sys, mbfio
@@ -52,6 +53,8 @@ def check_install(python, folder):
     assert_shifts(python, CONSUMER / "shift.py", cwd=folder)
     (library,) = folder.glob("venv/lib/python*/site-packages/mbfio/libmbfio.so.1")
     assert Path(run(python, "-c", WHICH_LIBRARY, cwd=folder).strip()) == library
+    (licences,) = library.parents[1].glob("mbfio-*.dist-info/licenses")
+    check_licences({path.name: path.read_text() for path in licences.rglob("*") if path.is_file()})
 
 
 def test_from_a_checkout(pip, python, tmp_path):
@@ -71,5 +74,6 @@ def test_from_a_wheel(pip, python, tmp_path):
         names = [name for name in archive.namelist() if ".dist-info/" not in name]
     others = {name for name in names if not name.endswith(".py")}
     assert others == {"mbfio/libmbfio.so.1", "mbfio/py.typed"}
+    check_licences_of_wheel(wheel)
     pip("install", wheel)
     check_install(python, tmp_path)
