@@ -18,8 +18,31 @@ static double uniform(void) {
   return (double)(state >> 11) * 0x1p-53;
 }
 
+static double info(const mbfio_plan *plan, int what) {
+  double value = 0;
+  check(mbfio_plan_get_info(plan, what, &value));
+  return value;
+}
+
+static const char *method_of(const mbfio_plan *plan) {
+  switch ((int)info(plan, MBFIO_INFO_METHOD)) {
+    case MBFIO_METHOD_DIRECT:
+      return "direct: every term, which is the fastest way for so small a sum";
+    case MBFIO_METHOD_MULTISCALE:
+      return "multiscale: the butterfly algorithm of Li, Yang and Ying";
+    case MBFIO_METHOD_ADAPTIVE:
+      return "adaptive: a butterfly algorithm that is fitted to this phase";
+    case MBFIO_METHOD_LOWRANK_FFT:
+      return "lowrank_fft: a few FFTs";
+    case MBFIO_METHOD_STACK:
+      return "stack: a sum in the time domain";
+    default:
+      return "blocks: parts of the sum, each by its own method";
+  }
+}
+
 /* Returns the relative error of the plan that `options` ask for. */
-static double run(const char *title, int64_t n, const mbfio_kernel *kernel,
+static double run(const char *title, const char *expected, int64_t n, const mbfio_kernel *kernel,
                   const mbfio_options *options, const double complex *f) {
   const int64_t shape[2] = {n, n};
   double complex *u = zeros(n * n);
@@ -46,12 +69,15 @@ static double run(const char *title, int64_t n, const mbfio_kernel *kernel,
     norm = hypot(norm, cabs(exact[k]));
   }
 
-  printf("%s\n\n", mbfio_plan_describe(plan));
-  printf("planning    %.3g s\n", planned - start);
-  printf("apply       %.3g s\n", applied - planned);
-  printf("direct sum  %.3g s, scaled up from %d random targets\n", direct, kSamples);
-  printf("speed-up    %.1f times\n", direct / (applied - planned));
-  printf("error       %.1e at those targets\n", difference / norm);
+  printf("method      %s\n", method_of(plan));
+  printf("planning    %.3g s, once for any number of inputs\n", planned - start);
+  printf("apply       %.3g s for each input, with %.0f thread(s) and %.3g MB\n", applied - planned,
+         info(plan, MBFIO_INFO_THREADS), info(plan, MBFIO_INFO_BYTES) / 1e6);
+  printf("direct sum  %.3g s to add every term, estimated from %d outputs\n", direct, kSamples);
+  printf("speed-up    %.1f times, of the apply over the direct sum\n",
+         direct / (applied - planned));
+  printf("error       %.1e relative to the direct sum at those outputs (%s)\n", difference / norm,
+         expected);
   mbfio_plan_destroy(plan);
   free(u);
   return difference / norm;
@@ -61,7 +87,10 @@ int main(int argc, char **argv) {
   const int64_t n = size_argument(argc, argv, 256);
   double complex *f = zeros(n * n);
   for (int64_t i = 0; i < n * n; ++i) f[i] = cexp(kTwoPi * uniform() * I);
-  printf("mbfio %s: the ellipse operator on %ld x %ld points\n", mbfio_version(), (long)n, (long)n);
+  printf("mbfio %s integrates a random %ld x %ld image over an ellipse around each pixel.\n",
+         mbfio_version(), (long)n, (long)n);
+  printf("Written out, that is a sum of %.2g terms. Here are two ways to compute it.\n",
+         pow((double)n, 4));
 
   mbfio_kernel *kernel = NULL;
   mbfio_options *options = NULL;
@@ -70,9 +99,12 @@ int main(int argc, char **argv) {
   check(mbfio_options_create(&options));
 
   check(mbfio_options_set_tolerance(options, 1e-4));
-  const double error = run("The default method, tolerance 1e-4", n, kernel, options, f);
+  const double error = run("You set a tolerance, and mbfio picks the method",
+                           "the tolerance is 1e-4", n, kernel, options, f);
   check(mbfio_options_set_order(options, 9));
-  const double paper_error = run("The paper's method, order 9", n, kernel, options, f);
+  const double paper_error =
+      run("For comparison: the published method, with 9 interpolation points per axis",
+          "more points give less", n, kernel, options, f);
 
   mbfio_options_destroy(options);
   mbfio_kernel_destroy(kernel);
