@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(mbfio VERSION 1.1.0 DESCRIPTION "Fast Fourier integral operators" LANGUAGES C CXX)
+project(mbfio VERSION 1.2.0 DESCRIPTION "Fast Fourier integral operators" LANGUAGES C CXX)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)

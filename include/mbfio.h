@@ -14,7 +14,7 @@
 #include <stdint.h>
 
 #define MBFIO_VERSION_MAJOR 1
-#define MBFIO_VERSION_MINOR 1
+#define MBFIO_VERSION_MINOR 2
 #define MBFIO_VERSION_PATCH 0
 
 #if defined(__GNUC__)
