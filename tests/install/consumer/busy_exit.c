@@ -1,4 +1,5 @@
 /* Returns from main while other threads plan. With an argument, it forks a few times first. */
+#define _DEFAULT_SOURCE
 #include <math.h>
 #include <mbfio.h>
 #include <pthread.h>
