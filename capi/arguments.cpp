@@ -42,6 +42,12 @@ Direction checked_direction(int direction) {
   return direction == MBFIO_FORWARD ? Direction::forward : Direction::adjoint;
 }
 
+Layout checked_layout(int layout) {
+  require_between("layout", layout, MBFIO_LAYOUT_C, MBFIO_LAYOUT_FORTRAN,
+                  "MBFIO_LAYOUT_C or MBFIO_LAYOUT_FORTRAN");
+  return layout == MBFIO_LAYOUT_C ? Layout::c : Layout::fortran;
+}
+
 void require_arrays(Index count, const void *input, Index input_size, const void *output,
                     Index output_size, Index bytes) {
   require_between("count", count, 0,

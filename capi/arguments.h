@@ -2,6 +2,7 @@
 
 #include <span>
 
+#include "problem/points.h"
 #include "support/error.h"
 #include "support/types.h"
 
@@ -29,6 +30,7 @@ void require_between(const char *name, Index value, Index lowest, Index highest,
 void require_finite(const char *name, const double *values, Index count);
 std::span<const Index> checked_shape(int dim, const Index *shape);
 Direction checked_direction(int direction);
+Layout checked_layout(int layout);
 
 // Checks a batch of vectors with `bytes` in each value.
 void require_arrays(Index count, const void *input, Index input_size, const void *output,

@@ -30,6 +30,8 @@ double info(const Summary &plan, int what) {
       return plan.direct_share;
     case MBFIO_INFO_IS_REAL:
       return plan.is_real ? 1 : 0;
+    case MBFIO_INFO_OUTSIDE_RECORD:
+      return plan.outside_record ? 1 : 0;
     default:
       fail(MBFIO_ERROR_ARGUMENT, "what is ", what, "; use one of the MBFIO_INFO_* constants");
   }

@@ -57,11 +57,7 @@ int mbfio_options_set_threads(mbfio_options *options, int threads) {
 }
 
 int mbfio_options_set_layout(mbfio_options *options, int layout) {
-  return guarded(__func__, [&] {
-    require_between("layout", layout, MBFIO_LAYOUT_C, MBFIO_LAYOUT_FORTRAN,
-                    "MBFIO_LAYOUT_C or MBFIO_LAYOUT_FORTRAN");
-    value_of(options).layout = layout == MBFIO_LAYOUT_C ? Layout::c : Layout::fortran;
-  });
+  return guarded(__func__, [&] { value_of(options).layout = checked_layout(layout); });
 }
 
 int mbfio_options_set_memory_limit(mbfio_options *options, int64_t bytes) {

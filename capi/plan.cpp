@@ -69,4 +69,19 @@ const char *mbfio_plan_describe(const mbfio_plan *plan) {
   return description;
 }
 
+int mbfio_plan_get_fingerprint(const mbfio_plan *plan, double *fingerprint) {
+  return guarded(__func__, [&] {
+    const Fingerprint &own = required(plan, "plan")->value.fingerprint();
+    own.store(Fingerprint::Values(required(fingerprint, "fingerprint"), MBFIO_FINGERPRINT_SIZE));
+  });
+}
+
+int mbfio_plan_check_fingerprint(const mbfio_plan *plan, const double *fingerprint) {
+  return guarded(__func__, [&] {
+    const Plan &own = required(plan, "plan")->value;
+    own.require_match(
+        Fingerprint::ConstValues(required(fingerprint, "fingerprint"), MBFIO_FINGERPRINT_SIZE));
+  });
+}
+
 void mbfio_plan_destroy(mbfio_plan *plan) { delete plan; }

@@ -1,9 +1,13 @@
+#include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numeric>
+#include <vector>
 
 #include "arguments.h"
 #include "barrier.h"
 #include "handles.h"
+#include "problem/user_points.h"
 
 using namespace mbfio;
 using namespace mbfio::capi;
@@ -18,6 +22,23 @@ mbfio_points *adopt(const PointSet &points, const char *name) {
          " to ", points.upper(k), ", which overflows; use larger units");
   }
   return new mbfio_points{points};
+}
+
+void require_coordinates(int dim, std::span<const Index> shape, const double *coordinates) {
+  if (dim > kMostCoordinates && shape.size() == 1 && shape[0] <= kMostCoordinates) {
+    fail(MBFIO_ERROR_ARGUMENT, "dim is ", dim, " for only ", shape[0],
+         " points, and a point has at most ", kMostCoordinates,
+         " coordinates; the two sizes look exchanged");
+  }
+  require_between("dim", dim, 1, kMostCoordinates);
+  const Index count = std::reduce(shape.begin(), shape.end(), Index{1}, std::multiplies());
+  require_finite("coordinates", coordinates, dim * count);
+  for (int k = 0; k < dim; ++k) {
+    const auto [low, high] = std::ranges::minmax(std::span(coordinates + k * count, count));
+    if (std::isfinite(high - low)) continue;
+    fail(MBFIO_ERROR_NOT_FINITE, "with this coordinates array, component ", k, " runs from ", low,
+         " to ", high, ", which overflows; use larger units");
+  }
 }
 
 }  // namespace
@@ -52,10 +73,49 @@ int mbfio_points_create_scattered(int dim, int64_t count, const double *coordina
                                   mbfio_points **points) {
   return guarded(__func__, [&] {
     mbfio_points *&result = cleared(points, "points");
-    require_between("dim", dim, 1, kMaxDim);
     require_between("count", count, 1, kMostPoints);
-    require_finite("coordinates", coordinates, dim * count);
-    result = adopt(PointSet::scattered(dim, count, coordinates), "coordinates array");
+    require_coordinates(dim, {&count, 1}, coordinates);
+    result = new mbfio_points{UserPoints::list(dim, count, coordinates)};
+  });
+}
+
+int mbfio_points_create_mesh(int axes, const int64_t *shape, int layout, int dim,
+                             const double *coordinates, mbfio_points **points) {
+  return guarded(__func__, [&] {
+    mbfio_points *&result = cleared(points, "points");
+    require_between("axes", axes, 1, kMaxDim);
+    const auto extents = checked_shape(axes, shape);
+    const Layout order = checked_layout(layout);
+    require_coordinates(dim, extents, coordinates);
+    result = new mbfio_points{UserPoints::mesh(extents, order, dim, coordinates)};
+  });
+}
+
+int mbfio_points_create_product(int count, const mbfio_points *const *factors,
+                                mbfio_points **points) {
+  return guarded(__func__, [&] {
+    mbfio_points *&result = cleared(points, "points");
+    require_between("count", count, 1, kMaxDim);
+    required(factors, "factors");
+    std::vector<PointSet> sets;
+    Indices shape;
+    int dim = 0;
+    for (int i = 0; i < count; ++i) {
+      const PointSet &factor =
+          sets.emplace_back(required(factors[i], text("factors[", i, "]").c_str())->value);
+      for (int k = 0; k < factor.axes(); ++k) shape.push_back(factor.extent(k));
+      dim += factor.users_dim();
+    }
+    if (std::ssize(shape) > kMaxDim) {
+      fail(MBFIO_ERROR_ARGUMENT, "the factors have ", shape.size(), " axes in all; use at most ",
+           kMaxDim, ", by giving a factor as a list");
+    }
+    if (dim > kMostCoordinates) {
+      fail(MBFIO_ERROR_ARGUMENT, "the factors have ", dim, " coordinates in all; use at most ",
+           kMostCoordinates);
+    }
+    checked_shape(static_cast<int>(shape.size()), shape.data());
+    result = new mbfio_points{UserPoints::product(sets)};
   });
 }
 

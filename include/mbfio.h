@@ -36,7 +36,7 @@ enum {
   MBFIO_OK = 0,
   MBFIO_ERROR_ARGUMENT = 1,
   MBFIO_ERROR_MEMORY = 2,
-  MBFIO_ERROR_CALLBACK = 3,    /* a phase or amplitude reported failure */
+  MBFIO_ERROR_CALLBACK = 3,    /* a callback reported failure, or changed after planning */
   MBFIO_ERROR_NOT_FINITE = 4,  /* data, points or a callback's result hold NaN or Inf */
   MBFIO_ERROR_ACCURACY = 5,    /* no method reaches the tolerance */
   MBFIO_ERROR_CANCELLED = 6,   /* the progress callback asked to stop */
@@ -67,18 +67,24 @@ enum { MBFIO_LAYOUT_C = 0, MBFIO_LAYOUT_FORTRAN = 1 };
 enum { MBFIO_FORWARD = 0, MBFIO_ADJOINT = 1 };
 
 enum {
-  MBFIO_INFO_INPUT_SIZE = 0,    /* complex values in one forward input */
-  MBFIO_INFO_OUTPUT_SIZE = 1,   /* complex values in one forward output */
-  MBFIO_INFO_METHOD = 2,        /* the MBFIO_METHOD_* that was chosen */
-  MBFIO_INFO_ERROR = 3,         /* the relative error that planning measured */
-  MBFIO_INFO_EVALUATIONS = 4,   /* complex exponentials in one apply */
-  MBFIO_INFO_BYTES = 5,         /* the plan and one double-precision apply's workspace */
-  MBFIO_INFO_THREADS = 6,       /* the most threads that one apply uses */
-  MBFIO_INFO_FALLBACK = 7,      /* 1 if the direct sum stands in because no fast method fits */
-  MBFIO_INFO_FULLY_CHECKED = 8, /* 1 if every entry of the matrix entered the check */
-  MBFIO_INFO_CALLS_KERNEL = 9,  /* 1 if an apply calls the phase or the amplitude */
-  MBFIO_INFO_DIRECT_SHARE = 10, /* the fraction of the pairs that an apply sums directly */
-  MBFIO_INFO_IS_REAL = 11       /* 1 if the plan's arrays, and its sizes, are real */
+  MBFIO_INFO_INPUT_SIZE = 0,     /* complex values in one forward input */
+  MBFIO_INFO_OUTPUT_SIZE = 1,    /* complex values in one forward output */
+  MBFIO_INFO_METHOD = 2,         /* the MBFIO_METHOD_* that was chosen */
+  MBFIO_INFO_ERROR = 3,          /* the relative error that planning measured */
+  MBFIO_INFO_EVALUATIONS = 4,    /* complex exponentials in one apply */
+  MBFIO_INFO_BYTES = 5,          /* the plan and one double-precision apply's workspace */
+  MBFIO_INFO_THREADS = 6,        /* the most threads that one apply uses */
+  MBFIO_INFO_FALLBACK = 7,       /* 1 if the direct sum stands in because no fast method fits */
+  MBFIO_INFO_FULLY_CHECKED = 8,  /* 1 if every entry of the matrix entered the check */
+  MBFIO_INFO_CALLS_KERNEL = 9,   /* 1 if an apply calls the phase or the amplitude */
+  MBFIO_INFO_DIRECT_SHARE = 10,  /* the fraction of the pairs that an apply sums directly */
+  MBFIO_INFO_IS_REAL = 11,       /* 1 if the plan's arrays, and its sizes, are real */
+  MBFIO_INFO_OUTSIDE_RECORD = 12 /* 1 if every delay lies outside the record */
+};
+
+enum {
+  MBFIO_MAX_COORDINATES = 16,  /* of one point */
+  MBFIO_FINGERPRINT_SIZE = 512 /* doubles */
 };
 
 /* Callbacks fill the block of all nx * nxi pairs, at most 2^20 of them, and return 0.
@@ -98,8 +104,8 @@ MBFIO_API const char *mbfio_status_name(int status);
 /* The message of this thread's latest failure, or "".  Valid until its next failure. */
 MBFIO_API const char *mbfio_last_error(void);
 
-/* Point sets have 1, 2 or 3 dimensions.  A failed create sets its handle to NULL, and every
- * destroy accepts NULL. */
+/* Point sets have 1, 2 or 3 axes.  A failed create sets its handle to NULL, and every destroy
+ * accepts NULL. */
 
 /* Coordinate i of axis k is fma(i, step[k], origin[k]). */
 MBFIO_API int mbfio_points_create_grid(int dim, const int64_t *shape, const double *origin,
@@ -107,13 +113,24 @@ MBFIO_API int mbfio_points_create_grid(int dim, const int64_t *shape, const doub
 /* A tensor grid; coordinates lists each axis in turn, in any order and with any spacing. */
 MBFIO_API int mbfio_points_create_axes(int dim, const int64_t *shape, const double *coordinates,
                                        mbfio_points **points);
-/* Component k of point i is coordinates[k*count + i]. */
+/* A list of points with dim coordinates each, up to MBFIO_MAX_COORDINATES.  Component k of point i
+ * is coordinates[k*count + i]. */
 MBFIO_API int mbfio_points_create_scattered(int dim, int64_t count, const double *coordinates,
                                             mbfio_points **points);
+/* An array of such points, in which neighbours are close: terrain, a sector scan, a mirror.  Each
+ * component is an array of this shape in this MBFIO_LAYOUT_*, and they follow each other.  With two
+ * or three axes, callbacks get these points only. */
+MBFIO_API int mbfio_points_create_mesh(int axes, const int64_t *shape, int layout, int dim,
+                                       const double *coordinates, mbfio_points **points);
+/* Every combination of a point from each factor, with their axes and their coordinates in turn.  A
+ * list has one axis.  Callbacks get these points only. */
+MBFIO_API int mbfio_points_create_product(int count, const mbfio_points *const *factors,
+                                          mbfio_points **points);
 MBFIO_API void mbfio_points_destroy(mbfio_points *points);
 
 /* Callbacks and their user data must outlive every plan made from the kernel, and must keep
- * giving the same values.  A NULL amplitude means a = 1. */
+ * giving the same values; a plan compares a few before it uses them.  A NULL amplitude means a = 1.
+ * Where the amplitude is 0 the phase is never used, and may be NaN or Inf. */
 MBFIO_API int mbfio_kernel_create(mbfio_phase_fn phase, void *user, mbfio_kernel **kernel);
 MBFIO_API int mbfio_kernel_set_amplitude(mbfio_kernel *kernel, mbfio_amplitude_fn amplitude,
                                          void *user);
@@ -170,6 +187,11 @@ MBFIO_API int mbfio_plan_get_info(const mbfio_plan *plan, int what, double *valu
 /* Text for people: the method, the reason, the error, the cost and the memory.  The plan owns it.
  */
 MBFIO_API const char *mbfio_plan_describe(const mbfio_plan *plan);
+/* The values of the kernel that the plan compares, as MBFIO_FINGERPRINT_SIZE doubles.  A program
+ * that stores a plan's arguments and plans again, maybe on another machine, can then check that its
+ * callbacks still give the same. */
+MBFIO_API int mbfio_plan_get_fingerprint(const mbfio_plan *plan, double *fingerprint);
+MBFIO_API int mbfio_plan_check_fingerprint(const mbfio_plan *plan, const double *fingerprint);
 MBFIO_API void mbfio_plan_destroy(mbfio_plan *plan);
 
 /* Each applies the operator, or its conjugate transpose, to count consecutive vectors.  output

@@ -18,7 +18,8 @@ module mbfio_c
     MBFIO_INFO_METHOD = 2, MBFIO_INFO_ERROR = 3, MBFIO_INFO_EVALUATIONS = 4, &
     MBFIO_INFO_BYTES = 5, MBFIO_INFO_THREADS = 6, MBFIO_INFO_FALLBACK = 7, &
     MBFIO_INFO_FULLY_CHECKED = 8, MBFIO_INFO_CALLS_KERNEL = 9, MBFIO_INFO_DIRECT_SHARE = 10, &
-    MBFIO_INFO_IS_REAL = 11
+    MBFIO_INFO_IS_REAL = 11, MBFIO_INFO_OUTSIDE_RECORD = 12
+  integer, parameter :: MBFIO_MAX_COORDINATES = 16, MBFIO_FINGERPRINT_SIZE = 512
 
   interface
     type(c_ptr) function c_version() bind(c, name='mbfio_version')
@@ -58,6 +59,23 @@ module mbfio_c
       integer(c_int), value :: dim
       integer(c_int64_t), value :: count
       real(c_double), intent(in) :: coordinates(*)
+      type(c_ptr), intent(out) :: points
+    end function
+
+    integer(c_int) function c_points_create_mesh(axes, shape, layout, dim, coordinates, points) &
+        bind(c, name='mbfio_points_create_mesh')
+      import
+      integer(c_int), value :: axes, layout, dim
+      integer(c_int64_t), intent(in) :: shape(*)
+      real(c_double), intent(in) :: coordinates(*)
+      type(c_ptr), intent(out) :: points
+    end function
+
+    integer(c_int) function c_points_create_product(count, factors, points) &
+        bind(c, name='mbfio_points_create_product')
+      import
+      integer(c_int), value :: count
+      type(c_ptr), intent(in) :: factors(*)
       type(c_ptr), intent(out) :: points
     end function
 
@@ -222,6 +240,20 @@ module mbfio_c
     type(c_ptr) function c_plan_describe(plan) bind(c, name='mbfio_plan_describe')
       import
       type(c_ptr), value :: plan
+    end function
+
+    integer(c_int) function c_plan_get_fingerprint(plan, fingerprint) &
+        bind(c, name='mbfio_plan_get_fingerprint')
+      import
+      type(c_ptr), value :: plan
+      real(c_double), intent(out) :: fingerprint(*)
+    end function
+
+    integer(c_int) function c_plan_check_fingerprint(plan, fingerprint) &
+        bind(c, name='mbfio_plan_check_fingerprint')
+      import
+      type(c_ptr), value :: plan
+      real(c_double), intent(in) :: fingerprint(*)
     end function
 
     subroutine c_plan_destroy(plan) bind(c, name='mbfio_plan_destroy')

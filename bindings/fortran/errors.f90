@@ -45,6 +45,42 @@
     call copy_letters(letters, text)
   end subroutine
 
+  ! Copies a message, and respells C's subscripts such as [0, 4] as Fortran's (1, 5).
+  recursive subroutine copy_message(letters, text)
+    character(kind=c_char), pointer, intent(in) :: letters(:)
+    character(*), intent(out) :: text
+    integer(c_int64_t) :: subscript
+    integer :: i, used, digit
+    logical :: inside
+    text = ''
+    used = 0
+    subscript = -1
+    inside = .false.
+    do i = 1, size(letters)
+      digit = index('0123456789', letters(i)) - 1
+      if (inside .and. digit >= 0) then
+        subscript = 10*max(subscript, 0_c_int64_t) + digit
+        cycle
+      end if
+      if (subscript >= 0) call append(trim(listed([subscript + 1])), text, used)
+      subscript = -1
+      if (letters(i) == '[' .or. letters(i) == ']') then
+        inside = letters(i) == '['
+        call append(merge('(', ')', inside), text, used)
+      else
+        call append(letters(i), text, used)
+      end if
+    end do
+  end subroutine
+
+  pure recursive subroutine append(more, text, used)
+    character(*), intent(in) :: more
+    character(*), intent(inout) :: text
+    integer, intent(inout) :: used
+    if (used < len(text)) text(used + 1:min(used + len(more), len(text))) = more
+    used = used + len(more)
+  end subroutine
+
   ! Passes on the outcome of a C function.
   recursive subroutine report(status, stat, errmsg)
     integer(c_int), intent(in) :: status
@@ -52,7 +88,7 @@
     character(*), intent(inout), optional :: errmsg
     stat = status
     if (stat /= MBFIO_OK .and. present(errmsg)) &
-      call copy_letters(letters_of(c_last_error()), errmsg)
+      call copy_message(letters_of(c_last_error()), errmsg)
   end subroutine
 
   ! Turns the stat of an allocate into a status.

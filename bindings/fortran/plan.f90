@@ -176,6 +176,23 @@
     call from_c(c_plan_describe(plan%handle), text)
   end function
 
+  ! A few of the kernel's values, to compare with those of a later plan from the same arguments.
+  recursive subroutine mbfio_plan_get_fingerprint(plan, fingerprint, stat, errmsg)
+    type(mbfio_plan), intent(in) :: plan
+    real(c_double), intent(out) :: fingerprint(MBFIO_FINGERPRINT_SIZE)
+    integer, intent(out) :: stat
+    character(*), intent(inout), optional :: errmsg
+    call report(c_plan_get_fingerprint(plan%handle, fingerprint), stat, errmsg)
+  end subroutine
+
+  recursive subroutine mbfio_plan_check_fingerprint(plan, fingerprint, stat, errmsg)
+    type(mbfio_plan), intent(in) :: plan
+    real(c_double), intent(in) :: fingerprint(MBFIO_FINGERPRINT_SIZE)
+    integer, intent(out) :: stat
+    character(*), intent(inout), optional :: errmsg
+    call report(c_plan_check_fingerprint(plan%handle, fingerprint), stat, errmsg)
+  end subroutine
+
   ! Does nothing to a plan that was never created, or is destroyed already.
   recursive subroutine mbfio_plan_destroy(plan)
     type(mbfio_plan), intent(inout) :: plan

@@ -66,15 +66,7 @@ Owners agreed_owners(const Processes &processes, const PointSet &points, Index o
                      const char *name) {
   const std::string argument = text("local_", name);
   require_between(argument.c_str(), own, 0, points.size());
-  std::string bytes = points.describe();
-  for (int k = 0; k < points.dim(); ++k) {
-    const bool grid = points.kind() == PointSet::Kind::grid;
-    for (Index i = 0; i < (grid ? 2 : points.extent(k)); ++i) {
-      const double value = grid && i > 0 ? points.step(k) : points.axis_coordinate(k, i);
-      bytes.append(reinterpret_cast<const char *>(&value), sizeof value);
-    }
-  }
-  processes.require_same(bytes, name, "pass the whole point set on every rank");
+  processes.require_same(points.contents(), name, "pass the whole point set on every rank");
   Owners owners(processes.each(own));
   const Index total = owners.of(processes.size() - 1).last;
   if (total != points.size()) {

@@ -1,10 +1,7 @@
 #include "plan/kernel_scale.h"
 
-#include <cmath>
-
+#include "problem/kernel_sample.h"
 #include "problem/sampling.h"
-#include "support/buffer.h"
-#include "support/linalg.h"
 
 namespace mbfio {
 
@@ -16,15 +13,10 @@ KernelScale measure_scale(const Problem &problem, Team &team) {
   scale.targets = problem.targets().sites(sample_points(problem.targets(), kSamples, random));
   team.advance();
   scale.sources = problem.sources().sites(sample_points(problem.sources(), kSamples, random));
-  Buffer<Complex> values(scale.targets.count * scale.sources.count);
-  scale.phase =
-      problem.phase(scale.targets, scale.sources, reinterpret_cast<double *>(values.data()));
-  if (!problem.has_amplitude()) return scale;
-  const double top = problem.amplitude(scale.targets, scale.sources, values.data());
-  if (top > 0) scale.amplitude = top;
-  double sum = 0;
-  for (const Complex value : values) sum += linalg::square(value / scale.amplitude);
-  scale.entry = scale.amplitude * std::sqrt(sum / static_cast<double>(values.size()));
+  const KernelSample sample(problem, scale.targets, scale.sources);
+  scale.phase = sample.largest_phase();
+  scale.entry = sample.typical_amplitude();
+  if (scale.entry > 0) scale.amplitude = sample.largest_amplitude();
   return scale;
 }
 

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "plan/delay_range.h"
+#include "plan/wording.h"
 #include "problem/direct_sum.h"
 #include "problem/record.h"
 #include "problem/spectrum.h"
@@ -30,26 +32,41 @@ Complex *as_complex(double *parts) { return reinterpret_cast<Complex *>(parts); 
 
 Plan::Plan(Problem problem, const Options &options)
     : problem_(std::move(problem)), options_(resolved(options, problem_.processes())) {
+  with_callers_words(problem_, [&] { make(); });
+}
+
+void Plan::make() {
   const std::string sides = sides_of(problem_);
   require_memory(vector_bytes(problem_), options_.memory_limit, "one apply (" + sides + ")");
   Team team(options_.threads, options_.progress);
   choice_ = choose_method(problem_, options_, team);
-  summary_ = summarise(problem_, options_, choice_, sides);
+  fingerprint_ = Fingerprint(problem_);
+  summary_ = summarise(problem_, options_, choice_, sides,
+                       delays_outside_record(problem_, fingerprint_.sample(), team));
   problem_.processes().require_same_plan(choice_.method->describe());
   team.finish();
 }
 
 Vectors Plan::vectors(Direction direction) const {
-  return {problem_.isa(), summary_.parts(), summary_.inputs_of(direction),
-          summary_.outputs_of(direction), problem_.periodic()};
+  return {problem_.isa(),
+          summary_.parts(),
+          summary_.inputs_of(direction),
+          summary_.outputs_of(direction),
+          problem_.periodic(),
+          [this, direction](Index count, Index flat) {
+            return input_place(problem_, options_.layout, direction, count, flat);
+          }};
 }
 
 template <class U>
 void Plan::apply(Direction direction, Index count, const U *input, U *output) const {
-  if constexpr (std::is_same_v<U, float>) {
-    if (choice_.single_enough) return apply_in<float>(direction, count, input, output);
-  }
-  apply_in<double>(direction, count, input, output);
+  with_callers_words(problem_, [&] {
+    if (summary_.calls_kernel) fingerprint_.require_unchanged(problem_, options_.tolerance);
+    if constexpr (std::is_same_v<U, float>) {
+      if (choice_.single_enough) return apply_in<float>(direction, count, input, output);
+    }
+    apply_in<double>(direction, count, input, output);
+  });
 }
 
 template <class T, class U>
@@ -111,15 +128,35 @@ void Plan::apply_direct(Direction direction, const double *input, std::span<cons
     spectrum(problem_, direction, whole.data(), as_complex(in), team);
     for (Index i = 0; i < arrays.outputs; ++i) as_complex(out)[i] = whole[indices[i]];
   };
-  // The work reports its own stage.
-  arrays.apply<double, double>(1, input, output, 1, 1, problem_.processes(), team, work);
+  with_callers_words(problem_, [&] {
+    fingerprint_.require_unchanged(problem_, options_.tolerance);
+    // The work reports its own stage.
+    arrays.apply<double, double>(1, input, output, 1, 1, problem_.processes(), team, work);
+  });
+}
+
+void Plan::require_match(Fingerprint::ConstValues fingerprint) const {
+  with_callers_words(
+      problem_, [&] { Fingerprint::require_match(problem_, options_.tolerance, fingerprint); });
 }
 
 double Plan::estimate_error(Direction direction, const double *input, const double *output,
                             Index samples, std::uint64_t seed) const {
+  return with_callers_words(problem_, [&] {
+    fingerprint_.require_unchanged(problem_, options_.tolerance);
+    return error_at_samples(direction, input, output, samples, seed);
+  });
+}
+
+double Plan::error_at_samples(Direction direction, const double *input, const double *output,
+                              Index samples, std::uint64_t seed) const {
   const Vectors arrays = vectors(direction);
-  const int exponent = exponent_of(arrays.finite_size(input, arrays.inputs, "input"));
-  arrays.finite_size(output, arrays.outputs, "output");
+  const auto size_of = [&](const double *values, const char *name, const Vectors &as_input) {
+    return arrays.finite_size(values, as_input.inputs,
+                              [&](Index i) { return name + as_input.input_place(1, i); });
+  };
+  const int exponent = excess_exponent<double>(size_of(input, "input", arrays));
+  size_of(output, "output", vectors(reversed(direction)));
   const Indices indices = Random(seed).distinct(samples, arrays.outputs);
   Buffer<double> in(arrays.parts * arrays.inputs);
   Buffer<double> given(arrays.parts * arrays.outputs);

@@ -4,6 +4,7 @@
 #include <span>
 #include <string>
 
+#include "plan/fingerprint.h"
 #include "plan/scaling.h"
 #include "plan/summary.h"
 
@@ -21,12 +22,18 @@ class Plan {
                     double *output) const;
   double estimate_error(Direction direction, const double *input, const double *output,
                         Index samples, std::uint64_t seed) const;
+  // Fails unless the callbacks give the values of another plan's stored fingerprint.
+  void require_match(Fingerprint::ConstValues fingerprint) const;
 
+  const Fingerprint &fingerprint() const { return fingerprint_; }
   const Problem &problem() const { return problem_; }
   const Summary &summary() const { return summary_; }
   const std::string &description() const { return summary_.description; }
 
  private:
+  void make();
+  double error_at_samples(Direction direction, const double *input, const double *output,
+                          Index samples, std::uint64_t seed) const;
   Vectors vectors(Direction direction) const;
   void exact_sums(Direction direction, const double *in, std::span<const Index> indices,
                   double *out, Team &team) const;
@@ -36,6 +43,7 @@ class Plan {
   Problem problem_;
   Options options_;
   Choice choice_;
+  Fingerprint fingerprint_;
   Summary summary_;
 };
 

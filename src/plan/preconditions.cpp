@@ -1,48 +1,13 @@
 #include "plan/preconditions.h"
 
-#include <algorithm>
 #include <array>
 #include <cmath>
-#include <vector>
 
+#include "problem/kernel_sample.h"
 #include "support/error.h"
 
 namespace mbfio {
 namespace {
-
-// Code in float may round differently in a vector's body and in its tail.
-constexpr double kFloatSlack = 1e-6;
-constexpr double kMostSlackCycles = 0.01;
-
-// Compares some parts of a block with the whole. They are small and lie in different corners, so
-// their sizes, extremes and means all differ from the whole's.
-template <class Value, class Evaluate, class Differ>
-void compare_parts(const char *name, const KernelScale &scale, const Evaluate &evaluate,
-                   const Differ &differ) {
-  const Sites &x = scale.targets;
-  const Sites &xi = scale.sources;
-  std::vector<Value> whole(x.count * xi.count);
-  evaluate(x, xi, whole.data());
-  for (const auto &[row_part, column_part] : {std::pair{1, 2}, {2, 1}, {0, 3}}) {
-    const auto part = [](Index count, Index which) {
-      const Range some = share(count, which, 4);
-      return count < 8 ? Range{which % 2 * (count / 2), count} : some;
-    };
-    const Range rows = part(x.count, row_part);
-    const Range columns = part(xi.count, column_part);
-    std::vector<Value> values(rows.size() * columns.size());
-    evaluate(x.slice(rows), xi.slice(columns), values.data());
-    for (Index at = 0; at < std::ssize(values); ++at) {
-      const Index i = rows.first + at / columns.size();
-      const Index j = columns.first + at % columns.size();
-      if (!differ(values[at] - whole[i * xi.count + j])) continue;
-      fail(MBFIO_ERROR_ARGUMENT, "the ", name, " of target ", x.indices[i], " and source ",
-           xi.indices[j], " changed by ", std::abs(values[at] - whole[i * xi.count + j]),
-           " from one call to the next; compute each value from its own pair alone, and not from "
-           "the block's size, maximum or mean, from random numbers or from earlier calls");
-    }
-  }
-}
 
 template <class T>
 void require_sound(const simd::InstructionSet &isa, double allowed) {
@@ -63,18 +28,21 @@ void require_sound(const simd::InstructionSet &isa, double allowed) {
 }  // namespace
 
 void require_pure_callbacks(const Problem &problem, const KernelScale &scale, double tolerance) {
-  const double cycles = std::max({tolerance / kTwoPi, 4 * scale.rounding_floor(),
-                                  std::min(kFloatSlack * scale.phase, kMostSlackCycles)});
-  compare_parts<double>(
-      "phase", scale,
-      [&](const Sites &x, const Sites &xi, double *out) { problem.phase(x, xi, out); },
-      [&](double change) { return std::abs(std::remainder(change, 1.0)) > cycles; });
-  if (!problem.has_amplitude()) return;
-  const double allowed = std::max(tolerance * scale.entry, 10 * kFloatSlack * scale.amplitude);
-  compare_parts<Complex>(
-      "amplitude", scale,
-      [&](const Sites &x, const Sites &xi, Complex *out) { problem.amplitude(x, xi, out); },
-      [&](Complex change) { return std::abs(change) > allowed; });
+  const KernelSample whole(problem, scale.targets, scale.sources);
+  const auto part = [](Index count, Index which) {
+    return count < 8 ? Range{which % 2 * (count / 2), count} : share(count, which, 4);
+  };
+  // The parts are small and lie in different corners, so their sizes, extremes and means all differ
+  // from the whole's.
+  for (const auto &[rows, columns] : {std::pair{1, 2}, {2, 1}, {0, 3}}) {
+    const auto change =
+        whole.change(problem, part(scale.targets.count, rows), part(scale.sources.count, columns),
+                     tolerance, KernelSample::kAnyRounding);
+    if (!change) continue;
+    fail(MBFIO_ERROR_ARGUMENT, *change,
+         " from one call to the next; compute each value from its own pair alone, and not from "
+         "the block's size, maximum or mean, from random numbers or from earlier calls");
+  }
 }
 
 void require_sound_phasors(const simd::InstructionSet &isa) {

@@ -9,19 +9,15 @@
 #include "support/ranges.h"
 
 namespace mbfio {
-namespace {
-
-constexpr int kOrdinaryExponent = 12;  // up to which a vector is close enough to order 1
-
-}  // namespace
 
 template <class U>
-double Vectors::finite_size(const U *values, Index n, const char *name, Index first) const {
+double Vectors::finite_size(const U *values, Index n,
+                            const std::function<std::string(Index)> &name) const {
   const U top = simd::loops<U>(isa).max_abs(parts * n, values);
   if (std::isfinite(top)) return top;
   const U *bad = std::find_if_not(values, values + parts * n, [](U v) { return std::isfinite(v); });
-  fail(MBFIO_ERROR_NOT_FINITE, name, "[", first + (bad - values) / parts, "] is ",
-       std::isnan(*bad) ? "NaN" : "Inf", "; replace it with a finite value, such as 0");
+  fail(MBFIO_ERROR_NOT_FINITE, name((bad - values) / parts), " is ",
+       std::isnan(*bad) ? "NaN" : "Inf", "; give finite values only");
 }
 
 template <class From, class To>
@@ -36,7 +32,7 @@ template <class U>
 void Vectors::require_representable(const U *values, Index n) const {
   if (std::isfinite(simd::loops<U>(isa).max_abs(parts * n, values))) return;
   fail(MBFIO_ERROR_NOT_FINITE, "the output overflows ", sizeof(U) == 4 ? "float" : "double",
-       "; scale the input or the amplitude down");
+       "; scale the input down, and the result up afterwards");
 }
 
 template <class T, class U>
@@ -45,9 +41,9 @@ void Vectors::apply(Index count, const U *input, U *output, Index batch, double 
                     const std::function<void(Index, T *, T *)> &work) const {
   std::vector<int> exponents(count);
   for (Index v = 0; v < count; ++v) {
-    exponents[v] = exponent_of(
-        processes.most(finite_size(input + parts * v * inputs, inputs, "input", v * inputs)));
-    if (std::abs(exponents[v]) <= kOrdinaryExponent) exponents[v] = 0;
+    const auto name = [&](Index i) { return "input" + input_place(count, v * inputs + i); };
+    exponents[v] =
+        excess_exponent<T>(processes.most(finite_size(input + parts * v * inputs, inputs, name)));
   }
   batch = std::min(batch, count);
   // The user's arrays serve where they can, since touching fresh memory is a tenth of a fast apply.
@@ -91,7 +87,8 @@ void Vectors::apply(Index count, const U *input, U *output, Index batch, double 
   team.finish();
 }
 
-template double Vectors::finite_size(const double *, Index, const char *, Index) const;
+template double Vectors::finite_size(const double *, Index,
+                                     const std::function<std::string(Index)> &) const;
 template void Vectors::rescale(const double *, Index, int, double *) const;
 template void Vectors::require_representable(const double *, Index) const;
 template void Vectors::apply(Index, const float *, float *, Index, double, const Processes &,

@@ -1,6 +1,7 @@
 #include "plan/summary.h"
 
 #include "methods/direct.h"
+#include "plan/wording.h"
 #include "problem/record.h"
 #include "support/error.h"
 #include "support/platform/machine.h"
@@ -16,7 +17,7 @@ Options resolved(Options options, const Processes &processes) {
 }
 
 Summary summarise(const Problem &problem, const Options &options, const Choice &choice,
-                  const std::string &sides) {
+                  const std::string &sides, const std::optional<std::string> &outside) {
   const Method &method = *choice.method;
   const Cost cost = method.cost();
   const Record *record = problem.record();
@@ -40,7 +41,8 @@ Summary summarise(const Problem &problem, const Options &options, const Choice &
                   .fallback = choice.fallback,
                   .fully_checked = choice.fully_checked,
                   .calls_kernel = cost.calls_kernel,
-                  .direct_share = cost.direct_pairs / problem.pairs()};
+                  .direct_share = cost.direct_pairs / problem.pairs(),
+                  .outside_record = outside.has_value()};
   summary.description =
       text("problem: ", sides, "\nmethod: ", method.describe(), "\nreason: ", choice.reason,
            "\nerror: ", number_text(choice.error, 2), " for a tolerance of ", options.tolerance,
@@ -50,6 +52,8 @@ Summary summarise(const Problem &problem, const Options &options, const Choice &
            options.threads == 1 ? " thread" : " threads");
   const Processes &processes = problem.processes();
   if (!processes.alone()) summary.description += text(" on each of ", processes.size(), " ranks");
+  if (outside) summary.description += "\nwarning: " + *outside;
+  summary.description = in_callers_words(problem, summary.description);
   return summary;
 }
 

@@ -2,6 +2,7 @@
 
 // What a plan tells its user about itself.
 
+#include <optional>
 #include <string>
 
 #include "methods/method.h"
@@ -23,6 +24,7 @@ struct Summary {
   bool fully_checked = false;
   bool calls_kernel = false;
   double direct_share = 0;
+  bool outside_record = false;
   std::string description{};
 
   Index inputs_of(Direction d) const { return d == Direction::forward ? inputs : outputs; }
@@ -34,8 +36,9 @@ struct Summary {
 // planning must come out the same on all.
 Options resolved(Options options, const Processes &processes);
 
-// The figures that a choice gives, and the description, whose first line is `sides`.
+// The figures that a choice gives, and the description, whose first line is `sides`. `outside` is
+// what delays_outside_record() found.
 Summary summarise(const Problem &problem, const Options &options, const Choice &choice,
-                  const std::string &sides);
+                  const std::string &sides, const std::optional<std::string> &outside);
 
 }  // namespace mbfio

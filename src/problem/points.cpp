@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "problem/user_points.h"
 #include "support/error.h"
 
 namespace mbfio {
@@ -110,6 +111,14 @@ PointSet PointSet::with_layout(Layout layout) const {
   return points;
 }
 
+PointSet PointSet::carrying(std::shared_ptr<const UserPoints> users) const {
+  PointSet points = *this;
+  points.users_ = std::move(users);
+  return points;
+}
+
+int PointSet::users_dim() const { return users_ ? users_->dim() : dim_; }
+
 Indices PointSet::sorted_axis(int k) const {
   Indices order = all_indices(shape_[k]);
   const auto before = [&](Index a, Index b) {
@@ -162,14 +171,35 @@ Sites PointSet::sites(Range flat) const {
 }
 
 std::string PointSet::describe() const {
+  if (users_) return users_->describe();
   if (!is_tensor()) return text(size_, " scattered points in ", dim_, "D");
   std::string shape = text(shape_[0]);
   for (int k = 1; k < dim_; ++k) shape += text(" x ", shape_[k]);
   return shape + (kind_ == Kind::grid ? " grid" : " axes");
 }
 
+std::string PointSet::place(Index flat) const {
+  std::string place = text(axis_index(0, flat));
+  for (int k = 1; k < axes(); ++k) place += text(", ", axis_index(k, flat));
+  return place;
+}
+
+std::string PointSet::contents() const {
+  std::string bytes = describe();
+  for (int k = 0; k < dim_; ++k) {
+    const bool uniform = kind_ == Kind::grid;
+    for (Index i = 0; i < (uniform ? 2 : shape_[k]); ++i) {
+      const double value = uniform && i > 0 ? step_[k] : axis_coordinate(k, i);
+      bytes.append(reinterpret_cast<const char *>(&value), sizeof value);
+    }
+  }
+  if (users_) users_->append_contents(bytes);
+  return bytes;
+}
+
 double PointSet::bytes() const {
-  return coordinates_ ? static_cast<double>(coordinates_->size() * sizeof(double)) : 0;
+  return (coordinates_ ? static_cast<double>(coordinates_->size() * sizeof(double)) : 0) +
+         (users_ ? users_->bytes() : 0);
 }
 
 }  // namespace mbfio

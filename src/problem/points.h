@@ -34,7 +34,9 @@ struct Sites {
   Indices indices;
 };
 
-// One side of an operator. Copies share their coordinates.
+class UserPoints;
+
+// One side of an operator, by at most three coordinates. Copies share those.
 class PointSet {
  public:
   enum class Kind { grid, axes, scattered };
@@ -43,11 +45,16 @@ class PointSet {
   static PointSet axes(std::span<const Index> shape, const double *coordinates);
   static PointSet scattered(int dim, Index count, const double *coordinates);
   PointSet with_layout(Layout layout) const;
+  // The same set, whose coordinates now only organise the points. Callbacks get `users` instead.
+  PointSet carrying(std::shared_ptr<const UserPoints> users) const;
+  const UserPoints *users() const { return users_.get(); }  // null if it carries none
+  int users_dim() const;                                    // the coordinates that a callback gets
 
   Kind kind() const { return kind_; }
   bool is_tensor() const { return kind_ != Kind::scattered; }
   int dim() const { return dim_; }
   Index size() const { return size_; }
+  int axes() const { return is_tensor() ? dim_ : 1; }  // of an array with a value for each point
 
   // Scattered points count as axes that all have size() coordinates and stride 1.
   Index extent(int k) const { return shape_[k]; }
@@ -70,6 +77,8 @@ class PointSet {
   Sites sites(Range flat) const;
 
   std::string describe() const;
+  std::string place(Index flat) const;  // "3, 4": its index along each axis
+  std::string contents() const;         // bytes that are equal only for equal sets
   double bytes() const;
 
  private:
@@ -87,6 +96,7 @@ class PointSet {
   Point lower_{};
   Point upper_{};
   std::shared_ptr<const std::vector<double>> coordinates_;  // null for a grid with a long axis
+  std::shared_ptr<const UserPoints> users_;
 };
 
 }  // namespace mbfio

@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <limits>
 #include <utility>
 
+#include "problem/user_points.h"
 #include "support/buffer.h"
 #include "support/error.h"
 
@@ -24,31 +26,12 @@ constexpr std::uint64_t kUnwritten = 0x7ff8'6d62'6669'6f00;
 // A double this large holds no fraction of a cycle.
 constexpr double kLargestPhase = 0x1p51;
 
-std::string site_text(const Sites &sites, Index i) {
-  std::string out = "(";
+std::string site_text(const char *symbol, const char *name, const PointSet &points,
+                      const Sites &sites, Index i) {
+  std::string out = text(symbol, " = (");
   for (int k = 0; k < sites.dim; ++k) out += text(k > 0 ? ", " : "", sites.at(k, i));
-  return out + (sites.indices.empty() ? ")" : text(") (index ", sites.indices[i], ")"));
-}
-
-[[noreturn]] void refuse_result(const char *name, Index width, const Sites &x, const Sites &xi,
-                                const double *out) {
-  const double *bad = std::find_if_not(out, out + x.count * xi.count * width,
-                                       [](double value) { return std::isfinite(value); });
-  const Index pair = (bad - out) / width;
-  const std::string where =
-      text(" at x = ", site_text(x, pair / xi.count), ", xi = ", site_text(xi, pair % xi.count));
-  if (std::bit_cast<std::uint64_t>(*bad) == kUnwritten) {
-    fail(MBFIO_ERROR_NOT_FINITE, "the ", name, " callback left its result unwritten", where,
-         "; it must fill all nx * nxi pairs");
-  }
-  const std::string finding = text("the ", name, " is ", std::isnan(*bad) ? "NaN" : "Inf", where);
-  if (x.indices.empty() || xi.indices.empty()) {
-    throw NotFiniteBetweenPoints(finding +
-                                 "; this method needs values between the points, so return a "
-                                 "finite value there, or use MBFIO_METHOD_AUTO");
-  }
-  fail(MBFIO_ERROR_NOT_FINITE, finding,
-       "; return a finite value there (at a singular point such as xi = 0: its limit, or 0)");
+  if (sites.indices.empty()) return out + ")";
+  return text(out, ") (", name, " [", points.place(sites.indices[i]), "])");
 }
 
 // The conjugate negates the last part of a value: the phase itself, or the imaginary part. Four
@@ -95,7 +78,7 @@ Problem Problem::swapped() const {
 
 Problem Problem::without_amplitude() const {
   Problem other = *this;
-  other.kernel_.amplitude = {};
+  other.amplitude_dropped_ = true;
   return other;
 }
 
@@ -111,10 +94,17 @@ Problem::Side Problem::Side::restricted(const Subset &part, int processes) const
 }
 
 std::optional<Sites> Problem::Side::for_user(const Sites &sites) const {
-  if (!relabelled && (subset.whole() || sites.indices.empty())) return std::nullopt;
+  const UserPoints *carried = users.users();
+  if (!relabelled && (subset.whole() || sites.indices.empty())) {
+    return carried != nullptr ? std::optional(carried->sites(users, sites)) : std::nullopt;
+  }
+  Indices indices = sites.indices;
+  for (Index &i : indices) i = subset.index(i);
+  if (carried != nullptr) return carried->sites(users, std::move(indices));
+  if (relabelled) return users.sites(indices);
   Sites known = sites;
-  for (Index &i : known.indices) i = subset.index(i);
-  return relabelled ? users.sites(known.indices) : known;
+  known.indices = std::move(indices);
+  return known;
 }
 
 Problem Problem::restricted(const Subset &targets, const Subset &sources) const {
@@ -168,14 +158,32 @@ double Problem::pairs() const {
 }
 
 bool Problem::indexed() const {
-  if (model_) return false;
-  return kernel_.phase.by_indices != nullptr || kernel_.amplitude.by_indices != nullptr ||
-         targets_.relabelled;
+  return !model_ && (kernel_.phase.by_indices != nullptr ||
+                     (has_amplitude() && kernel_.amplitude.by_indices != nullptr));
+}
+
+bool Problem::has_values_between_targets() const {
+  const UserPoints *carried = targets_.users.users();
+  return model_ || (!indexed() && !targets_.relabelled &&
+                    (carried == nullptr || carried->has_values_between()));
+}
+
+std::string Problem::place(const Sites &x, Index i, const Sites &xi, Index j) const {
+  const Sites target = targets_for_user(x.slice({i, i + 1}));
+  const Sites own = xi.slice({j, j + 1});
+  const Sites source = sources_.for_user(own).value_or(own);
+  return swapped_ ? users_place(source, 0, target, 0) : users_place(target, 0, source, 0);
+}
+
+std::string Problem::users_place(const Sites &x, Index i, const Sites &xi, Index j) const {
+  return text("at ", site_text("x", "target", (swapped_ ? sources_ : targets_).users, x, i), ", ",
+              site_text("xi", "source", (swapped_ ? targets_ : sources_).users, xi, j));
 }
 
 double Problem::phase(const Sites &x, const Sites &xi, double *out) const {
   const double top = evaluate({kernel_.phase, "phase", 1}, x, xi, out);
-  if (top >= kLargestPhase) {
+  // A delay of any size only reads the zeros beyond its record.
+  if (top >= kLargestPhase && !record_) {
     fail(MBFIO_ERROR_ACCURACY, "the phase reaches ", top, " cycles, so its rounding floor is ",
          kTwoPi * top * 0x1p-52, " and no tolerance can be met; subtract its constant part");
   }
@@ -224,6 +232,31 @@ double Problem::call_in_parts(const Function &f, const Sites &x, const Sites &xi
 }
 
 double Problem::call(const Function &f, const Sites &x, const Sites &xi, double *out) const {
+  double top = call_unchecked(f, x, xi, out);
+  const double largest = record_ ? std::numeric_limits<double>::infinity() : kLargestPhase;
+  if (!(top < largest) && f.width == 1 && kernel_.amplitude.given()) {
+    top = clear_unused_phases(x, xi, largest, out);
+  }
+  if (!std::isfinite(top)) refuse_result(f, x, xi, out);
+  return top;
+}
+
+double Problem::clear_unused_phases(const Sites &x, const Sites &xi, double largest,
+                                    double *out) const {
+  // An amplitude by index says nothing between the points.
+  const Index n = x.count * xi.count;
+  if (kernel_.amplitude.by_indices == nullptr || !(x.indices.empty() || xi.indices.empty())) {
+    Buffer<Complex> amplitudes(n);
+    call({kernel_.amplitude, "amplitude", 2}, x, xi, reinterpret_cast<double *>(amplitudes.data()));
+    for (Index i = 0; i < n; ++i) {
+      if (amplitudes[i] == 0.0 && !(std::abs(out[i]) < largest)) out[i] = 0;
+    }
+  }
+  return loops<double>().max_abs(n, out);
+}
+
+double Problem::call_unchecked(const Function &f, const Sites &x, const Sites &xi,
+                               double *out) const {
   const Callback &c = f.callback;
   if (c.by_indices != nullptr && (x.indices.empty() || xi.indices.empty())) {
     fail(MBFIO_ERROR_INTERNAL, "a method asked for an indexed ", f.name, " between its points");
@@ -237,12 +270,33 @@ double Problem::call(const Function &f, const Sites &x, const Sites &xi, double 
                              out);
   if (status != 0) {
     fail(MBFIO_ERROR_CALLBACK, "the ", f.name, " callback returned ", status, " for a block of ",
-         x.count, " x ", xi.count, " pairs that starts at x = ", site_text(x, 0),
-         ", xi = ", site_text(xi, 0), "; it must return 0 to go on");
+         x.count, " x ", xi.count, " pairs that starts ", users_place(x, 0, xi, 0),
+         "; it must return 0 to go on");
   }
-  const double top = loops<double>().max_abs(n, out);
-  if (!std::isfinite(top)) refuse_result(f.name, f.width, x, xi, out);
-  return top;
+  return loops<double>().max_abs(n, out);
+}
+
+void Problem::refuse_result(const Function &f, const Sites &x, const Sites &xi,
+                            const double *out) const {
+  const double *bad = std::find_if_not(out, out + x.count * xi.count * f.width,
+                                       [](double value) { return std::isfinite(value); });
+  const Index pair = (bad - out) / f.width;
+  const std::string where = users_place(x, pair / xi.count, xi, pair % xi.count);
+  if (std::bit_cast<std::uint64_t>(*bad) == kUnwritten) {
+    fail(MBFIO_ERROR_NOT_FINITE, "the ", f.name, " callback left its result unwritten ", where,
+         "; it must fill all nx * nxi pairs");
+  }
+  const std::string finding =
+      text("the ", f.name, " is ", std::isnan(*bad) ? "NaN " : "Inf ", where);
+  if (x.indices.empty() || xi.indices.empty()) {
+    throw NotFiniteBetweenPoints(finding +
+                                 "; this method needs values between the points, so return a "
+                                 "finite value there, or choose another method");
+  }
+  fail(MBFIO_ERROR_NOT_FINITE, finding,
+       "; return a finite value there, such as the limit at a "
+       "singular point",
+       f.width == 1 ? " (only a pair whose amplitude is 0 needs none)" : "");
 }
 
 }  // namespace mbfio

@@ -90,9 +90,12 @@ class Problem {
     return static_cast<double>(targets_.owners.most() + sources_.owners.most());
   }
 
-  bool has_amplitude() const { return kernel_.amplitude.given(); }
-  // Whether the kernel has values only at the targets themselves, as a table does.
+  bool has_amplitude() const { return kernel_.amplitude.given() && !amplitude_dropped_; }
+  // Whether the user's callbacks take indices, as those of a table do.
   bool indexed() const;
+  // Whether the kernel may be asked between the targets. A table, a mesh and labels have no values
+  // there.
+  bool has_values_between_targets() const;
   bool has_model() const { return model_ != nullptr; }
   bool thread_safe() const { return kernel_.thread_safe; }
   double callback_cost() const { return kernel_.cost; }
@@ -106,9 +109,16 @@ class Problem {
   }
 
   // Each fills out[i * xi.count + j] for a block of any size, checks that it is finite, and
-  // returns the largest magnitude of a real number in it.
+  // returns the largest magnitude of a real number in it. A phase under an amplitude of 0 is never
+  // used, so there it may be anything, and becomes 0 if it is not finite or no tolerance allows it.
   double phase(const Sites &x, const Sites &xi, double *out) const;
   double amplitude(const Sites &x, const Sites &xi, Complex *out) const;
+
+  // The user's own targets, and some sites of targets() as the callbacks get them.
+  const PointSet &users_targets() const { return targets_.users; }
+  Sites targets_for_user(const Sites &x) const { return targets_.for_user(x).value_or(x); }
+  // "at x = ..., xi = ...", as the user knows a pair of sites.
+  std::string place(const Sites &x, Index i, const Sites &xi, Index j) const;
 
  private:
   struct Function;
@@ -128,6 +138,11 @@ class Problem {
   double evaluate(const Function &f, const Sites &targets, const Sites &sources, double *out) const;
   double call_in_parts(const Function &f, const Sites &x, const Sites &xi, double *out) const;
   double call(const Function &f, const Sites &x, const Sites &xi, double *out) const;
+  double call_unchecked(const Function &f, const Sites &x, const Sites &xi, double *out) const;
+  double clear_unused_phases(const Sites &x, const Sites &xi, double largest, double *out) const;
+  [[noreturn]] void refuse_result(const Function &f, const Sites &x, const Sites &xi,
+                                  const double *out) const;
+  std::string users_place(const Sites &x, Index i, const Sites &xi, Index j) const;
 
   Side targets_;
   Side sources_;
@@ -135,6 +150,7 @@ class Problem {
   const simd::InstructionSet *isa_;
   bool periodic_;
   bool swapped_ = false;
+  bool amplitude_dropped_ = false;  // it still says which phases are never used
   std::shared_ptr<const Processes> processes_ = std::make_shared<const Processes>();
   std::shared_ptr<WorkMeter> meter_;
   std::shared_ptr<const Model> model_;

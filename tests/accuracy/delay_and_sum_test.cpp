@@ -369,7 +369,7 @@ TEST(DelayAndSum, CountsRealValuesInEveryCall) {
 
     in[9] = NAN;
     EXPECT_EQ(status_of([&] { plan.apply(in, direction); }), MBFIO_ERROR_NOT_FINITE);
-    EXPECT_NE(std::string(mbfio_last_error()).find("input[9]"), std::string::npos);
+    EXPECT_NE(std::string(mbfio_last_error()).find("input[0, 9]"), std::string::npos);
   }
 }
 

@@ -1,4 +1,5 @@
 program module_test
+  use, intrinsic :: ieee_arithmetic, only: ieee_quiet_nan, ieee_value
   use support
   implicit none
 
@@ -20,6 +21,7 @@ program module_test
   call plans_describe_themselves()
   call mbfio_plan_destroy(plan)
   call sides_may_differ_in_rank()
+  call meshes_and_products_carry_their_components()
   call periodic_shift_moves_the_first_axis()
   call tables_are_indexed_from_one()
   call callbacks_can_stop_a_call()
@@ -153,6 +155,51 @@ contains
     call mbfio_apply(plan, g, u, stat, errmsg)
     call expect_close([u], matmul(a, [g]), 1e-8, 'a kernel from tables')
     call mbfio_plan_destroy(plan)
+  end subroutine
+
+  subroutine meshes_and_products_carry_their_components()
+    real(real64) :: ground(5, 3, 4), block(5, 1, 3, 4), track(4, 3), sources(24, 4)
+    real(real64) :: fingerprint(MBFIO_FINGERPRINT_SIZE)
+    complex(real64) :: holed(4, 6), deep(5, 1, 3)
+    type(mbfio_points) :: pulses
+    type(mbfio_kernel) :: kernel
+    integer :: i, j
+    kernel = mbfio_kernel(skew_phase, taper_amplitude)
+    ground = reshape(real(signal(60)), shape(ground))
+    ground(:, :, 2) = spread(x1, 2, 3)
+    block = reshape(ground, shape(block))
+    track = reshape(aimag(signal(12)), shape(track))
+    do concurrent(i=1:4, j=1:6)
+      sources(i + 4*(j - 1), :) = [track(i, :), xi2(j)]
+    end do
+    pulses = mbfio_product(mbfio_scattered(track), mbfio_axes(xi2))
+    call mbfio_plan_create(plan, mbfio_mesh(ground), pulses, kernel, stat, errmsg, tight)
+    call mbfio_apply(plan, g, u, stat, errmsg)
+    call expect_close([u], matmul(matrix(reshape(ground, [15, 4]), sources), [g]), 1e-8, &
+                      'from a product to a mesh')
+    holed = g
+    holed(2, 5) = ieee_value(1.0_real64, ieee_quiet_nan)
+    call mbfio_apply(plan, holed, u, stat, errmsg)
+    call expect_error(MBFIO_ERROR_NOT_FINITE, 'input(2, 5) is NaN')
+    call mbfio_plan_get_fingerprint(plan, fingerprint, stat, errmsg)
+    call mbfio_plan_destroy(plan)
+
+    call mbfio_plan_create(plan, mbfio_mesh(block), pulses, kernel, stat, errmsg, tight)
+    call mbfio_apply(plan, g, deep, stat, errmsg)
+    call expect_close([deep], matmul(matrix(reshape(ground, [15, 4]), sources), [g]), 1e-8, &
+                      'a mesh with three axes')
+    call mbfio_plan_check_fingerprint(plan, fingerprint, stat, errmsg)
+    call expect(stat == MBFIO_OK, 'the same kernel has the same fingerprint')
+    call mbfio_plan_destroy(plan)
+    call mbfio_plan_create(plan, mbfio_mesh(2*ground), pulses, kernel, stat, errmsg, tight)
+    call mbfio_plan_check_fingerprint(plan, fingerprint, stat, errmsg)
+    call expect_error(MBFIO_ERROR_CALLBACK, 'changed by')
+    call mbfio_plan_destroy(plan)
+
+    call mbfio_plan_create(plan, mbfio_product(pulses, pulses), pulses, kernel, stat, errmsg)
+    call expect_error(MBFIO_ERROR_ARGUMENT, 'targets: the factors have 4 axes')
+    call mbfio_plan_create(plan, pulses, mbfio_scattered(transpose(sources)), kernel, stat, errmsg)
+    call expect_error(MBFIO_ERROR_ARGUMENT, 'exchanged')
   end subroutine
 
   subroutine callbacks_can_stop_a_call()

@@ -52,6 +52,20 @@ TEST(Results, ThreeDimensionsWithTooFewRowsForAllRanks) {
                  ranks() == 4 ? "2 groups" : "adaptive");
 }
 
+TEST(Results, AMeshAndAProductWithMoreCoordinates) {
+  Operator op{mesh(2, {56, 40}, MBFIO_LAYOUT_C,
+                   [](double s, double t) {
+                     return Point{s + t * t / 9, t};
+                   }),
+              product({48, 40}, MBFIO_LAYOUT_C,
+                      [](double s, double t) {
+                        return Point{40 * s, 30 * t, s * s};
+                      }),
+              warp()};
+  op.targets.form.coordinates = {Form::noisy, 0, Form::constant, 1};
+  expect_promise(SharedPlan(op, kAdaptive), "mesh with 4 coordinates");
+}
+
 TEST(Results, UnevenAxesAndScatteredPoints) {
   Rng rng(1);
   const Operator like = on_frequencies({56, 40}, warp());

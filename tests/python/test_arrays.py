@@ -117,7 +117,7 @@ def test_out_may_overlap_the_input(offset):
     (lambda op: op([FileVariable()]), ValueError, "f has masked"),
     (lambda op: op.direct(WHOLE, MASKED[0]), ValueError, "indices has masked"),
     (lambda op: mbfio.points(list(MASKED.T[:, :2])), ValueError, "coordinates has masked"),
-    (lambda op: op(np.where(WHOLE == 5, np.nan, 1)), ValueError, r"\[5\].*NaN"),
+    (lambda op: op(np.where(WHOLE == 5, np.nan, 1)), ValueError, r"\[0, 5\].*NaN"),
     (lambda op: op(WHOLE, out=noise(3, 5)), ValueError, r"\(3, 5\); it must be \(5, 3\)"),
     (lambda op: op(WHOLE, out=np.empty((5, 3))), TypeError, "complex"),
     (lambda op: op(WHOLE, out=read_only(noise(5, 3))), ValueError, "read-only"),

@@ -155,11 +155,9 @@ def test_counts_may_be_floats_and_the_plan_tells_how_it_works():
 
 @pytest.mark.parametrize("make, kind, words", [
     (lambda: mbfio.grid(), ValueError, "0 axes"),
-    (lambda: mbfio.grid([[1, 2], [3, 4]]), ValueError, r"axis 0 has shape \(2, 2\)"),
     (lambda: mbfio.grid([1], []), ValueError, "axis 1 .* at least one"),
     (lambda: mbfio.grid([1, np.inf]), ValueError, r"inf at \[1\]"),
     (lambda: mbfio.grid([1j]), TypeError, "real numbers"),
-    (lambda: mbfio.points(np.zeros((2, 9))), ValueError, r"\(2, 9\); it must be \(n, dim\)"),
     (lambda: mbfio.Operator(skew, np.ones(3), mbfio.grid([1])), TypeError, "targets is a ndarray"),
     (lambda: mbfio.periodic(skew, (4, 0)), ValueError, r"shape\[1\] is 0"),
     (lambda: mbfio.periodic(skew, (2, 2, 2, 2)), ValueError, "1, 2 or 3"),

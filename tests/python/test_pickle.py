@@ -57,8 +57,8 @@ def test_a_pickle_names_no_private_module():
 
 
 def test_a_later_version_is_refused():
-    state = {**small_operator().__getstate__(), "version": 2}
-    with pytest.raises(pickle.UnpicklingError, match="version 2.*upgrade"):
+    state = {**small_operator().__getstate__(), "version": 3}
+    with pytest.raises(pickle.UnpicklingError, match="version 3.*upgrade"):
         mbfio.Operator.__new__(mbfio.Operator).__setstate__(state)
 
 

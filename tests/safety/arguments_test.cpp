@@ -46,7 +46,7 @@ TEST(Arguments, DimensionsAndShapes) {
     const std::string phrase = "dim is " + std::to_string(dim);
     expect_bad(bad_grid(dim, kShape, kValues, kValues), phrase);
     expect_bad(bad_axes(dim, kShape, kValues), phrase);
-    expect_bad(bad_scattered(dim, 1, kValues), phrase);
+    if (dim != 4) expect_bad(bad_scattered(dim, 1, kValues), phrase);
     expect_bad(bad_periodic(dim, kShape, subject.kernel()), phrase);
   }
   for (const Index extent : {INT64_MIN, Index{-1}, Index{0}, Index{1} << 41, INT64_MAX}) {
@@ -57,6 +57,40 @@ TEST(Arguments, DimensionsAndShapes) {
     expect_bad(bad_periodic(2, shape, subject.kernel()), "shape[1]" + value);
     expect_bad(bad_scattered(3, extent, kValues), "count" + value);
   }
+}
+
+TEST(Arguments, MeshesAndProducts) {
+  const auto bad_mesh = [](int axes, const Index *shape, int layout, int dim, const double *at) {
+    return failed_create<mbfio_points>(mbfio_points_create_mesh, axes, shape, layout, dim, at);
+  };
+  const Index huge[] = {Index{1} << 39, Index{1} << 39};
+  const Index pair[] = {1, 2};
+  const double holed[] = {1, 2, 3, NAN};
+  expect_bad(bad_scattered(17, 100, kValues), "dim is 17; use a value from 1 to 16");
+  expect_bad(bad_scattered(1000, 3, kValues), "exchanged");
+  expect_bad(bad_mesh(4, kShape, MBFIO_LAYOUT_C, 1, kValues), "axes is 4");
+  expect_bad(bad_mesh(2, kShape, 2, 1, kValues), "layout is 2");
+  expect_bad(bad_mesh(2, kShape, MBFIO_LAYOUT_C, 17, kValues), "dim is 17");
+  expect_bad(bad_mesh(2, nullptr, MBFIO_LAYOUT_C, 1, kValues), "shape is NULL");
+  expect_bad(bad_mesh(2, kShape, MBFIO_LAYOUT_C, 1, nullptr), "coordinates is NULL");
+  expect_bad(bad_mesh(2, huge, MBFIO_LAYOUT_C, 16, kValues), "at most 2^40 points");
+  expect_bad(bad_mesh(2, pair, MBFIO_LAYOUT_C, 2, holed), "coordinates[3] is NaN",
+             MBFIO_ERROR_NOT_FINITE);
+
+  const auto bad_product = [](const std::vector<const mbfio_points *> &factors) {
+    return failed_create<mbfio_points>(mbfio_points_create_product,
+                                       static_cast<int>(factors.size()), factors.data());
+  };
+  const std::vector<double> nine(9, 1);
+  const auto wide = create<mbfio_points>(mbfio_points_create_scattered, 9, 1, nine.data());
+  const auto plane = make_handle(unit_grid({2, 2}));
+  const Index length = Index{1} << 39;
+  const auto line = create<mbfio_points>(mbfio_points_create_grid, 1, &length, kValues, kValues);
+  expect_bad(bad_product({}), "count is 0");
+  expect_bad(bad_product({plane.get(), nullptr}), "factors[1] is NULL");
+  expect_bad(bad_product({plane.get(), plane.get()}), "4 axes");
+  expect_bad(bad_product({wide.get(), wide.get()}), "18 coordinates");
+  expect_bad(bad_product({line.get(), line.get()}), "at most 2^40 points");
 }
 
 TEST(Arguments, Coordinates) {
@@ -184,7 +218,7 @@ TEST(Arguments, EachThreadHasItsOwnLastError) {
   const std::string mine = mbfio_last_error();
   std::thread([] {
     EXPECT_STREQ(mbfio_last_error(), "");
-    expect_bad(bad_scattered(9, 1, kValues), "dim is 9");
+    expect_bad(bad_scattered(19, 1, kValues), "dim is 19");
   }).join();
   EXPECT_NE(create<mbfio_options>(mbfio_options_create), nullptr);
   EXPECT_EQ(mbfio_last_error(), mine);
@@ -254,17 +288,25 @@ TEST_P(Arrays, NaNIsNamedByItsIndex) {
   };
   for (const Index at : {Index{0}, n_ - 1, n_ + 5, 2 * n_ - 1}) {
     input_[at] = at % 2 == 0 ? Complex(NAN, 0) : Complex(0, -INFINITY);
-    const std::string phrase = "[" + std::to_string(at) + (at % 2 == 0 ? "] is NaN" : "] is Inf");
+    const std::string value = at % 2 == 0 ? "] is NaN" : "] is Inf";
     for (const int direction : {MBFIO_FORWARD, MBFIO_ADJOINT}) {
-      expect_named(plan_.apply(direction, 2, in_, out_), "input" + phrase);
-      expect_named(status_of([&] { plan_.apply<float>(input_, direction); }), "input" + phrase);
+      const Points &points = plan_.op().inputs(direction);
+      const Shape shape = points.kind == Points::Kind::scattered ? Shape{n_} : points.shape();
+      std::string place;
+      for (Index k = std::ssize(shape) - 1, rest = at % n_; k >= 0; rest /= shape[k--]) {
+        place.insert(0, (k > 0 ? ", " : "") + std::to_string(rest % shape[k]));
+      }
+      place += value;
+      const std::string in_batch = "input[" + std::to_string(at / n_) + ", " + place;
+      expect_named(plan_.apply(direction, 2, in_, out_), in_batch);
+      expect_named(status_of([&] { plan_.apply<float>(input_, direction); }), in_batch);
       if (at >= n_) continue;
       const mbfio_plan *plan = plan_.get();
-      expect_named(mbfio_apply_direct(plan, direction, in_, 1, &at, out_), "input" + phrase);
+      expect_named(mbfio_apply_direct(plan, direction, in_, 1, &at, out_), "input[" + place);
       expect_named(mbfio_estimate_error(plan, direction, in_, reals(clean), 9, 1, out_),
-                   "input" + phrase);
+                   "input[" + place);
       expect_named(mbfio_estimate_error(plan, direction, reals(clean), in_, 9, 1, out_),
-                   "output" + phrase);
+                   "output[" + place);
     }
     input_[at] = clean[at];
   }

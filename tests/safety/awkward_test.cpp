@@ -244,12 +244,12 @@ TEST(Callbacks, ThatDependOnTheirBlockAreRefused) {
   const Handle<mbfio_kernel> kernel =
       create<mbfio_kernel>(mbfio_kernel_create, +scaled_by_block, nullptr);
   EXPECT_TRUE(refused(mbfio_plan_create_periodic(1, shape, kernel.get(), nullptr, &plan),
-                      MBFIO_ERROR_ARGUMENT, {"the phase of target", "its own pair"}));
+                      MBFIO_ERROR_ARGUMENT, {"the phase at x = ", "its own pair"}));
   const Subject subject(each_method()[MBFIO_METHOD_DIRECT]);
   check(mbfio_kernel_set_amplitude(subject.kernel(), weighted_by_count, nullptr));
   EXPECT_TRUE(
       refused(mbfio_plan_create_periodic(1, shape, subject.kernel(), subject.options(), &plan),
-              MBFIO_ERROR_ARGUMENT, {"the amplitude of target"}));
+              MBFIO_ERROR_ARGUMENT, {"the amplitude at x = "}));
 }
 
 TEST(NoFastMethod, RefusesATrillionPairsUnlessAskedForThem) {

@@ -147,10 +147,14 @@ TEST_P(Faults, CallbackNaN) {
     if (wire_.trips()) values[pairs - 1] = NAN;
     return 0;
   };
-  inject(wire_, [](int status) {
-    // A NaN between scattered points only rules out the methods that need values there.
-    if (status == MBFIO_OK && GetParam().op.targets.kind == Points::Kind::scattered)
-      return testing::AssertionSuccess();
+  // A NaN between scattered points only rules out the methods that need values there, and a phase
+  // under an amplitude of 0 is never used. The result must then be right.
+  const Operator &op = GetParam().op;
+  const bool may_pass =
+      op.targets.kind == Points::Kind::scattered ||
+      std::ranges::count(entries(op.kernel, op.targets.list(), op.sources.list()), 0.0) > 0;
+  inject(wire_, [may_pass](int status) {
+    if (status == MBFIO_OK && may_pass) return testing::AssertionSuccess();
     return refused(status, MBFIO_ERROR_NOT_FINITE, {"NaN", "x = (", "xi = ("});
   });
 }

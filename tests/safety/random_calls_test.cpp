@@ -123,7 +123,7 @@ class Sequence {
     if (kind == 2) model = descending(model);
     std::vector<double> all;
     for (const auto &axis : model.coordinates) all.insert(all.end(), axis.begin(), axis.end());
-    const int dim = or_bad(model.dim(), 4);
+    const int dim = or_bad(model.dim(), 17);
     const double *values = or_bad<const double *>(kind < 2 ? all.data() : &model.step[0], nullptr);
     mbfio_points *raw = nullptr;
     settle(kind == 0 ? mbfio_points_create_axes(dim, shape.data(), values, &raw)

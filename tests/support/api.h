@@ -51,7 +51,35 @@ Handle<T> create(Function function, Arguments... arguments) {
   return Handle<T>(raw);
 }
 
+inline Handle<mbfio_points> handle_in_form(const Points &points) {
+  const Form &form = points.form;
+  const int dim = static_cast<int>(form.coordinates.size());
+  const auto listed = [&](int first, int last, Index count, Index stride) {
+    std::vector<double> all;
+    for (int k = first; k < last; ++k) {
+      for (Index i = 0; i < count; ++i) all.push_back(form.coordinate(k, points.at(i * stride)));
+    }
+    return all;
+  };
+  const auto list = [&](int first, int last, Index count, Index stride) {
+    return create<mbfio_points>(mbfio_points_create_scattered, last - first, count,
+                                listed(first, last, count, stride).data());
+  };
+  if (form.shape.empty()) return list(0, dim, points.size(), 1);
+  if (!form.product) {
+    return create<mbfio_points>(mbfio_points_create_mesh, static_cast<int>(form.shape.size()),
+                                form.shape.data(), form.layout, dim,
+                                listed(0, dim, points.size(), 1).data());
+  }
+  const bool fortran = form.layout == MBFIO_LAYOUT_FORTRAN;
+  const auto path = list(0, dim - 1, form.shape[0], fortran ? 1 : form.shape[1]);
+  const auto axis = list(dim - 1, dim, form.shape[1], fortran ? form.shape[0] : 1);
+  const std::array<const mbfio_points *, 2> factors{path.get(), axis.get()};
+  return create<mbfio_points>(mbfio_points_create_product, 2, factors.data());
+}
+
 inline Handle<mbfio_points> make_handle(const Points &points) {
+  if (!points.form.coordinates.empty()) return handle_in_form(points);
   const Shape shape = points.shape();
   if (points.kind == Points::Kind::grid) {
     return create<mbfio_points>(mbfio_points_create_grid, points.dim(), shape.data(),
@@ -98,6 +126,11 @@ class Callbacks {
   explicit Callbacks(Operator op) : op_(std::move(op)), sorted_{op_.targets, op_.sources} {
     for (Points &side : sorted_) {
       for (auto &axis : side.coordinates) std::sort(axis.begin(), axis.end());
+    }
+    for (int side = 0; side < 2; ++side) {
+      const Points &points = side == 0 ? op_.targets : op_.sources;
+      if (!points.form.shape.empty()) members_[side] = points.list();
+      std::ranges::sort(members_[side]);
     }
   }
 
@@ -158,6 +191,7 @@ class Callbacks {
 
   std::vector<Point> read(int side, Index n, const double *coordinates) const {
     const Points &points = sorted_[side];
+    if (!points.form.coordinates.empty()) return read_in_form(side, n, coordinates);
     std::vector<Point> list(n);
     for (int k = 0; k < points.dim(); ++k) {
       const std::vector<double> &axis = points.coordinates[k];
@@ -173,8 +207,27 @@ class Callbacks {
     return list;
   }
 
+  // All of a point's coordinates must belong together, and a mesh has no points but its own.
+  std::vector<Point> read_in_form(int side, Index n, const double *coordinates) const {
+    const Form &form = sorted_[side].form;
+    const int dim = static_cast<int>(form.coordinates.size());
+    std::vector<Point> list(n);
+    for (Index i = 0; i < n; ++i) {
+      for (int k = 0; k < dim; ++k) {
+        if (form.coordinates[k] >= 0) list[i][form.coordinates[k]] = coordinates[k * n + i];
+      }
+      for (int k = 0; k < dim; ++k) {
+        if (coordinates[k * n + i] != form.coordinate(k, list[i])) throw Forbidden();
+      }
+      if (!form.shape.empty() && !std::ranges::binary_search(members_[side], list[i]))
+        throw Forbidden();
+    }
+    return list;
+  }
+
   Operator op_;
   std::array<Points, 2> sorted_;
+  std::array<std::vector<Point>, 2> members_;  // of a mesh or a product, sorted
 };
 
 class Plan {

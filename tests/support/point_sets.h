@@ -8,6 +8,7 @@
 #include <complex>
 #include <cstdint>
 #include <numbers>
+#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -48,6 +49,24 @@ class Rng {
   std::uint64_t state_;
 };
 
+// How scattered points are handed to the library, if not as a plain list.
+struct Form {
+  // A coordinate is one of the point's components, or one that no kernel reads.
+  enum Extra { constant = -1, smooth = -2, noisy = -3 };
+
+  std::vector<int> coordinates{};
+  Shape shape{};  // of a mesh or a product, over which the points are listed in this layout
+  int layout = MBFIO_LAYOUT_C;
+  bool product = false;  // of a list and an axis, which holds the last coordinate
+
+  double coordinate(int k, Point point) const {
+    if (coordinates[k] >= 0) return point[coordinates[k]];
+    if (product) point[coordinates.back()] = 0;
+    const double mix = point[0] + 0.7 * point[1] * point[1] + 0.3 * point[2];
+    return coordinates[k] == constant ? 7 : std::sin((coordinates[k] == noisy ? 1e6 : 1) * mix + k);
+  }
+};
+
 struct Points {
   enum class Kind { grid, axes, scattered };
 
@@ -56,6 +75,7 @@ struct Points {
   std::vector<std::vector<double>> coordinates;
   Point origin{};  // grids only
   Point step{};    // grids only
+  Form form{};     // scattered points only
 
   int dim() const { return static_cast<int>(coordinates.size()); }
 
@@ -187,6 +207,26 @@ inline Points scattered(const Points &like, Scatter how, Rng &rng) {
     }
   }
   return scattered(like.dim(), list);
+}
+
+// The points at(s, t) of an n1 x n2 mesh, where s and t run from 0 to 1.
+template <class At>
+Points mesh(int dim, const Shape &shape, int layout, const At &at) {
+  std::vector<Point> list = unit_grid(shape).list(layout);
+  for (Point &point : list) point = at(point[0], point[1]);
+  Points points = scattered(dim, list);
+  points.form = {std::vector<int>(dim), shape, layout};
+  std::iota(points.form.coordinates.begin(), points.form.coordinates.end(), 0);
+  return points;
+}
+
+// The same, as the product of a path in components 0 and 2 with an axis in component 1.
+template <class At>
+Points product(const Shape &shape, int layout, const At &at) {
+  Points points = mesh(3, shape, layout, at);
+  points.form.coordinates = {0, 2, 1};
+  points.form.product = true;
+  return points;
 }
 
 }  // namespace test

@@ -10,13 +10,13 @@ traces at given delays.
 from ._capi import library as _library
 from ._compiled import compiled
 from ._delay_and_sum import delay_and_sum
-from ._errors import AccuracyError, DirectSumWarning
+from ._errors import AccuracyError, DirectSumWarning, OutsideRecordWarning
 from ._operator import Operator, periodic
 from ._points import PointSet, grid, points
 
 __all__ = [
-    "AccuracyError", "DirectSumWarning", "Operator", "PointSet", "compiled", "delay_and_sum",
-    "grid", "periodic", "points",
+    "AccuracyError", "DirectSumWarning", "Operator", "OutsideRecordWarning", "PointSet", "compiled",
+    "delay_and_sum", "grid", "periodic", "points",
 ]
 __version__: str = _library.mbfio_version().decode()
 

@@ -48,6 +48,10 @@ INFO_FULLY_CHECKED = 8
 INFO_CALLS_KERNEL = 9
 INFO_DIRECT_SHARE = 10
 INFO_IS_REAL = 11
+INFO_OUTSIDE_RECORD = 12
+
+MAX_COORDINATES = 16
+FINGERPRINT_SIZE = 512
 
 # Phases, amplitudes and their indexed forms differ only in what their pointers point to.
 KernelFunction = ctypes.CFUNCTYPE(c_int, pointer, c_int64, pointer, c_int64, pointer, pointer)
@@ -61,6 +65,8 @@ _prototypes: dict[str, tuple[Any, ...]] = {
     "points_create_grid": (c_int, c_int, pointer, pointer, pointer, pointer),
     "points_create_axes": (c_int, c_int, pointer, pointer, pointer),
     "points_create_scattered": (c_int, c_int, c_int64, pointer, pointer),
+    "points_create_mesh": (c_int, c_int, pointer, c_int, c_int, pointer, pointer),
+    "points_create_product": (c_int, c_int, pointer, pointer),
     "points_destroy": (None, pointer),
     "kernel_create": (c_int, pointer, pointer, pointer),
     "kernel_set_amplitude": (c_int, pointer, pointer, pointer),
@@ -86,6 +92,8 @@ _prototypes: dict[str, tuple[Any, ...]] = {
                                   c_double, pointer, pointer, pointer),
     "plan_get_info": (c_int, pointer, c_int, pointer),
     "plan_describe": (c_char_p, pointer),
+    "plan_get_fingerprint": (c_int, pointer, pointer),
+    "plan_check_fingerprint": (c_int, pointer, pointer),
     "plan_destroy": (None, pointer),
     "apply": (c_int, pointer, c_int64, pointer, pointer),
     "apply_adjoint": (c_int, pointer, c_int64, pointer, pointer),

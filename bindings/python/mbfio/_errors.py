@@ -16,6 +16,10 @@ class DirectSumWarning(RuntimeWarning):
     """No fast method fits a large problem, so every apply sums all pairs."""
 
 
+class OutsideRecordWarning(RuntimeWarning):
+    """Every delay of a delay and sum lies outside the record, as when units are mixed."""
+
+
 # What a callback from `compiled` returns when its function raises.
 RAISED = -0x6D62
 

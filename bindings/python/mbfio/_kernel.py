@@ -58,11 +58,12 @@ def _indices(side: Side, count: int, address: int) -> Array:
 def _wrap(name: str, function: Callable[[Array, Array], ArrayLike], indexed: bool,
           targets: Side, sources: Side) -> Any:
     """A C callback that evaluates the NumPy `function`."""
+    s = "s" if name.endswith(("delay", "weight")) else "xi"
     if not callable(function):
-        raise TypeError(f"{name} is a {type(function).__name__}; give a function of (x, xi)")
+        raise TypeError(f"{name} is a {type(function).__name__}; give a function of (x, {s})")
     read = _indices if indexed else _coordinates
     kinds, dtype = _RESULTS[name]
-    label = f"the result of {name}(x, xi)"
+    label = f"the result of {name}(x, {s})"
 
     def fill(nx: int, x: int, nxi: int, xi: int, out: int) -> None:
         result = function(read(targets, nx, x)[:, :, None], read(sources, nxi, xi)[:, None, :])
@@ -72,8 +73,8 @@ def _wrap(name: str, function: Callable[[Array, Array], ArrayLike], indexed: boo
         if (values.ndim == 1 or values.size != rows * columns
                 or rows not in (1, nx) or columns not in (1, nxi)):
             raise ValueError(
-                f"{label} has shape {values.shape}; it must be (nx, nxi) = {(nx, nxi)}, which "
-                "x[k] of shape (nx, 1) and xi[k] of shape (1, nxi) broadcast to"
+                f"{label} has shape {values.shape}; it must be (nx, n{s}) = {(nx, nxi)}, which "
+                f"x[k] of shape (nx, 1) and {s}[k] of shape (1, n{s}) broadcast to"
             )
         _view(out, (nx, nxi), dtype)[...] = values
 

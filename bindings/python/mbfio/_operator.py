@@ -16,7 +16,7 @@ from ._arrays import (COMPLEX, REAL, Array, by_parts, can_receive, check_out, cl
                       plain, value_type, vectors)
 from ._call import Progress, run
 from ._capi import library
-from ._errors import DirectSumWarning, check, in_python_terms, integer
+from ._errors import DirectSumWarning, OutsideRecordWarning, check, in_python_terms, integer
 from ._handle import Handle
 from ._kernel import Function, Side, create_kernel
 from ._matrix import Matrix
@@ -89,6 +89,10 @@ class Operator(Matrix, Picklable):
             warnings.warn(
                 'every apply is the direct sum, for the reason below; pass method="direct" if '
                 f"that is what you want.\n{self!r}", DirectSumWarning, stacklevel=3)
+        if self._info(_capi.INFO_OUTSIDE_RECORD):
+            description = in_python_terms(library.mbfio_plan_describe(self._plan).decode())
+            warnings.warn(description.partition("\nwarning: ")[2], OutsideRecordWarning,
+                          stacklevel=3)
 
     def __call__(self, f: ArrayLike, *, out: Array | None = None) -> Array:
         """Applies the operator. Leading axes are a batch; single precision stays single."""

@@ -14,14 +14,19 @@ import traceback
 from types import MethodType, SimpleNamespace
 from typing import TYPE_CHECKING, Any, Callable, TypeVar
 
+import numpy as np
+
 from ._c_functions import c_function
+from ._call import run
+from ._capi import FINGERPRINT_SIZE, library
+from ._errors import check
 
 # A release that changes the state's layout or meaning raises this, and still reads the older ones.
-_VERSION = 1
+_VERSION = 2
 
 # The attributes that planning sets.
 _PLANNED = ("_plan", "_progress", "_input_shape", "_output_shape", "_kinds")
-_OURS = (*_PLANNED, "_constructor", "_arguments", "_planning")
+_OURS = (*_PLANNED, "_constructor", "_arguments", "_planning", "_first_fingerprint")
 
 Self = TypeVar("Self", bound="Picklable")
 
@@ -41,11 +46,21 @@ class Picklable:
     def _user_attributes(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _OURS}
 
+    def _fingerprint(self) -> list[float] | None:
+        """A few of the kernel's values at the first planning; a pickle of version 1 had none."""
+        stored: list[float] | None = vars(self).get("_first_fingerprint")
+        if stored is not None or "_plan" not in vars(self):
+            return stored
+        values = np.empty(FINGERPRINT_SIZE)
+        check(library.mbfio_plan_get_fingerprint(vars(self)["_plan"], values.ctypes))
+        return [float(value) for value in values]
+
     def __getstate__(self) -> dict[str, Any]:
         indexed = bool(self._arguments["indexed"])
         early = [_loads_first(name, value, indexed) for name, value in self._callbacks().items()]
         return {"version": _VERSION, "constructor": self._constructor, "arguments": self._arguments,
-                "attributes": self._user_attributes(), "plan_now": all(early)}
+                "attributes": self._user_attributes(), "plan_now": all(early),
+                "fingerprint": self._fingerprint()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] > _VERSION:
@@ -54,6 +69,7 @@ class Picklable:
                 f"to version {_VERSION}; upgrade mbfio")
         vars(self).update(state["attributes"])
         self._constructor, self._arguments = state["constructor"], state["arguments"]
+        self._first_fingerprint = state.get("fingerprint")
         if state["plan_now"]:
             self._plan_again()
 
@@ -71,6 +87,7 @@ class Picklable:
         # A function is its own deep copy. A plan never changes, so the two can then share theirs.
         if any(value is not self._arguments[name] for name, value in copies.items()):
             twin._arguments = {**self._arguments, **copies}
+            twin._first_fingerprint = self._fingerprint()
             for name in (*_PLANNED, "_planning"):
                 vars(twin).pop(name, None)
         return twin
@@ -79,6 +96,9 @@ class Picklable:
         with vars(self).setdefault("_planning", threading.Lock()):
             if "_plan" not in vars(self):
                 planned = getattr(sys.modules[__package__], self._constructor)(**self._arguments)
+                if (fingerprint := self._fingerprint()) is not None:
+                    run("check", False, library.mbfio_plan_check_fingerprint, planned._plan,
+                        np.array(fingerprint, np.float64).ctypes)
                 vars(self).update({name: getattr(planned, name) for name in _PLANNED})
 
     if not TYPE_CHECKING:  # or a type checker would accept every misspelt attribute

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import ctypes
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import REAL, Array, numbers
-from ._capi import library
+from ._capi import LAYOUT_C, MAX_COORDINATES, library
 from ._errors import check
 from ._handle import Handle
 
@@ -15,60 +17,78 @@ class PointSet:
     """What `grid` and `points` return."""
 
     def __init__(self, _components: list[Array], _tensor: bool) -> None:
-        # Stored pickles hold these two names.
+        # Stored pickles hold these two names. A grid has an array for each axis, of shape (n,) or
+        # (dim, n). A list or a mesh has an array for each coordinate.
         self._components = _components
         self._tensor = _tensor
 
     @property
     def dim(self) -> int:
         """The number of coordinates of a point."""
+        if self._tensor:
+            return sum(len(np.atleast_2d(axis)) for axis in self._components)
         return len(self._components)
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of an array with one value for each point."""
-        sizes = tuple(map(len, self._components))
-        return sizes if self._tensor else sizes[:1]
+        if self._tensor:
+            return tuple(axis.shape[-1] for axis in self._components)
+        return self._components[0].shape
 
     def __repr__(self) -> str:
-        if self._tensor:
-            return f"<mbfio.grid of shape {self.shape}>"
-        return f"<mbfio.points, {self.shape[0]} in {self.dim}D>"
+        kind = "grid" if self._tensor else "points"
+        return f"<mbfio.{kind} of shape {self.shape}, with {self.dim} coordinates each>"
 
 
-def _coordinates(name: str, values: ArrayLike) -> Array:
-    array = numbers(name, values, REAL).astype(np.float64)
+def _coordinates(name: str, values: ArrayLike, most_axes: int, wanted: str) -> Array:
+    """A copy with the shape (n,), or with the coordinates' axis moved to the front."""
+    array = numbers(name, values, REAL)
     if array.size == 0:
         raise ValueError(f"{name} has shape {array.shape}; give at least one point")
-    if array.ndim > 0 and not np.isfinite(array).all():
-        where = np.argwhere(~np.isfinite(array))[0].tolist()
-        raise ValueError(f"{name} holds {array[tuple(where)]} at {where}; give finite coordinates")
-    return array
+    if not 1 <= array.ndim <= most_axes + 1:
+        raise ValueError(f"{name} has shape {array.shape}; {wanted}")
+    if array.ndim > 1 and array.shape[-1] > MAX_COORDINATES:
+        remedy = (f"{wanted}, or use a table with indexed=True"
+                  if array.shape[0] > MAX_COORDINATES else
+                  "pass its transpose" if array.ndim == 2 else
+                  "stack the coordinates along the last axis, as np.stack([x, y, z], -1) does")
+        raise ValueError(f"{name} has shape {array.shape}, so a point would have {array.shape[-1]} "
+                         f"coordinates, and the most is {MAX_COORDINATES}; {remedy}")
+    copy = np.array(np.moveaxis(array, -1, 0), np.float64, order="C")
+    if not np.isfinite(copy).all():
+        given = np.moveaxis(copy, 0, -1)
+        where = np.argwhere(~np.isfinite(given))[0].tolist()
+        raise ValueError(f"{name} holds {given[tuple(where)]} at {where}; give finite coordinates")
+    return copy
 
 
 def grid(*axes: ArrayLike) -> PointSet:
-    """A tensor grid, from one 1-D array per axis. Axes may be uneven and unsorted."""
+    """Every combination of a point from each axis. Axes may be uneven and unsorted.
+
+    An axis is an (n,) array, or an (n, dim) array of points such as an antenna's positions. A point
+    of the grid has the coordinates of its axes in turn.
+    """
     if not 1 <= len(axes) <= 3:
         raise ValueError(f"grid got {len(axes)} axes; give 1, 2 or 3")
-    arrays = [_coordinates(f"axis {k}", axis) for k, axis in enumerate(axes)]
-    for k, array in enumerate(arrays):
-        if array.ndim != 1:
-            raise ValueError(
-                f"axis {k} has shape {array.shape}; give one 1-D array per axis, as in grid(x, y)"
-            )
-    return PointSet(arrays, _tensor=True)
+    wanted = "give an (n,) or (n, dim) array for each axis, as in grid(x, y)"
+    result = PointSet([_coordinates(f"axis {k}", axis, 1, wanted) for k, axis in enumerate(axes)],
+                      _tensor=True)
+    if result.dim > MAX_COORDINATES:
+        raise ValueError(f"the axes have {result.dim} coordinates in all, and the most is "
+                         f"{MAX_COORDINATES}; leave out what the callbacks do not need")
+    return result
 
 
 def points(coordinates: ArrayLike) -> PointSet:
-    """Scattered points, from an (n, dim) array. An (n,) array gives points on a line."""
-    array = _coordinates("coordinates", coordinates)
-    if array.ndim == 1:
-        array = array[:, np.newaxis]
-    if array.ndim != 2 or array.shape[1] > 3:
-        raise ValueError(
-            f"coordinates has shape {array.shape}; it must be (n, dim) with dim 1, 2 or 3"
-        )
-    return PointSet(list(array.T), _tensor=False)
+    """Points with up to 16 coordinates each, which lie along the array's last axis.
+
+    An (n, dim) array is a list, and an (n,) array a list on a line. An (n1, n2, dim) or
+    (n1, n2, n3, dim) array is a mesh, whose neighbours are close, such as terrain.
+    """
+    array = _coordinates("coordinates", coordinates, 3,
+                         "it must be (n, dim), (n1, n2, dim) or (n1, n2, n3, dim)")
+    return PointSet(list(np.atleast_2d(array)), _tensor=False)
 
 
 def _even_step(axis: Array) -> float:
@@ -79,6 +99,15 @@ def _even_step(axis: Array) -> float:
     return float(step) if np.abs(axis - even).max() <= 4 * np.spacing(np.abs(axis).max()) else 0.0
 
 
+def _create_mesh(coordinates: Array) -> Handle:
+    """From a contiguous array of shape (dim, ...). With one axis, a mesh is a list."""
+    handle = Handle("points")
+    shape = np.array(coordinates.shape[1:], np.int64)
+    check(library.mbfio_points_create_mesh(len(shape), shape.ctypes, LAYOUT_C, len(coordinates),
+                                           coordinates.ctypes, handle.result))
+    return handle
+
+
 def create_points(name: str, side: PointSet, prefer_uniform: bool) -> Handle:
     """The library's copy of `side`.
 
@@ -87,17 +116,21 @@ def create_points(name: str, side: PointSet, prefer_uniform: bool) -> Handle:
     """
     if not isinstance(side, PointSet):
         raise TypeError(f"{name} is a {type(side).__name__}; use mbfio.grid or mbfio.points")
+    if not side._tensor:
+        return _create_mesh(np.array(side._components))
     handle = Handle("points")
     shape = np.array(side.shape, np.int64)
-    values = np.concatenate(side._components)
-    if not side._tensor:
-        check(library.mbfio_points_create_scattered(
-            side.dim, side.shape[0], values.ctypes, handle.result))
-    elif prefer_uniform and (step := np.array([_even_step(a) for a in side._components])).all():
-        origin = np.array([axis[0] for axis in side._components])
+    if side.dim > len(shape):
+        factors = [_create_mesh(np.atleast_2d(axis)) for axis in side._components]
+        handles = (ctypes.c_void_p * len(factors))(*(f._as_parameter_ for f in factors))
+        check(library.mbfio_points_create_product(len(factors), handles, handle.result))
+        return handle
+    axes = [axis.ravel() for axis in side._components]
+    if prefer_uniform and (step := np.array([_even_step(axis) for axis in axes])).all():
+        origin = np.array([axis[0] for axis in axes])
         check(library.mbfio_points_create_grid(
             side.dim, shape.ctypes, origin.ctypes, step.ctypes, handle.result))
     else:
         check(library.mbfio_points_create_axes(
-            side.dim, shape.ctypes, values.ctypes, handle.result))
+            side.dim, shape.ctypes, np.concatenate(axes).ctypes, handle.result))
     return handle

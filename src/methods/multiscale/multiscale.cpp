@@ -31,7 +31,7 @@ double phasor_error(int order, double tolerance) {
 void require_grids(const Problem &problem) {
   const PointSet &targets = problem.targets();
   const PointSet &sources = problem.sources();
-  const char *remedy = "; use MBFIO_METHOD_AUTO or MBFIO_METHOD_ADAPTIVE, and set no order";
+  const char *remedy = "; use MBFIO_METHOD_AUTO or MBFIO_METHOD_ADAPTIVE, which take no order";
   if (targets.kind() != PointSet::Kind::grid || sources.kind() != PointSet::Kind::grid ||
       targets.dim() != sources.dim()) {
     fail(MBFIO_ERROR_UNSUPPORTED, "the multiscale method needs uniform grids of equal dimension, ",

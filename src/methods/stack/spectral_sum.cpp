@@ -183,7 +183,8 @@ Problem SpectralProblem::problem() const {
                 {nullptr, callback<true, Index>, self},
                 delays_.thread_safe(),
                 delays_.callback_cost()};
-  if (has_axes(traces) && !delays_.indexed()) {
+  if (has_axes(traces) && !delays_.indexed() && traces.users() == nullptr &&
+      delays_.targets().users() == nullptr) {
     kernel.phase = {callback<false, double>, nullptr, self};
     kernel.amplitude = {callback<true, double>, nullptr, self};
   }

@@ -72,8 +72,10 @@ std::optional<RealFactors> factor(const Problem &problem, RealFactors::Goal goal
 std::optional<std::string> obstacle(const Problem &problem) {
   const PointSet &targets = problem.targets();
   if (const Index n = longest_axis(targets); n > kLongestAxis) return too_long(n);
-  if (problem.indexed() && !targets.is_tensor() && TargetAxes(targets).auxiliary_grid()) {
-    return "a table has no values between scattered points (give one side as a grid or as axes)";
+  if (!problem.has_values_between_targets() && !targets.is_tensor() &&
+      TargetAxes(targets).auxiliary_grid()) {
+    return "the kernel has no values between these scattered points (give one side as a grid or a "
+           "mesh)";
   }
   return std::nullopt;
 }
