@@ -45,8 +45,9 @@ if(TARGET mbfio_mpi)
   mbfio_add_mpi_test(bench.mpi_scaling 2 bench_mpi_scaling ellipse 64 --repeats 1)
 endif()
 
-# For python_overhead.py.
+# For python_overhead.py and point_data.py.
 add_library(python_phase MODULE python_phase.cpp)
+target_compile_options(python_phase PRIVATE ${native})
 target_link_libraries(python_phase PRIVATE mbfio_bench)
 set_target_properties(mbfio_bench PROPERTIES
   POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)

@@ -52,14 +52,13 @@ def phasors(cycles: Array) -> Array:
 
 
 def plan_mbfio(scan: Scan, applies: int) -> tuple[str, Apply]:
-    def phase(i: Array, j: Array) -> Array:
-        samples, voxels = i[0] * len(scan.time) + i[1], j[0] * len(scan.line) + j[1]
-        cycles: Array = -scan.courses[samples[:, 0]] @ scan.fields[:, voxels[0]]
+    def phase(sample: Array, voxel: Array) -> Array:
+        cycles: Array = -sample[:, :, 0].T @ voxel[:, 0]
         return cycles
 
-    op = mbfio.Operator(phase, mbfio.grid(np.arange(SHOTS), scan.time),
-                        mbfio.grid(scan.line, scan.line), indexed=True, tol=TOLERANCE, threads=1,
-                        applies=applies)
+    samples = mbfio.points(scan.courses.reshape(SHOTS, len(scan.time), -1))
+    voxels = mbfio.points(scan.fields.T.reshape(len(scan.line), len(scan.line), -1))
+    op = mbfio.Operator(phase, samples, voxels, tol=TOLERANCE, threads=1, applies=applies)
     return f"mbfio, {op.method}", op.matvec
 
 

@@ -89,6 +89,13 @@ Points scattered(int dim, const std::vector<double> &coordinates) {
   return {points, mbfio_points_destroy};
 }
 
+Points product(const Points &first, const Points &second) {
+  const mbfio_points *factors[] = {first.get(), second.get()};
+  mbfio_points *points = nullptr;
+  check(mbfio_points_create_product(2, factors, &points));
+  return {points, mbfio_points_destroy};
+}
+
 Case make_case(const std::string &name, Index size, const std::string &data) {
   if (size < 0) throw std::invalid_argument("the size must be positive");
   for (const Entry &entry : kCases) {

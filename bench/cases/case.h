@@ -16,6 +16,7 @@ using Points = std::shared_ptr<mbfio_points>;
 Points grid(const Shape &shape, const std::vector<double> &origin, const std::vector<double> &step);
 Points axes(const Shape &shape, const std::vector<double> &coordinates);
 Points scattered(int dim, const std::vector<double> &coordinates);
+Points product(const Points &first, const Points &second);
 
 // An operator, ready to plan. It is periodic on `shape` if it has no points.
 struct Case {

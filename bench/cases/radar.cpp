@@ -1,5 +1,4 @@
 #include <fstream>
-#include <numeric>
 #include <stdexcept>
 
 #include "cases/callback.h"
@@ -50,31 +49,17 @@ void simulate(Radar &radar) {
   }
 }
 
-int radar_phase(void *user, Index nx, const double *__restrict x, Index nxi,
-                const double *__restrict xi, double *__restrict phi) {
-  const Radar &radar = *static_cast<const Radar *>(user);
-  constexpr Index kChunk = 256;
-  double ax[kChunk], ay[kChunk], height2[kChunk], range[kChunk], scale[kChunk];
-  for (Index first = 0; first < nxi; first += kChunk) {
-    const Index n = std::min(kChunk, nxi - first);
-    for (Index j = 0; j < n; ++j) {
-      const auto pulse = static_cast<Index>(xi[first + j]);
-      ax[j] = radar.x[pulse];
-      ay[j] = radar.y[pulse];
-      height2[j] = radar.z[pulse] * radar.z[pulse];
-      range[j] = radar.range[pulse];
-      scale[j] = xi[nxi + first + j] * (2 / Radar::kLight);
-    }
-    for (Index i = 0; i < nx; ++i) {
-      for (Index j = 0; j < n; ++j) {
-        const double dx = ax[j] - x[i], dy = ay[j] - x[nx + i];
-        phi[i * nxi + first + j] =
-            scale[j] * (std::sqrt(dx * dx + dy * dy + height2[j]) - range[j]);
-      }
-    }
+// A source is an antenna's position, its range to the scene's centre, and a frequency.
+struct Backprojection {
+  struct Target {
+    double x, y;
+  };
+  static Target target(Point x) { return {x[0], x[1]}; }
+  static double phase(const Target &t, Point s) {
+    const double dx = s[0] - t.x, dy = s[1] - t.y;
+    return s[4] * (2 / Radar::kLight) * (std::sqrt(dx * dx + dy * dy + s[2] * s[2]) - s[3]);
   }
-  return 0;
-}
+};
 
 }  // namespace
 
@@ -89,14 +74,15 @@ Radar::Radar(Index size, const std::string &path)
 }
 
 Case describe(const std::shared_ptr<Radar> &radar) {
-  std::vector<double> coordinates(radar->x.size());
-  std::iota(coordinates.begin(), coordinates.end(), 0.0);
-  coordinates.insert(coordinates.end(), radar->frequency.begin(), radar->frequency.end());
+  std::vector<double> track;
+  for (const auto *component : {&radar->x, &radar->y, &radar->z, &radar->range}) {
+    track.insert(track.end(), component->begin(), component->end());
+  }
   const Shape image{radar->pixels, radar->pixels};
   return {.shape = image,
           .targets = grid(image, {Radar::kCorner, Radar::kCorner}, {radar->pixel, radar->pixel}),
-          .sources = axes({std::ssize(radar->x), std::ssize(radar->frequency)}, coordinates),
-          .phase = radar_phase,
+          .sources = product(scattered(4, track), scattered(1, radar->frequency)),
+          .phase = phase_of<Backprojection>,
           .user = radar};
 }
 

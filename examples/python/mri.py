@@ -56,16 +56,16 @@ def simulate(image: Array) -> Array:
     return noisy
 
 
-def encoding(field: Array) -> mbfio.Operator:
-    # The trajectory and the map are tables, so the phase works with indices.
-    def phase(sample: Array, voxel: Array) -> Array:
-        k, t = K[sample[0], sample[1]], TIME[sample[1]]
-        cycles: Array = k.real * LINE[voxel[0]] + k.imag * LINE[voxel[1]]
-        cycles += t * field[voxel[0], voxel[1]]
-        return -cycles
+def phase(sample: Array, voxel: Array) -> Array:
+    """A sample is (kx, ky, time), and a voxel is (x, y, off-resonance)."""
+    cycles: Array = -(sample[0] * voxel[0] + sample[1] * voxel[1] + sample[2] * voxel[2])
+    return cycles
 
-    return mbfio.Operator(phase, mbfio.grid(np.arange(SHOTS), TIME), mbfio.grid(LINE, LINE),
-                          indexed=True, tol=1e-3, applies=2 * STEPS + 1)
+
+def encoding(field: Array) -> mbfio.Operator:
+    samples = np.stack([K.real, K.imag, np.broadcast_to(TIME, K.shape)], -1)
+    return mbfio.Operator(phase, mbfio.points(samples), mbfio.points(np.stack([X, Y, field], -1)),
+                          tol=1e-3, applies=2 * STEPS + 1)
 
 
 def reconstruct(model: mbfio.Operator, signal: Array) -> Array:

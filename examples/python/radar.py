@@ -31,25 +31,22 @@ class Echoes(NamedTuple):
     antenna: Array  # (3, pulse), in metres from the scene's centre
 
 
-def delay(antenna: Array, east: Array, north: Array) -> Array:
+def delay(ground: Any, antenna: Any) -> Any:
     """The time to a ground point and back, less that to the scene's centre."""
-    x, y, z = antenna
+    east, north, x, y, z = ground[0], ground[1], antenna[0], antenna[1], antenna[2]
     to_point = np.sqrt((x - east) ** 2 + (y - north) ** 2 + z**2)
-    seconds: Array = 2 / LIGHT * (to_point - np.sqrt(x**2 + y**2 + z**2))
-    return seconds
+    return 2 / LIGHT * (to_point - np.sqrt(x**2 + y**2 + z**2))
+
+
+def phase(ground: Any, sample: Any) -> Any:
+    """A sample is an antenna's position and then a frequency."""
+    return sample[3] * delay(ground, sample)
 
 
 def backproject(echoes: Echoes, ground: Array) -> Array:
-    # The flight path is a table, so the phase works with indices.
-    def phase(pixel: Array, sample: Array) -> Array:
-        seconds = delay(echoes.antenna[:, sample[0]], ground[pixel[0]], ground[pixel[1]])
-        cycles: Array = echoes.frequency[sample[1]] * seconds
-        return cycles
-
     start = time.perf_counter()
     op = mbfio.Operator(phase, targets=mbfio.grid(ground, ground),
-                        sources=mbfio.grid(np.arange(len(echoes.values)), echoes.frequency),
-                        indexed=True, tol=1e-3)
+                        sources=mbfio.grid(echoes.antenna.T, echoes.frequency), tol=1e-3)
     planned = time.perf_counter()
     image = op(echoes.values)
     print(f"{op}\nplanned in {planned - start:.2f} s, "
@@ -63,8 +60,8 @@ def simulate() -> Echoes:
     antenna = 7100 * np.array([np.cos(azimuth), np.sin(azimuth), np.ones_like(azimuth)])
     frequency = np.linspace(9.3e9, 9.9e9, 424)
     ring = [(30 * np.cos(a), 30 * np.sin(a), 0.5) for a in np.radians(np.arange(0, 360, 10))]
-    values = sum(strength * np.exp(-2j * np.pi * np.outer(delay(antenna, east, north), frequency))
-                 for east, north, strength in np.array([(20, -10, 1), *ring]))
+    values = sum(strength * np.exp(-2j * np.pi * np.outer(delay(point, antenna), frequency))
+                 for *point, strength in np.array([(20, -10, 1), *ring]))
     taper = np.outer(np.hanning(len(azimuth)), np.hanning(len(frequency)))
     return Echoes((taper * values).astype(np.complex64), frequency, antenna)
 

@@ -17,16 +17,19 @@ import mbfio
 
 G = noise(4, 6)
 CLOUD = np.array([[0.1, 0.7], [0.4, -0.3], [0.9, 0.2]])
+SURFACE = np.sin(np.arange(60.0)).reshape(5, 3, 4)
 
 
 def one_of_each():
-    """What pickles/version_1.pickle holds."""
+    """What the files in pickles/ hold; version 1 had no meshes."""
     return {
         "grids": small_operator(amplitude=taper, method="direct", threads=1),
         "scattered": mbfio.Operator(skew, mbfio.points(CLOUD), mbfio.grid(*SOURCE_AXES), tol=1e-10),
         "adjoint": small_operator().H,
         "periodic": mbfio.periodic(skew, (4, 6), tol=1e-10, applies=5, check="full"),
         "delay_and_sum": small_stack(band=(0.5, 1.2), weight=echo),
+        "mesh": mbfio.Operator(skew, mbfio.points(SURFACE),
+                               mbfio.grid(SURFACE[:4, 0], SOURCE_AXES[1]), tol=1e-10),
     }
 
 
@@ -47,9 +50,15 @@ def test_every_kind_of_operator_loads(protocol):
     check_one_of_each(pickle.loads(pickle.dumps(one_of_each(), protocol)))
 
 
-def test_the_stored_pickle_loads():
-    stored = Path(__file__).with_name("pickles") / "version_1.pickle"
-    check_one_of_each(pickle.loads(stored.read_bytes()))
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_pickle_loads(version):
+    stored = Path(__file__).with_name("pickles") / f"version_{version}.pickle"
+    ops = pickle.loads(stored.read_bytes())
+    check_one_of_each(ops)
+    if version >= 2:
+        sources = np.r_[np.repeat(SURFACE[:4, 0].T, 6, 1), [np.tile(SOURCE_AXES[1], 4)]]
+        exact = matrix(skew, SURFACE.reshape(15, 4).T, sources)
+        assert error(ops["mesh"](G), exact @ G.ravel()) < 1e-9
 
 
 def test_a_pickle_names_no_private_module():

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import operator
 import re
+from typing import Any, Iterator
+
+import numpy as np
 
 from . import _capi
 
@@ -47,6 +51,21 @@ def check(status: int) -> None:
     if status != _capi.OK:
         message = _capi.library.mbfio_last_error().decode(errors="replace")
         raise _EXCEPTIONS.get(status, RuntimeError)(in_python_terms(message))
+
+
+@contextlib.contextmanager
+def located(**arrays: Any) -> Iterator[None]:
+    """Words the library's refusal of NaN or Inf by the name and the shape of the user's array."""
+    try:
+        yield
+    except ValueError as error:
+        if refusal := re.fullmatch(r"(?:in|out)put\[[\d, ]+\] is \w+(; .*)", str(error)):
+            for name, array in arrays.items():
+                if len(bad := np.argwhere(~np.isfinite(array))) > 0:
+                    value = "NaN" if np.isnan(array[tuple(bad[0])]) else "Inf"
+                    error.args = (f"{name}{bad[0].tolist()} is {value}{refusal[1]}",)
+                    break
+        raise
 
 
 def integer(name: str, value: int, lowest: int, bits: int) -> int:

@@ -16,7 +16,8 @@ from ._arrays import (COMPLEX, REAL, Array, by_parts, can_receive, check_out, cl
                       plain, value_type, vectors)
 from ._call import Progress, run
 from ._capi import library
-from ._errors import DirectSumWarning, OutsideRecordWarning, check, in_python_terms, integer
+from ._errors import (DirectSumWarning, OutsideRecordWarning, check, in_python_terms, integer,
+                      located)
 from ._handle import Handle
 from ._kernel import Function, Side, create_kernel
 from ._matrix import Matrix
@@ -112,8 +113,9 @@ class Operator(Matrix, Picklable):
             return by_parts(lambda part: self.direct(part, chosen, adjoint=adjoint), vector)
         chosen = clean(chosen, np.int64)
         result = np.empty(chosen.shape, self.dtype)
-        run("direct", self._progress, library.mbfio_apply_direct, self._plan, bool(adjoint),
-            vector.ctypes, chosen.size, chosen.ctypes, result.ctypes)
+        with located(f=vector):
+            run("direct", self._progress, library.mbfio_apply_direct, self._plan, bool(adjoint),
+                vector.ctypes, chosen.size, chosen.ctypes, result.ctypes)
         return result
 
     def estimate_error(self, f: ArrayLike, u: ArrayLike, *, adjoint: bool = False,
@@ -125,8 +127,9 @@ class Operator(Matrix, Picklable):
         if self._is_split(f) or self._is_split(u):
             return self._error_of_both_parts(f, u, adjoint, samples, seed)
         error = ctypes.c_double()
-        run("check", self._progress, library.mbfio_estimate_error, self._plan, bool(adjoint),
-            f.ctypes, u.ctypes, samples, seed, ctypes.byref(error))
+        with located(f=f, u=u):
+            run("check", self._progress, library.mbfio_estimate_error, self._plan, bool(adjoint),
+                f.ctypes, u.ctypes, samples, seed, ctypes.byref(error))
         return error.value
 
     def _error_of_both_parts(self, f: Array, u: Array, adjoint: bool, samples: int,
@@ -215,8 +218,9 @@ class Operator(Matrix, Picklable):
         else:
             result = (out if out is not None and can_receive(out, source)
                       else np.empty(batch + gives, source.dtype))
-            run("apply", self._progress, _APPLY[adjoint, source.dtype.char.lower()], self._plan,
-                math.prod(batch), source.ctypes, result.ctypes)
+            with located(**{"u" if adjoint else "f": source}):
+                run("apply", self._progress, _APPLY[adjoint, source.dtype.char.lower()], self._plan,
+                    math.prod(batch), source.ctypes, result.ctypes)
         if out is None or out is result:
             return result
         out[...] = result
