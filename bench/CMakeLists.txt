@@ -38,7 +38,7 @@ set_tests_properties(bench.report PROPERTIES LABELS bench)
 mbfio_add_benchmark(paper_tables)
 
 mbfio_add_benchmark(sweep)
-target_include_directories(bench_sweep PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+target_include_directories(bench_sweep PRIVATE ${PROJECT_SOURCE_DIR}/tests ${PROJECT_SOURCE_DIR}/src)
 
 if(TARGET mbfio_mpi)
   mbfio_add_benchmark(mpi_scaling mbfio_mpi)
@@ -53,4 +53,4 @@ set_target_properties(mbfio_bench PROPERTIES
   POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 
 mbfio_add_benchmark(hard_sweep)
-target_include_directories(bench_hard_sweep PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+target_include_directories(bench_hard_sweep PRIVATE ${PROJECT_SOURCE_DIR}/tests ${PROJECT_SOURCE_DIR}/src)

@@ -2,6 +2,7 @@
 // and judges each plan on every entry.
 //
 //   hard_sweep [--cases N] [--first SEED] [--applies N] [--only auto|forced] [--list]
+//              [--check-scale X]   lowers the check's limits, so that it samples these matrices
 //   hard_sweep --seed SEED     one operator, with its plans' descriptions
 
 #include "support/hard_sweep.h"
@@ -39,6 +40,7 @@ struct Tally {
 
 struct Sweep {
   Index applies;
+  double check_scale;
   std::string only;
   bool list;
   bool explain;
@@ -61,11 +63,8 @@ struct Sweep {
     std::optional<test::Plan> plan;
     int status = MBFIO_OK;
     const double planning = seconds_of([&] {
-      status = test::status_of([&] {
-        plan.emplace(
-            trial.op,
-            test::Options{.tolerance = trial.tolerance, .method = method, .applies = applies});
-      });
+      status = test::status_of(
+          [&] { plan.emplace(trial.op, trial.options(method, applies, check_scale)); });
     });
     tally.planning = std::max(tally.planning, planning / unit);
     std::ostringstream row;
@@ -113,8 +112,8 @@ int program(bench::Arguments &arguments) {
   const Index one = arguments.integer("--seed", -1);
   const Index first = one >= 0 ? one : arguments.integer("--first", 0);
   const Index cases = one >= 0 ? 1 : arguments.integer("--cases", 1000);
-  Sweep sweep{arguments.integer("--applies", 20), arguments.text("--only"),
-              arguments.flag("--list"), one >= 0};
+  Sweep sweep{arguments.integer("--applies", 20), arguments.number("--check-scale", 1),
+              arguments.text("--only"), arguments.flag("--list"), one >= 0};
   if (!arguments.rest().empty()) throw std::invalid_argument("hard_sweep takes options only");
   if (!sweep.only.empty() && sweep.only != "auto" && sweep.only != "forced") {
     throw std::invalid_argument("--only is '" + sweep.only + "'; use auto or forced");

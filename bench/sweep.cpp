@@ -1,6 +1,7 @@
 // The tolerance sweep: plans seeded random operators and measures each against the promise.
 //
 //   sweep [--cases N] [--first SEED] [--method NAME] [--csv FILE]
+//         [--check-scale X]   lowers the check's limits, so that it samples these matrices
 //   sweep --seed SEED     one case, with its plan's description
 
 #include "support/sweep.h"
@@ -12,6 +13,7 @@
 #include <map>
 
 #include "harness/arguments.h"
+#include "support/check_limits.h"
 
 namespace {
 
@@ -28,11 +30,11 @@ struct Result {
   bool kept() const { return !refused && errors.kept(); }
 };
 
-Result run(const test::SweepCase &trial) {
+Result run(const test::SweepCase &trial, double check_scale) {
   Result result;
   const std::clock_t start = std::clock();
   try {
-    const test::Plan plan(trial.op, trial.options);
+    const test::Plan plan(trial.op, test::with_scaled_check(trial.options, check_scale));
     result.method = plan.method();
     result.plan = plan.describe();
     result.work = test::work(plan);
@@ -101,12 +103,13 @@ int sweep(bench::Arguments &arguments) {
   const Index only = arguments.integer("--seed", -1);
   const Index first = arguments.integer("--first", 0);
   const Index cases = arguments.integer("--cases", 1000);
+  const double check_scale = arguments.number("--check-scale", 1);
   const std::string method = arguments.text("--method");
   const std::string path = arguments.text("--csv");
   if (!arguments.rest().empty()) throw std::invalid_argument("sweep takes options only");
   if (only >= 0) {
     const test::SweepCase trial(only);
-    const Result result = run(trial);
+    const Result result = run(trial, check_scale);
     explain(std::cout, only, trial, result);
     return result.kept() ? 0 : 1;
   }
@@ -125,7 +128,7 @@ int sweep(bench::Arguments &arguments) {
     const test::SweepCase trial(seed);
     if (!method.empty() && method != test::method_name(trial.options.method)) continue;
     std::cerr << "case " << seed - first + 1 << " of " << cases << '\r';
-    const Result result = run(trial);
+    const Result result = run(trial, check_scale);
     tallies[trial.options.method].add(result, trial.single);
     if (csv.is_open()) write_row(csv, seed, trial, result);
     if (result.kept()) continue;

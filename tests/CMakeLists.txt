@@ -25,6 +25,8 @@ endfunction()
 
 mbfio_add_suite(unit mbfio_core)
 mbfio_add_suite(accuracy mbfio)
+# For support/check_limits.h.
+target_include_directories(accuracy_tests PRIVATE ${PROJECT_SOURCE_DIR}/src)
 mbfio_add_suite(safety mbfio mbfio_dependencies ${CMAKE_DL_LIBS})
 add_subdirectory(abi)
 if(TARGET mbfio_mpi)

@@ -17,7 +17,6 @@ constexpr double kShare = 0.35;              // of the tolerance, about as the f
 constexpr double kSimplePhase = 12;
 constexpr double kSimpleAmplitude = 6;
 constexpr Index kPool = 2048;
-constexpr Index kMostPhaseTerms = 80;
 constexpr Index kMostAmplitudeTerms = 48;
 
 }  // namespace
@@ -146,7 +145,7 @@ HardPoints hard_points(const Problem &problem, const Sites &x, const Sites &xi, 
 }
 
 KernelRanks estimate_ranks(const Problem &problem, const Sites &x, const Sites &xi,
-                           double tolerance, Team &team) {
+                           double tolerance, Index most_phase_terms, Team &team) {
   KernelRanks ranks = sample_ranks(problem, x, xi, tolerance, team);
   if (ranks.phase <= kSimplePhase && ranks.amplitude <= kSimpleAmplitude) return ranks;
   Random random(23);
@@ -176,7 +175,7 @@ KernelRanks estimate_ranks(const Problem &problem, const Sites &x, const Sites &
     rank = std::min(kUnboundedRank, found + std::max(0.0, found - rank) * std::min(beyond, 1.0));
   };
   refine(ranks.phase, kSimplePhase,
-         {RealFactors::Of::phase, kShare * tolerance / kTwoPi, kMostPhaseTerms});
+         {RealFactors::Of::phase, kShare * tolerance / kTwoPi, most_phase_terms});
   refine(ranks.amplitude, kSimpleAmplitude,
          {RealFactors::Of::amplitude, kShare * tolerance, kMostAmplitudeTerms});
   return ranks;

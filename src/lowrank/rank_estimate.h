@@ -35,7 +35,7 @@ KernelRanks sample_ranks(const Problem &problem, const Sites &x, const Sites &xi
 // Those of the whole problem. A block passes most local features by, so a function that is not
 // plainly simple on it is factored on some thousands of points.
 KernelRanks estimate_ranks(const Problem &problem, const Sites &x, const Sites &xi,
-                           double tolerance, Team &team);
+                           double tolerance, Index most_phase_terms, Team &team);
 
 // The pivots of a block's phase or amplitude, whichever needs more of them, the last ones first.
 struct HardPoints {

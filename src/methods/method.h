@@ -79,6 +79,8 @@ class MethodOf : public Method {
 template <class Derived>
 using RealMethodOf = MethodOf<Derived, std::type_identity_t>;
 
+inline constexpr double kUnlimited = WorkMeter::kUnlimited;
+
 using MethodPtr = std::shared_ptr<const Method>;
 
 // What the planner asks of a method.
@@ -93,17 +95,24 @@ struct Request {
   double table_limit = 4e9;       // for tables that only spare an apply its callbacks
   int threads = 1;                // sizes the workspace; must not change the approximation
   double applies = 20;            // expected; says how much planning a faster apply is worth
+  double compared_values = 0;     // the least that a method which measures itself must compare
   int attempt = 0;                // counts retries, and seeds the samples
   // Where earlier attempts were worst; samples should include these.
   Indices hard_targets;
   Indices hard_sources;
 };
 
-// A method's times in the model's units, predicted before it is built.
+// What a method will cost, predicted before it is built. Times are in the model's units.
 struct Forecast {
   double planning = 0;
   double apply = 0;
+  double bytes = 0;  // the least that it can be built in, beside the points and one apply's vectors
+
+  bool known() const { return apply < kUnlimited; }
 };
+
+// For a method that shows no promise. It is only built if it is forced, and may then say why.
+inline constexpr Forecast kNoForecast{0, kUnlimited};
 
 // Some whole rows and columns of a matrix, ascending.
 struct Lines {
@@ -111,15 +120,22 @@ struct Lines {
   Indices sources;
 };
 
+// How a method compares with exact values.
+struct Measurement {
+  double error = 0;         // relative, in the Frobenius norm
+  double worst_column = 0;  // relative to its own norm or the typical one, whichever is larger
+  std::string evidence{};   // a clause that says on what
+  bool complete = false;    // every entry was seen, or follows from a declared form
+};
+
 // A method, or else the reason why it does not fit, as a clause for the plan's description.
 struct Outcome {
-  MethodPtr method;
-  std::string refusal;
-  // Set by a method that has compared itself with exact values, more cheaply than the planner's
-  // sampled check could: its relative Frobenius error, and a clause that says on what.
-  std::optional<double> error{};
-  std::string evidence{};
-  Lines features{};  // through local features that the fit has met, and that a sample would miss
+  MethodPtr method{};
+  std::string refusal{};
+  bool missed_tolerance = false;  // whether that reason is a failed check
+  // From a method that can measure itself more cheaply than the judge could.
+  std::optional<Measurement> measurement{};
+  Lines suspects{};  // through local features that the build has met, and that a sample would miss
 };
 
 }  // namespace mbfio

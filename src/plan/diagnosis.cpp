@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "lowrank/rank_estimate.h"
+#include "methods/direct.h"
 #include "support/error.h"
 
 namespace mbfio {
@@ -47,17 +48,30 @@ bool amplitude_oscillates(const Problem &problem, const KernelScale &scale, doub
 
 }  // namespace
 
-std::optional<std::string> curable_cause(const Problem &problem, const KernelScale &scale,
-                                         double tolerance, Team &team) {
-  if (phase_in_float(problem, scale, tolerance, team)) {
-    return text("the phase is computed in float, which rounds it by up to ",
-                number_text(kTwoPi * scale.phase * 0x1p-24, 1),
-                " radians (compute it in double, or raise the tolerance)");
+std::string obstacle(const Task &task, const Found &found) {
+  const Problem &problem = task.problem;
+  // Beside a short side, even a smooth kernel leaves a fast method nothing to gain.
+  constexpr Index kShortSide = 1000;
+  const bool nothing_faster =
+      task.notes->ranks && found.fastest_apply >= direct_time(problem, problem.pairs()) &&
+      std::min(problem.targets().size(), problem.sources().size()) > kShortSide;
+  if (!task.forced && found.failures.empty() && !task.notes->ranks) return "";
+  const double tolerance = task.request.tolerance;
+  if (!found.error && problem.record() == nullptr) {
+    if (phase_in_float(problem, task.scale, tolerance, *task.team)) {
+      return text("the phase is computed in float, which rounds it by up to ",
+                  number_text(kTwoPi * task.scale.phase * 0x1p-24, 1),
+                  " radians (compute it in double, or raise the tolerance)");
+    }
+    if (problem.has_amplitude() &&
+        amplitude_oscillates(problem, task.scale, tolerance, *task.team)) {
+      return "the amplitude oscillates (move the oscillation into the phase)";
+    }
   }
-  if (problem.has_amplitude() && amplitude_oscillates(problem, scale, tolerance, team)) {
-    return "the amplitude oscillates (move the oscillation into the phase)";
-  }
-  return std::nullopt;
+  if (!found.failures.empty()) return found.failures.front();
+  return nothing_faster || task.forced
+             ? "the kernel is too rough, or oscillates too fast between the points"
+             : "";
 }
 
 }  // namespace mbfio

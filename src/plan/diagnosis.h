@@ -2,15 +2,14 @@
 
 // Why no fast method served a kernel, in the user's terms.
 
-#include <optional>
 #include <string>
 
-#include "plan/kernel_scale.h"
+#include "methods/solver.h"
 
 namespace mbfio {
 
-// A clause that names a cause which the user can remove, and how, if the kernel has one.
-std::optional<std::string> curable_cause(const Problem &problem, const KernelScale &scale,
-                                         double tolerance, Team &team);
+// A clause with the cause, and with its remedy if the user can remove it. It is empty if nothing is
+// wrong, and the direct sum is simply the cheapest.
+std::string obstacle(const Task &task, const Found &found);
 
 }  // namespace mbfio

@@ -6,6 +6,13 @@
 
 namespace mbfio {
 
+// The sizes at which the judge changes how much it reads. Only tests lower them.
+struct CheckLimits {
+  double table = 0x1p32;        // values; a dense table of more is implausible
+  double small_table = 0x1p26;  // entries, all of which are read if a table may be among them
+  double sample = 0x1p25;       // entries of a formula
+};
+
 struct Options {
   double tolerance = 1e-4;
   int method = MBFIO_METHOD_AUTO;
@@ -16,11 +23,7 @@ struct Options {
   double applies = 20;      // expected
   int check = MBFIO_CHECK_AUTO;
   Progress progress;
-  // For a block of a forced method: that method, whose only rival is the direct sum.
-  int only_fast_method = MBFIO_METHOD_AUTO;
-
-  // Whether the planner may choose among all methods.
-  bool automatic() const { return method == MBFIO_METHOD_AUTO || method == MBFIO_METHOD_BLOCKS; }
+  CheckLimits check_limits;
 };
 
 }  // namespace mbfio

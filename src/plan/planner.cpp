@@ -1,158 +1,133 @@
 #include "plan/planner.h"
 
+#include <array>
 #include <cmath>
 #include <utility>
 
-#include "methods/direct.h"
 #include "methods/names.h"
 #include "methods/wrappers/blocks.h"
+#include "plan/coverage.h"
 #include "plan/diagnosis.h"
 #include "plan/preconditions.h"
 #include "plan/search.h"
-#include "support/error.h"
-#include "support/random.h"
+#include "reductions/reductions.h"
+#include "solvers/solvers.h"
 
 namespace mbfio {
 namespace {
 
-constexpr double kAlwaysFullPairs = 1 << 26;
-constexpr double kNoticeablePairs = 1e7;  // from here on, a direct sum is reported as a fallback
 constexpr double kMostFallbackPairs = 1e12;
 
-// The direct sum's only error is that of its polynomials and its rounding, which is the same
-// everywhere. So some columns of the sample are compared with the C library's phasors.
-template <class T>
-double direct_error(const Task &task) {
-  const KernelScale &scale = task.scale;
-  const Problem alone = task.problem.unshared();
-  const Problem sample = alone.restricted(Subset(alone.targets()).listed(scale.targets.indices),
-                                          Subset(alone.sources()).listed(scale.sources.indices));
-  const Index m = scale.targets.count;
-  const Index n = scale.sources.count;
-  std::vector<double> phase(m * n);
-  std::vector<Complex> amplitude(m * n, 1);
-  alone.phase(scale.targets, scale.sources, phase.data());
-  if (alone.has_amplitude()) alone.amplitude(scale.targets, scale.sources, amplitude.data());
-  Random random(5);
-  std::vector<std::complex<T>> in(n);
-  std::vector<std::complex<T>> out(m);
-  const Indices columns = random.distinct(8, n);
-  for (const Index j : columns) in[j] = std::complex<T>(random.phasor());
-  make_direct(sample, task.request)->apply(Direction::forward, 1, in.data(), out.data(), task.team);
-  double miss = 0;
-  double norm = 0;
-  for (Index i = 0; i < m; ++i) {
-    Complex exact;
-    for (const Index j : columns) {
-      exact += amplitude[i * n + j] * Complex(in[j]) *
-               std::polar(1.0, kTwoPi * std::remainder(phase[i * n + j], 1.0));
-    }
-    miss = std::hypot(miss, std::abs(Complex(out[i]) - exact));
-    norm = std::hypot(norm, std::abs(exact));
+// The only list of solvers. Those whose forecasts cost least come first.
+class AllSolvers final : public Planner {
+ public:
+  Proposals forecast(const Task &task) const override {
+    return first_proposals(task, solvers_for(task));
   }
-  return norm > 0 ? miss / norm : 0;
+  Found solve(const Task &task, Proposals proposals) const override {
+    return search(task, solvers_for(task), std::move(proposals));
+  }
+
+ private:
+  Solvers solvers_for(const Task &task) const {
+    return task.problem.record() != nullptr ? Solvers(for_traces_) : Solvers(for_matrices_);
+  }
+
+  OtherCoordinates in_any_coordinates_{adaptive_solver()};
+  SeparateAmplitude with_any_amplitude_{in_any_coordinates_};
+  Swap butterflies_{with_any_amplitude_};
+  CutIntoBlocks blocks_;
+  ToSpectra spectra_;
+  std::array<const Solver *, 6> for_matrices_{&direct_solver(), &multiscale_solver(),
+                                              &stack_solver(),  &lowrank_fft_solver(),
+                                              &butterflies_,    &blocks_};
+  std::array<const Solver *, 2> for_traces_{&trace_stack_solver(), &spectra_};
+};
+
+// Whether the _f32 calls may compute in float, for a kernel whose largest entry is `amplitude`.
+bool float_suffices(double tolerance, double amplitude) {
+  constexpr double kSmallestTolerance = 2e-5;
+  constexpr double kMostDecades = 15;  // of the amplitude, which must stay well inside its range
+  return tolerance >= kSmallestTolerance && std::abs(std::log10(amplitude)) < kMostDecades;
 }
 
-Choice direct_choice(const Task &task, const std::string &reason, bool fallback) {
-  return {make_direct(task.problem, task.request),
-          reason,
-          "every entry is summed, and only rounding was measured",
-          task.in_float ? direct_error<float>(task) : direct_error<double>(task),
-          fallback,
-          task.in_float,
-          true};
-}
-
-std::string expected_use(const Options &options) {
-  return text("planning and ", static_cast<Index>(std::min(options.applies, 1e18)),
-              options.applies == 1 ? " apply" : " applies");
-}
-
-// Empty if no method was tried, or none got to its end.
-std::string obstacle(const Task &task, const Found &found) {
-  if (!found.refusal && (found.forecast || !found.obstacle.empty())) {
-    return curable_cause(task.problem, task.scale, task.options.tolerance, task.team)
-        .value_or(found.obstacle);
-  }
-  return found.obstacle;
-}
-
-// What follows when the search has found nothing.
-Choice fall_back(const Task &task, const Found &found) {
-  const Options &options = task.options;
-  const double pairs = task.problem.pairs();
-  if (found.refusal && (!options.automatic() || pairs > kMostFallbackPairs)) {
-    throw Error(*found.refusal);
-  }
-  const std::string cause = obstacle(task, found);
-  if (!options.automatic()) {
-    fail(found.missed_tolerance ? MBFIO_ERROR_ACCURACY : MBFIO_ERROR_UNSUPPORTED,
-         method_name(options.method), " cannot meet the tolerance ", options.tolerance,
-         " here, because ", cause, "; use MBFIO_METHOD_AUTO");
-  }
-  if (pairs > kMostFallbackPairs) {
-    fail(MBFIO_ERROR_ACCURACY, "no fast method meets the tolerance ", options.tolerance,
-         cause.empty() ? " in less time" : ", because " + cause, ", and the direct sum has ",
-         number_text(pairs, 3),
-         " pairs; to run it anyway, pass MBFIO_METHOD_DIRECT to mbfio_options_set_method");
-  }
-  return direct_choice(task,
-                       cause.empty()
-                           ? "no fast method would take less time for " + expected_use(options)
-                           : "no fast method fits, because " + cause,
-                       pairs >= kNoticeablePairs || !cause.empty());
-}
-
-Choice choose(const Task &task) {
-  if (task.options.method == MBFIO_METHOD_DIRECT) {
-    return direct_choice(task, "the options ask for it", false);
-  }
-  Found found = search(task);
-  if (!found.method) return fall_back(task, found);
-  return {std::move(found.method),
-          task.options.automatic() ? "it takes the least time for " + expected_use(task.options)
-                                   : "the options ask for it",
-          found.evidence,
-          found.error,
-          false,
-          task.in_float,
-          found.fully_checked};
-}
-
-}  // namespace
-
-Choice choose_method(const Problem &unmetered, const Options &options, Team &team) {
-  if (unmetered.record() != nullptr) return choose_delay_and_sum(unmetered, options);
-  const auto meter = std::make_shared<WorkMeter>(kCallbackCost * unmetered.callback_cost());
-  const Problem problem = unmetered.metered_by(meter);
-  team.count_work_on(meter);
-  const WorkMeter::Scope fitting(*meter, WorkMeter::kUnlimited, kFittingWeight);
-  require_sound_phasors(problem.isa());
+Task task_for(const Problem &problem, const Options &options, const Planner &planner, Team &team) {
   const KernelScale scale = measure_scale(problem, team);
-  if (options.order == 0 && options.tolerance < scale.rounding_floor()) {
+  if (problem.record() == nullptr && options.order == 0 &&
+      options.tolerance < scale.rounding_floor()) {
     fail(MBFIO_ERROR_ACCURACY, "the tolerance ", options.tolerance, " is under the rounding floor ",
          number_text(scale.rounding_floor(), 2), " of a phase that reaches ",
          number_text(scale.phase, 3),
          " cycles; ask for more than the floor, or subtract the phase's constant part");
   }
   require_pure_callbacks(problem, scale, options.tolerance);
+  Request request;
+  request.tolerance = options.tolerance;
+  request.memory_limit = options.memory_limit;
+  request.threads = options.threads;
+  request.applies = options.applies;
+  // Any plan counts as blocks, even a single one.
+  const int method = options.method == MBFIO_METHOD_BLOCKS ? MBFIO_METHOD_AUTO : options.method;
+  return {.problem = problem,
+          .request = request,
+          .scale = scale,
+          .coverage = coverage_for(problem, options),
+          .method = method,
+          .forced = method != MBFIO_METHOD_AUTO,
+          .order = options.order,
+          .in_float = float_suffices(options.tolerance, scale.amplitude),
+          .team = &team,
+          .planner = &planner};
+}
 
-  Choice choice = choose(
-      {.problem = problem,
-       .options = options,
-       .scale = scale,
-       .request = request_for(options),
-       .in_float = float_suffices(options.tolerance, scale.amplitude),
-       .check_fully = options.check == MBFIO_CHECK_FULL || problem.pairs() <= kAlwaysFullPairs,
-       .whole_entry = scale.entry,
-       .depth = 0,
-       .team = team});
-  if (options.method == MBFIO_METHOD_BLOCKS) {
-    choice.method = make_blocks(
-        problem, {{Subset(problem.targets()), Subset(problem.sources()), std::move(choice.method)}},
-        MBFIO_METHOD_BLOCKS);
+// A forced method that does not serve, or a direct sum too large to start unasked.
+[[noreturn]] void refuse(const Task &task, const Found &found) {
+  if (found.error) throw Error(*found.error);
+  const std::string cause = obstacle(task, found);
+  const double tolerance = task.request.tolerance;
+  if (task.forced) {
+    fail(found.missed_tolerance ? MBFIO_ERROR_ACCURACY : MBFIO_ERROR_UNSUPPORTED,
+         method_name(task.method), " cannot meet the tolerance ", tolerance, " here, because ",
+         cause, "; use MBFIO_METHOD_AUTO");
   }
-  return choice;
+  fail(MBFIO_ERROR_ACCURACY, "no fast method meets the tolerance ", tolerance,
+       cause.empty() ? " in less time" : ", because " + cause, ", and the direct sum has ",
+       number_text(task.problem.pairs(), 3),
+       " pairs; to run it anyway, pass MBFIO_METHOD_DIRECT to mbfio_options_set_method");
+}
+
+}  // namespace
+
+Choice choose_method(const Problem &unmetered, const Options &options, Team &team) {
+  const auto meter = std::make_shared<WorkMeter>(kCallbackCost * unmetered.callback_cost());
+  team.count_work_on(meter);
+  const WorkMeter::Scope fitting(*meter, kUnlimited, kFittingWeight);
+  require_sound_phasors(unmetered.isa());
+  const AllSolvers planner;
+  const Task task = task_for(unmetered.metered_by(meter), options, planner, team);
+  const Found found = planner.solve(task, {});
+  const bool direct = found.method && !task.forced && found.method->id() == MBFIO_METHOD_DIRECT;
+  if (!found.method || (direct && task.problem.pairs() > kMostFallbackPairs)) refuse(task, found);
+
+  const std::string cause = direct ? obstacle(task, found) : "";
+  std::string reason = text("it takes the least time for planning and ",
+                            static_cast<Index>(std::min(options.applies, 1e18)),
+                            options.applies == 1 ? " apply" : " applies");
+  if (task.forced) reason = "the options ask for it";
+  if (!cause.empty()) reason = "no fast method fits, because " + cause;
+  const Measurement &measured = found.measurement;
+  const std::size_t attempts = found.failures.size() + 1;
+  return {.method = options.method == MBFIO_METHOD_BLOCKS ? as_blocks(task.problem, found.method)
+                                                          : found.method,
+          .recipe = found.recipe,
+          .reason = reason,
+          .evidence = attempts == 1 || direct
+                          ? measured.evidence
+                          : text(measured.evidence, ", after ", attempts, " attempts"),
+          .error = measured.error,
+          .fallback = !cause.empty(),
+          .single_enough = task.in_float,
+          .fully_checked = measured.complete};
 }
 
 }  // namespace mbfio

@@ -3,7 +3,7 @@
 // What every method and the check itself rest on. A fault here would pass the check unseen, since
 // the exact sums share it.
 
-#include "plan/kernel_scale.h"
+#include "problem/kernel_scale.h"
 
 namespace mbfio {
 

@@ -1,125 +1,57 @@
 #pragma once
 
-// A probe sends random combinations of some inputs through a method, and compares every output
-// with the exact sum.
+// A probe sends random combinations of some inputs through a method, and compares the outputs with
+// exact sums. All of it is collective.
 
 #include <functional>
-#include <span>
 #include <vector>
 
-#include "methods/method.h"
-#include "problem/direct_sum.h"
+#include "methods/task.h"
 #include "support/buffer.h"
-#include "support/random.h"
 
 namespace mbfio {
 
-struct ProbeSettings {
-  double exact_error;  // that the exact sums' phasors may have
-  double amplitude;    // its rough size, which keeps squares in range
-  bool in_float;       // as the _f32 calls will run
-  double memory_limit;
-};
-
-// Inputs, ascending, and the size of each in a combination.
+// Some inputs, ascending, and the size of each in a combination.
 struct Draw {
-  Direction direction;
-  Indices points;
-  std::vector<double> sizes;
+  Indices points{};
+  std::vector<double> sizes{};
 };
 
-// Squared sizes at each of this process's outputs.
+// The entries that a probe compares. The inputs come in groups, each of which goes through the
+// method alone. Group g is compared at every `stride`-th output from g % stride on.
+struct Sample {
+  Direction direction;
+  std::function<Draw(Index group)> inputs;
+  Index groups = 1;
+  Index stride = 1;
+  Index combinations = 1;  // of each group
+  std::uint64_t seed = 0;
+  Buffer<Complex> exact_sums{};  // if they are kept for later methods
+
+  // How many independent sums each output gets.
+  Index sums_per_output() const { return groups / stride * combinations; }
+};
+
+// For each of this process's outputs, squared sizes in units of the largest amplitude. If the
+// inputs' sizes undo their chances, these estimate the whole row's or column's.
 struct Probe {
   Direction direction;
   Buffer<double> errors{};
+  Buffer<double> peaks{};  // the errors if all groups were like the worst; empty for one group
   Buffer<double> norms{};  // empty without an amplitude, when all are alike
-  double error = 0;        // their sums over all processes
+  double error = 0;        // their sums over all outputs and processes
   double norm = 0;
 };
 
-// Columns that go through a method together, each with a random phase.
-struct ColumnGroup {
-  Indices columns;
-  std::vector<Complex> weights;          // [combination][column]
-  Buffer<std::complex<float>> misses{};  // [combination][output], on this process
-  double error = 0;                      // as in a Probe
-  double norm = 0;
-};
+// Without a method it gives the norms alone. `spare_bytes` bounds the vectors that go through the
+// method together.
+Probe probe(const Task &task, const Method *method, const Sample &sample, double spare_bytes);
 
-// All of it is collective.
-class Prober {
- public:
-  // `problem` and `team` must outlive it.
-  Prober(const Problem &problem, const ProbeSettings &settings, Team &team)
-      : problem_(problem), settings_(settings), team_(team) {}
+// What a sample's exact sums take if they are kept, on the fullest process.
+double exact_sums_bytes(const Problem &problem, const Sample &sample);
+void keep_exact_sums(const Task &task, Sample &sample);
 
-  // About `count` inputs, sized so that a probe's sums estimate those over the whole matrix. Half
-  // of the draws follow the errors and norms of `guide`, a probe in the other direction, so that a
-  // few large entries or errors count.
-  Draw draw(Direction direction, Index count, const Probe *guide = nullptr);
-
-  // A probe's norms alone, which need no method.
-  Probe norms(const Draw &inputs);
-  Probe probe(const Method &method, const Draw &inputs);
-  ColumnGroup probe_columns(const Method &method, std::span<const Index> columns);
-  // Takes the last `count` columns out of a group, and returns their error. A method is linear, so
-  // the same apply gives the error of the rest.
-  double split_off(const Method &method, ColumnGroup &group, Index count);
-  // The adjoint of combinations of all rows, which every entry enters. The exact sums serve
-  // every later method too, if they fit beside this one.
-  Probe probe_every_entry(const Method &method);
-
-  // The model's time for those sums.
-  static double every_entry_time(const Problem &problem);
-  // What they keep, on the process with the most sources.
-  double bytes() const { return keeps_sums_ ? whole_sums_bytes() : 0; }
-
- private:
-  // Fills sums[vector][output] for some combinations at some of this process's outputs.
-  using Sums = std::function<void(Range vectors, Range outputs, Complex *sums)>;
-  // What a comparison's caller keeps of it.
-  struct Keeper {
-    // Runs after the first apply, so it can take the room that the input and workspace have left.
-    std::function<void()> allocate;
-    // Gets scaled values of one combination, for different outputs on different threads.
-    std::function<void(Index combination, Range outputs, const Complex *misses,
-                       const Complex *sums)>
-        keep;
-  };
-  // Of the misses and the exact sums, over all processes.
-  struct Squares {
-    double error = 0;
-    double norm = 0;
-  };
-
-  double most_sources() const {
-    return static_cast<double>(problem_.input_owners(Direction::forward).most());
-  }
-  double whole_sums_bytes() const;
-  double spare_bytes(const Method &method) const;
-  std::vector<Complex> combinations(const Draw &inputs, Index count);
-  void add_exact(Direction direction, const Selection &inputs, std::span<const Complex> values,
-                 Range outputs, Complex *sums);
-  Sums sampled_sums(Direction direction, const Indices &inputs, const std::vector<Complex> &values);
-  void sum_all_rows(Range vectors, Range outputs, Complex *sums);
-  void keep_whole_sums();
-  Index combinations_for(Direction direction, Index inputs) const;
-  double squares(Index n, const Complex *values) const;
-  template <class Input>
-  Squares compare(const Method &method, Direction direction, Index count, const Input &input,
-                  const Sums &exact, const Keeper &keeper);
-  Squares compare_sample(const Method &method, Direction direction, const Indices &inputs,
-                         const std::vector<Complex> &values, const Keeper &keeper);
-  template <class Compare>
-  Probe collect(Direction direction, const Compare &run);
-  Buffer<double> zeros(Index count);
-
-  const Problem &problem_;
-  ProbeSettings settings_;
-  Team &team_;
-  Random random_{1};
-  bool keeps_sums_ = false;
-  Buffer<Complex> whole_sums_;  // [vector][source]
-};
+// The model's time for exact sums over some entries.
+double exact_sums_time(const Problem &problem, double entries, Index combinations);
 
 }  // namespace mbfio

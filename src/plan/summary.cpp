@@ -43,13 +43,13 @@ Summary summarise(const Problem &problem, const Options &options, const Choice &
                   .calls_kernel = cost.calls_kernel,
                   .direct_share = cost.direct_pairs / problem.pairs(),
                   .outside_record = outside.has_value()};
-  summary.description =
-      text("problem: ", sides, "\nmethod: ", method.describe(), "\nreason: ", choice.reason,
-           "\nerror: ", number_text(choice.error, 2), " for a tolerance of ", options.tolerance,
-           "; ", choice.evidence, "\ncost: ", number_text(cost.evaluations, 3),
-           " exponentials per apply", remark, "\nmemory: ", bytes_text(bytes),
-           " with one apply's workspace\nmachine: ", problem.isa().name, ", ", options.threads,
-           options.threads == 1 ? " thread" : " threads");
+  summary.description = text(
+      "problem: ", sides, "\nmethod: ", method.describe(), "\nrecipe: ", choice.recipe,
+      "\nreason: ", choice.reason, "\nerror: ", number_text(choice.error, 2),
+      " for a tolerance of ", options.tolerance, "; ", choice.evidence,
+      "\ncost: ", number_text(cost.evaluations, 3), " exponentials per apply", remark,
+      "\nmemory: ", bytes_text(bytes), " with one apply's workspace\nmachine: ", problem.isa().name,
+      ", ", options.threads, options.threads == 1 ? " thread" : " threads");
   const Processes &processes = problem.processes();
   if (!processes.alone()) summary.description += text(" on each of ", processes.size(), " ranks");
   if (outside) summary.description += "\nwarning: " + *outside;

@@ -298,6 +298,13 @@ std::string UserPoints::describe() const {
               dim() == 1 ? " coordinate" : " coordinates");
 }
 
+bool UserPoints::has_whole_numbers() const {
+  return std::ranges::any_of(coordinates_, [](const Coordinate &c) {
+    return !c.constant() &&
+           std::ranges::all_of(*c.values, [](double v) { return v == std::rint(v); });
+  });
+}
+
 double UserPoints::bytes() const {
   std::size_t values = 0;
   for (const Coordinate &c : coordinates_) {

@@ -38,6 +38,9 @@ class UserPoints {
   Sites sites(const PointSet &organiser, const Sites &some) const;
   Sites sites(const PointSet &organiser, Indices flat) const;
 
+  // Whether a coordinate that varies takes whole numbers only.
+  bool has_whole_numbers() const;
+
   std::string describe() const;
   double bytes() const;
   // Appends all that tells these points from others.

@@ -28,11 +28,7 @@ class WorkMeter {
 
   double spent() const { return static_cast<double>(spent_.load(std::memory_order_relaxed)); }
 
-  // The part of that which went into checks of every entry.
-  double full_checks() const { return full_checks_; }
-
-  // Both are for the calling thread, between steps.
-  void count_as_full_check(double time) { full_checks_ += time; }
+  // For the calling thread, between steps.
   void set_spent(double time) { spent_ = static_cast<std::int64_t>(time); }
 
   // Sets the limit, and the weight of what is added other than callbacks, for as long as it lives.
@@ -65,7 +61,6 @@ class WorkMeter {
     }
   }
 
-  double full_checks_ = 0;
   double weight_ = 1;
   double callback_time_;
   double limit_ = kUnlimited;

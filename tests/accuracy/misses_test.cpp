@@ -146,7 +146,7 @@ TEST(ReportedError, IsThatOfTheOrderWhateverTheTolerance) {
 
 class HardSweep : public testing::TestWithParam<int> {};
 
-// bench/hard_sweep runs many more cases, with more points.
+// bench/hard_sweep runs many more cases, with more points. Every other one gets a sampled check.
 TEST_P(HardSweep, KeepsThePromise) {
   constexpr Index kSeeds = 8;
   int served = 0;
@@ -156,7 +156,7 @@ TEST_P(HardSweep, KeepsThePromise) {
     const EveryEntry exact(trial.op);
     for (const int method : {int{MBFIO_METHOD_AUTO}, trial.forced_method()}) {
       const int status = status_of([&] {
-        const Plan plan(trial.op, {.tolerance = trial.tolerance, .method = method, .applies = 100});
+        const Plan plan(trial.op, trial.options(method, 100, seed % 2 == 0 ? 1 : 1.0 / 256));
         const Errors errors = trial.measure(exact, plan);
         EXPECT_TRUE(errors.kept()) << errors << '\n' << plan.describe();
         served += plan.method() != MBFIO_METHOD_DIRECT ? 1 : 0;

@@ -4,6 +4,7 @@
 #include <atomic>
 
 #include "accuracy/expect.h"
+#include "support/check_limits.h"
 #include "support/every_entry.h"
 #include "support/hard_kernels.h"
 
@@ -41,7 +42,7 @@ struct Reference {
   double tolerance;
   // Bounds for each target and source, a quarter or more above what any instruction set takes.
   double exponentials;
-  double callbacks;  // in planning
+  double callbacks;  // in planning, with the check of a large matrix
 
   friend std::ostream &operator<<(std::ostream &out, const Reference &r) { return out << r.name; }
 };
@@ -88,7 +89,8 @@ TEST_P(Effort, StaysWithinItsBounds) {
   Counted counted(reference.make());
   const Plan plan(
       counted.op,
-      {.tolerance = reference.tolerance, .method = MBFIO_METHOD_ADAPTIVE, .applies = 20});
+      with_scaled_check(
+          {.tolerance = reference.tolerance, .method = MBFIO_METHOD_ADAPTIVE, .applies = 20}, 0));
   SCOPED_TRACE(plan.describe());
   EXPECT_LE(counted.take() / counted.points(), reference.callbacks);
   EXPECT_LE(plan.info(MBFIO_INFO_EVALUATIONS) / counted.points(), reference.exponentials);
@@ -113,11 +115,17 @@ TEST(ExpectedApplies, DecideWhetherPlanningPays) {
   EXPECT_EQ(often.info(MBFIO_INFO_DIRECT_SHARE), 0);
 }
 
-TEST(ExpectedApplies, MakeALargeDirectSumAFallback) {
+TEST(ExpectedApplies, MakeNoFallbackOfADirectSumThatIsSimplyTheCheapest) {
   const Plan plan(on_frequencies({60, 60}, ellipse()), {.applies = 1});
   EXPECT_EQ(plan.method(), MBFIO_METHOD_DIRECT) << plan.describe();
-  EXPECT_EQ(plan.info(MBFIO_INFO_FALLBACK), 1);
-  EXPECT_TRUE(mentions(plan, "planning and 1 apply")) << plan.describe();
+  EXPECT_EQ(plan.info(MBFIO_INFO_FALLBACK), 0);
+}
+
+TEST(Planner, MakesAFallbackOfADirectSumThatNoFastMethodCouldBeat) {
+  const Kernel rough{[](const Point &x, const Point &xi) { return std::sin(1e4 * dot(x, xi)); }};
+  const Plan plan(on_frequencies({60, 60}, rough), {.applies = 20});
+  EXPECT_EQ(plan.method(), MBFIO_METHOD_DIRECT) << plan.describe();
+  EXPECT_EQ(plan.info(MBFIO_INFO_FALLBACK), 1) << plan.describe();
 }
 
 TEST(ExpectedApplies, BoundASearchThatFindsNothing) {

@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "accuracy/expect.h"
+#include "support/check_limits.h"
 
 namespace test {
 namespace {
@@ -248,12 +249,12 @@ TEST(Stack, RefusesAKernelThatOnlyLooksAffine) {
   }
 }
 
-TEST(Stack, RefusesAFlawThatIsLocalOnBothSides) {
+TEST(Stack, SumsAFlawThatIsLocalOnBothSidesDirectly) {
   constexpr Index kSize = 16384;
   Rng rng(6);
-  for (int trial = 0; trial < 8; ++trial) {
-    const auto bump = [x0 = rng.uniform(), k0 = rng.uniform(-8000, 8000)](const Point &x,
-                                                                          const Point &k) {
+  for (int trial = 0; trial < 4; ++trial) {
+    const double k0 = rng.uniform(-8000, 8000);
+    const auto bump = [x0 = rng.uniform(), k0](const Point &x, const Point &k) {
       const double square = std::pow((x[0] - x0) * kSize / 15, 2) + std::pow((k[0] - k0) / 15, 2);
       return square < 40 ? std::exp(-square) : 0;
     };
@@ -265,8 +266,13 @@ TEST(Stack, RefusesAFlawThatIsLocalOnBothSides) {
         return x[0] * k[0] + 0.2 * bump(x, k);
       };
     }
-    const Options options = stack_options(1e-4, trial < 4 ? 1 : 1000);
-    EXPECT_EQ(status_of([&] { const Plan plan(op, options); }), MBFIO_ERROR_UNSUPPORTED) << trial;
+    const Plan plan(op, with_scaled_check(stack_options(1e-4, trial < 2 ? 1 : 1000), 1.0 / 16));
+    EXPECT_LT(plan.info(MBFIO_INFO_DIRECT_SHARE), 0.02) << plan.describe();
+    for (Index away = -60; away <= 60; away += 3) {
+      const Vector one = impulse(kSize, std::lround(k0) + kSize / 2 + away);
+      EXPECT_LE(relative_error(plan.apply(one), direct_sum(op, one)), kSingleSourceFactor * 1e-4)
+          << away << " from the flaw in " << plan.describe();
+    }
   }
 }
 

@@ -104,6 +104,7 @@ struct Options {
   void *progress_user = nullptr;
   Index applies = 1000;  // many, so that small problems still get the fast methods
   int check = MBFIO_CHECK_AUTO;
+  std::function<void(mbfio_options *)> adjust{};  // runs last
 };
 
 inline Handle<mbfio_options> make_handle(const Options &options, int layout = MBFIO_LAYOUT_C) {
@@ -117,6 +118,7 @@ inline Handle<mbfio_options> make_handle(const Options &options, int layout = MB
   check(mbfio_options_set_progress(handle.get(), options.progress, options.progress_user));
   check(mbfio_options_set_expected_applies(handle.get(), options.applies));
   check(mbfio_options_set_check(handle.get(), options.check));
+  if (options.adjust) options.adjust(handle.get());
   return handle;
 }
 

@@ -2,6 +2,8 @@
 
 // The hard sweep: each seed gives one operator with local trouble in its kernel or its points.
 
+#include "support/bad_cells.h"
+#include "support/check_limits.h"
 #include "support/every_entry.h"
 #include "support/hard_kernels.h"
 #include "support/sweep.h"
@@ -29,6 +31,7 @@ class HardCase {
     tolerance = std::pow(10.0, -rng.uniform(2, rng.chance(0.2) ? 8 : 5));
     single = rng.chance(0.5);
     offset_ = rng.chance(0.15);
+    if (op.indexed && seed % 3 != 0) spoil_cells(Rng(seed + 2'000'000));
     if (!offset_) return;
     // Map coordinates or dates, whose rounding moves the points by up to a 1e-9 of their range.
     const Units far{{60, 60, 60}, {log_uniform(rng, 1e5, 1e9), 0, 0}};
@@ -37,9 +40,14 @@ class HardCase {
 
   // The forced method: the stack wherever the kernel has its form, and else the butterfly.
   int forced_method() const {
-    const bool delays = phase_ == 2 || phase_ == 4;
-    const bool frequency_axis = sets_[1] < 2 && op.sources.dim() > 1;
-    return delays && frequency_axis && amplitude_ < 4 ? MBFIO_METHOD_STACK : MBFIO_METHOD_ADAPTIVE;
+    return has_delays() && amplitude_ < 4 ? MBFIO_METHOD_STACK : MBFIO_METHOD_ADAPTIVE;
+  }
+
+  // With a `check_scale` under 1, the matrix is checked like a larger one. A table whose cells are
+  // single entries is still read in full, as it would be unless it looked like frequency x delay.
+  Options options(int method, Index applies, double check_scale) const {
+    return with_scaled_check({.tolerance = tolerance, .method = method, .applies = applies},
+                             bad_cells_ > 0 && !has_delays() ? 1 : check_scale);
   }
 
   Errors measure(const EveryEntry &exact, const Plan &plan) const {
@@ -51,8 +59,8 @@ class HardCase {
     out << kHardPhases[phase_] << " phase; amplitude " << kHardAmplitudes[amplitude_]
         << "; targets " << kHardSets[sets_[0]] << ' ' << op.targets.dim() << "D; sources "
         << kHardSets[sets_[1]] << ' ' << op.sources.dim() << 'D' << (op.indexed ? "; indexed" : "")
-        << (offset_ ? "; far from 0" : "") << "; " << tolerance
-        << (single ? " in float" : " in double");
+        << (bad_cells_ > 0 ? " with bad cells" : "") << (offset_ ? "; far from 0" : "") << "; "
+        << tolerance << (single ? " in float" : " in double");
     return out.str();
   }
 
@@ -61,10 +69,26 @@ class HardCase {
   bool single;  // the _f32 calls
 
  private:
+  bool has_delays() const {
+    return (phase_ == 2 || phase_ == 4) && sets_[1] < 2 && op.sources.dim() > 1;
+  }
+
+  void spoil_cells(Rng rng) {
+    bad_cells_ = 1 + rng.below(4);
+    for (Index cell = 0; cell < bad_cells_; ++cell) {
+      const Point target = op.targets.at(rng.below(op.targets.size()));
+      const Point source = op.sources.at(rng.below(op.sources.size()));
+      const bool phase = rng.chance(0.6);
+      spoil(op.kernel, {target, source, has_delays() ? 1 : kNoAxis}, phase,
+            rng.chance(0.5) ? 0 : 30);
+    }
+  }
+
   Index phase_;
   Index amplitude_;
   std::array<Index, 2> sets_{};
   bool offset_;
+  Index bad_cells_ = 0;
 };
 
 }  // namespace test

@@ -51,6 +51,18 @@ class PairFunction {
     return outer;
   }
 
+  // The same function, after which edit(xs, xis, values) may change each block.
+  template <class Edit>
+  PairFunction edited(Edit edit) const {
+    PairFunction outer;
+    outer.block_ = [=, block = block_](std::span<const Point> xs, std::span<const Point> xis,
+                                       Value *out) {
+      block(xs, xis, out);
+      edit(xs, xis, out);
+    };
+    return outer;
+  }
+
   // f(first(x), second(xi)).
   template <class First, class Second>
   PairFunction composed(First first, Second second) const {

@@ -336,7 +336,7 @@ TEST(Forecast, SeesNoRoughnessInASmoothPhaseOfAnyBandwidth) {
     const Operator op{scattered(unit_grid({60, 60}), Scatter::uniform, rng), sources, ellipse()};
     Callbacks callbacks(op);
     mbfio::Team team;
-    EXPECT_TRUE(forecast(problem_of(callbacks), {}, {.phase = 11}, team).whole) << cycles;
+    EXPECT_TRUE(forecast(problem_of(callbacks), {}, {.phase = 11}, team)) << cycles;
   }
 }
 
@@ -452,7 +452,7 @@ TEST(Fitter, RefusesAnAxisBeyond32Bits) {
       mbfio::PointSet::grid(std::array{Index{1} << 31}, &origin, &step), point_set(op.sources),
       {{Callbacks::phase<double>, nullptr, &callbacks}, {}}, mbfio::simd::choose_instruction_set());
   mbfio::Team team;
-  EXPECT_FALSE(forecast(problem, {}, {}, team).whole.has_value());
+  EXPECT_FALSE(forecast(problem, {}, {}, team).has_value());
   const mbfio::Outcome outcome = make_adaptive(problem, {}, team);
   EXPECT_EQ(outcome.method, nullptr);
   EXPECT_NE(outcome.refusal.find("2147483648 points"), std::string::npos) << outcome.refusal;

@@ -23,7 +23,7 @@ Outcome make_adaptive(const Problem &problem, const Request &request, Team &team
   if (outcome.method && !omitted.empty()) {
     outcome.method = with_direct_outliers(problem, outcome.method, {}, omitted, request);
   }
-  outcome.features = std::move(fit->features);
+  outcome.suspects = std::move(fit->features);
   return outcome;
 }
 

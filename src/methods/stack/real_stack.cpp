@@ -258,10 +258,10 @@ RealStackBuilder::RealStackBuilder(const Problem &problem, const Record &record,
   design_ = choose_design(problem, work, request);
 }
 
-std::optional<double> RealStackBuilder::total_time() const {
+std::optional<Forecast> RealStackBuilder::forecast() const {
   if (!design_) return std::nullopt;
-  const auto [lacking_bytes, time] = preference(problem_, *design_, request_);
-  return lacking_bytes > 0 ? std::nullopt : std::optional(time);
+  const Cost &cost = design_->cost;
+  return Forecast{design_->table_time, cost.time, cost.plan_bytes + cost.work_bytes};
 }
 
 RealStackBuilder::Result RealStackBuilder::build(Team &team) const {

@@ -25,8 +25,8 @@ class RealStackBuilder {
   RealStackBuilder(const Problem &problem, const Record &record, const DelaySurvey &survey,
                    const Request &request);
 
-  // The model's time for planning and the expected applies, unless the stack does not fit.
-  std::optional<double> total_time() const;
+  // Nothing if no stack reaches the tolerance.
+  std::optional<Forecast> forecast() const;
 
   struct Result {
     MethodPtr method;

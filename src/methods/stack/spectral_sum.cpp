@@ -15,6 +15,8 @@ namespace {
 constexpr double kSpanMargin = 0.05;
 constexpr double kMostPeriods = 4;
 constexpr double kLeastToleranceShare = 0.1;
+constexpr double kWeakWeight = 0.125;  // of the largest
+constexpr Index kLevelBlock = 128;
 
 // Whether the traces and their frequencies together make a tensor grid.
 bool has_axes(const PointSet &traces) {
@@ -84,6 +86,9 @@ class SpectralProblem::Sum final : public RealMethodOf<Sum> {
     const Index first_bin = spectral_->bins_.first;
     const Index bins = std::ssize(gains_);
     const Index strip = spectral_->strip(threads_);
+    const auto level_of = [&](Index line) {
+      return spectral_->level(line % spectral_->delays_.sources().size());
+    };
     Buffer<std::complex<T>> lines(strip * period);
     Fft<T> fft(strip, period, forward ? -1 : 1, team);
     for (Index first = 0; first < traces; first += strip) {
@@ -91,16 +96,18 @@ class SpectralProblem::Sum final : public RealMethodOf<Sum> {
       clear_values(team, lines.data(), lines.size());
       for (Index i = 0; i < count; ++i) {
         std::complex<T> *line = &lines[i * period];
+        const double level = level_of(first + i);
         if (forward) std::copy_n(in + (first + i) * samples, samples, line);
         for (Index k = 0; !forward && k < bins; ++k) {
-          line[first_bin + k] = spectra[(first + i) * bins + k] * static_cast<T>(gains_[k]);
+          line[first_bin + k] = spectra[(first + i) * bins + k] * static_cast<T>(level * gains_[k]);
         }
       }
       fft.apply(lines.data());
       for (Index i = 0; i < count; ++i) {
         const std::complex<T> *line = &lines[i * period];
+        const double level = level_of(first + i);
         for (Index k = 0; forward && k < bins; ++k) {
-          spectra[(first + i) * bins + k] = line[first_bin + k] * static_cast<T>(gains_[k]);
+          spectra[(first + i) * bins + k] = line[first_bin + k] * static_cast<T>(level * gains_[k]);
         }
         for (Index k = 0; !forward && k < samples; ++k)
           out[(first + i) * samples + k] = line[k].real();
@@ -144,6 +151,38 @@ SpectralProblem::SpectralProblem(const Problem &delays, const Record &record,
                         std::min(tolerance, 1e-12));
 }
 
+// Most traces show a large weight among a few targets. Only the others are read on, up to all.
+bool SpectralProblem::level_weights(Team &team) {
+  if (!delays_.has_amplitude()) return false;
+  const Index targets = delays_.targets().size();
+  std::vector<double> largest(delays_.sources().size());
+  Indices weak = all_indices(std::ssize(largest));
+  Buffer<Complex> weights(kLevelBlock * kLevelBlock);
+  const Index blocks = ceil_div(targets, kLevelBlock);
+  double top = 0;
+  for (Index block = 0; block < blocks && !weak.empty(); ++block) {
+    Indices rows;
+    for (Index i = block; i < targets; i += blocks) rows.push_back(i);
+    const Sites x = delays_.targets().sites(rows);
+    for (Index first = 0; first < std::ssize(weak); first += kLevelBlock) {
+      team.advance();
+      const auto some =
+          std::span(weak).subspan(first, std::min(kLevelBlock, std::ssize(weak) - first));
+      top = std::max(top, delays_.amplitude(x, delays_.sources().sites(some), weights.data()));
+      for (Index at = 0; at < x.count * std::ssize(some);) {
+        for (const Index trace : some)
+          largest[trace] = std::max(largest[trace], std::abs(weights[at++].real()));
+      }
+    }
+    std::erase_if(weak, [&](Index trace) { return largest[trace] > kWeakWeight * top; });
+  }
+  if (weak.empty()) return false;
+  levels_.assign(largest.size(), 1);
+  for (const Index trace : weak)
+    levels_[trace] = top > 0 ? largest[trace] / (kWeakWeight * top) : 0;
+  return true;
+}
+
 double SpectralProblem::frequency(Index k) const {
   return static_cast<double>(k) / static_cast<double>(period_);
 }
@@ -183,7 +222,8 @@ Problem SpectralProblem::problem() const {
                 {nullptr, callback<true, Index>, self},
                 delays_.thread_safe(),
                 delays_.callback_cost()};
-  if (has_axes(traces) && !delays_.indexed() && traces.users() == nullptr &&
+  // Only its index tells a trace's level, or the user's coordinates of a point that carries some.
+  if (has_axes(traces) && !delays_.indexed() && levels_.empty() && traces.users() == nullptr &&
       delays_.targets().users() == nullptr) {
     kernel.phase = {callback<false, double>, nullptr, self};
     kernel.amplitude = {callback<true, double>, nullptr, self};
@@ -241,6 +281,10 @@ int SpectralProblem::callback(void *user, Index nx, const Where *x, Index nxi, c
   if constexpr (Weights) {
     require_real_weights(block.targets, block.traces, values.data(),
                          self.delays_.amplitude(block.targets, block.traces, values.data()));
+    for (Index at = 0; !self.levels_.empty() && at < values.size(); ++at) {
+      if (values[at] != 0.0)
+        values[at] /= self.level(block.traces.indices[at % block.traces.count]);
+    }
   } else {
     self.delays_.phase(block.targets, block.traces, values.data());
     for (double &time : values) {

@@ -16,7 +16,13 @@ class SpectralProblem {
   SpectralProblem(const SpectralProblem &) = delete;
   SpectralProblem &operator=(const SpectralProblem &) = delete;
 
+  // A method's error is relative to the typical weight. So a trace whose weights are all much
+  // smaller has them raised in problem(), and its spectrum lowered to match, to 0 if it has none.
+  // Returns whether there is such a trace.
+  bool level_weights(Team &team);
+
   Problem problem() const;
+  int frequency_axis() const { return frequency_axis_; }
   // The error that its matrix may have.
   double tolerance() const { return tolerance_; }
   // The bytes that an apply needs beside the method's own, with the complex vectors.
@@ -35,6 +41,7 @@ class SpectralProblem {
   Block split(Index nx, const double *x, Index nxi, const double *xi) const;
   Block split(Index nx, const Index *x, Index nxi, const Index *xi) const;
   double frequency(Index k) const;
+  double level(Index trace) const { return levels_.empty() ? 1 : levels_[trace]; }
   Index strip(int threads) const;
 
   Problem delays_;
@@ -45,6 +52,7 @@ class SpectralProblem {
   double earliest_ = 0;  // of the times that no other period of the trace reaches
   double latest_ = 0;
   double tolerance_ = 0;
+  std::vector<double> levels_;  // that each trace's weights are divided by; empty if all are 1
 };
 
 }  // namespace mbfio::stack

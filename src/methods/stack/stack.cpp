@@ -34,11 +34,6 @@ struct Option {
   Forecast forecast{};
 };
 
-// Frequencies off a lattice need the exact range of the delays.
-bool sees_every_pair(const Structure &structure, const Request &request) {
-  return is_reused(request) || structure.step == 0;
-}
-
 Workload workload(const Problem &problem, const Structure &s, std::optional<double> carrier) {
   const TraceLayout &layout = s.model.layout;
   const auto frequencies = static_cast<double>(layout.frequencies);
@@ -84,8 +79,9 @@ void find_design(Option &option, const Request &request) {
   if (!option.design) return;
   option.forecast = {kFixedPlanningCost + option.design->table_time +
                          kFrequencyTableCost * static_cast<double>(s.frequencies.size()) +
-                         verification_time(option.problem, s.model, sees_every_pair(s, request)),
-                     option.design->cost.time};
+                         verification_time(option.problem, s, request),
+                     option.design->cost.time,
+                     option.design->cost.plan_bytes + option.design->cost.work_bytes};
 }
 
 // The cheapest first.
@@ -275,9 +271,8 @@ std::optional<Outcome> build(Option &option, Request request, Team &team) {
   if (option.design->cost.time > request.time_limit) return Outcome{{}, "it would be too slow"};
   require_fit(option.problem, *option.design, request);
   read_profile(option.problem, structure);
-  const bool every_pair = sees_every_pair(structure, request);
-  const Verification verification = verify(option.problem, structure, every_pair, request, team);
-  if (!verification.passed) return std::nullopt;
+  const Verification verification = verify(option.problem, structure, request, team);
+  if (!verification.passed && verification.flawed_targets.empty()) return std::nullopt;
   if (structure.step == 0) {
     structure.sample.earliest = verification.earliest;
     structure.sample.latest = verification.latest;
@@ -288,12 +283,18 @@ std::optional<Outcome> build(Option &option, Request request, Team &team) {
     require_fit(option.problem, *option.design, request);
   }
   const auto stack = std::make_shared<const Stack>(option, request.tolerance, team);
+  Outcome outcome{option.swapped ? with_sides_swapped(stack) : stack};
+  // The judge finds the extent of a few flaws, so that their lines can be summed directly.
+  (option.swapped ? outcome.suspects.sources : outcome.suspects.targets) =
+      verification.flawed_targets;
+  if (!verification.passed) return outcome;
   Random random(request.attempt);
-  return Outcome{option.swapped ? with_sides_swapped(stack) : stack, "",
-                 std::max(verification.misfit, stack->measure_error(structure, random, team)),
-                 text("checked against exact sums, and the kernel's form on ",
-                      number_text(verification.entries, 2), " entries that touch every ",
-                      every_pair ? "source and every delay" : "source and target")};
+  outcome.measurement = {
+      std::max(verification.misfit, stack->measure_error(structure, random, team)),
+      verification.worst_entry,
+      text("checked against exact sums, and the kernel's form on a sample of ",
+           number_text(verification.entries, 2), " entries")};
+  return outcome;
 }
 
 }  // namespace

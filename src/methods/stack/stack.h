@@ -13,7 +13,7 @@ namespace mbfio {
 // From a few thousand values of the callbacks. Nothing if they show no such axis.
 std::optional<Forecast> forecast_stack(const Problem &problem, const Request &request, Team &team);
 
-// The outcome has the measured error.
+// The outcome has a measurement, unless the kernel departs from the form in a few places.
 Outcome make_stack(const Problem &problem, const Request &request, Team &team);
 
 }  // namespace mbfio

@@ -15,13 +15,15 @@ namespace {
 // No entry may miss by more tolerances of its own size or the typical one. That keeps the promise
 // for single sources, and one bad entry in a sample stands for others that were not drawn.
 constexpr double kAllowedEntry = 4;
-constexpr Index kTraceStride = 16;  // a target meets one trace in so many, unless it meets all
-constexpr Index kRun = 8;           // of consecutive traces, which a user's table holds together
-constexpr Index kPartners = 16;     // that each point meets at least
+constexpr Index kRun = 8;        // of consecutive traces, which a user's table holds together
+constexpr Index kPartners = 16;  // that each point meets at least
 // Neighbours go to so many different blocks, and so meet different partners. A flaw that is a few
 // points wide on both sides then gets as many chances as it has points.
 constexpr Index kInterleaved = 101;
 constexpr Index kColumns = 512;
+// Beyond these, a misfit is no longer a matter of a few flaws.
+constexpr Index kMostGrossBlocks = 64;
+constexpr Index kMostFlawedParts = 12;
 constexpr Index kTasks = 64;  // fixed, so that the sums do not depend on the threads
 constexpr double kPairBytes = DelayBlock::kPairBytes + 24;
 constexpr double kCompareCost = 5;  // in the model's units, for one entry
@@ -33,7 +35,8 @@ struct Tally {
   double misfit = 0;
   double norm = 0;
   double entries = 0;
-  double excess = 0;  // the largest squared error beyond what an entry's own size allows
+  double excess = 0;       // the largest squared error beyond what an entry's own size allows
+  Index worst_target = 0;  // where that is
   double least_rise = kInfinity;
   double most_rise = -kInfinity;
 
@@ -41,6 +44,7 @@ struct Tally {
     misfit += other.misfit;
     norm += other.norm;
     entries += other.entries;
+    if (other.excess > excess) worst_target = other.worst_target;
     excess = std::max(excess, other.excess);
     least_rise = std::min(least_rise, other.least_rise);
     most_rise = std::max(most_rise, other.most_rise);
@@ -48,13 +52,16 @@ struct Tally {
 };
 
 // How many entries of a target and of a source are compared.
-struct Coverage {
-  Coverage(const Problem &problem, const TraceLayout &layout, bool every_pair)
-      : stride(every_pair ? 1 : std::clamp<Index>(layout.traces / 2, 1, kTraceStride)),
-        met(ceil_div(layout.traces, stride)),
-        repeats(ceil_div(kPartners, met)) {
-    // Where each target meets many more partners, those give the sources half of theirs.
+struct Mesh {
+  Mesh(const Problem &problem, const Structure &structure, const Request &request) {
+    const TraceLayout &layout = structure.model.layout;
     const Index targets = problem.targets().size();
+    const auto each = std::max<Index>(
+        kPartners, std::llround(std::ceil(request.compared_values / static_cast<double>(targets))));
+    stride = structure.step == 0 ? 1 : std::max<Index>(layout.traces / each, 1);
+    met = ceil_div(layout.traces, stride);
+    repeats = std::min(ceil_div(each, met), layout.frequencies);
+    // Where each target meets many more partners, those give the sources half of theirs.
     const bool helped =
         met > 2 * kPartners && targets / (layout.frequencies * stride) >= kPartners / 2;
     rows = std::min(targets, helped ? kPartners / 2 : kPartners);
@@ -99,6 +106,14 @@ class Comparer {
     problem_.phase(targets, xi, phases_.reserve(n + 3));
     if (problem_.has_amplitude()) problem_.amplitude(targets, xi, amplitudes_.reserve(n));
     Tally sum = tally(targets.count, lines.count);
+    if (sum.excess > 0) {
+      const auto lower = [&](double a, double b) {
+        return problem_.has_amplitude() ? a < b : std::abs(a) < std::abs(b);
+      };
+      sum.worst_target =
+          targets.indices[(std::max_element(&phases_[0], &phases_[n], lower) - &phases_[0]) /
+                          xi.count];
+    }
     if (structure_.step == 0) find_range(targets.count * lines.count, sum);
     return sum;
   }
@@ -194,13 +209,12 @@ class Comparer {
 
 class Verifier {
  public:
-  Verifier(const Problem &problem, const Structure &structure, bool every_pair,
-           const Request &request, Team &team)
+  Verifier(const Problem &problem, const Structure &structure, const Request &request, Team &team)
       : problem_(problem),
         layout_(structure.model.layout),
         request_(request),
         team_(team),
-        coverage_(problem, layout_, every_pair),
+        mesh_(problem, structure, request),
         pairs_(block_pairs(problem, request)),
         parallel_(problem.thread_safe() && static_cast<double>(team.size() * pairs_) * kPairBytes <
                                                spare_memory(problem, request) / 2) {
@@ -221,7 +235,7 @@ class Verifier {
   void compare_every_source() {
     const Index count = layout_.frequencies;
     const Index columns =
-        std::max<Index>(1, pairs_ / (coverage_.rows + std::ssize(request_.hard_targets)));
+        std::max<Index>(1, pairs_ / (mesh_.rows + std::ssize(request_.hard_targets)));
     const Index pieces =
         std::max(ceil_div(count, columns), std::min(kInterleaved, ceil_div(count, 8)));
     const Index length = ceil_div(count, pieces);
@@ -237,7 +251,7 @@ class Verifier {
               frequencies[i * std::ssize(traces) + j] = k < count ? k : k - count;
             }
           }
-          Indices targets = random.distinct(coverage_.rows, problem_.targets().size());
+          Indices targets = random.distinct(mesh_.rows, problem_.targets().size());
           unite(targets, request_.hard_targets);
           return comparer.compare(problem_.targets().sites(targets), traces, frequencies);
         });
@@ -246,10 +260,10 @@ class Verifier {
   // Every target meets the hard sources, and runs of traces at even strides from a random start.
   void compare_every_target() {
     const Index all = problem_.targets().size();
-    const Index met = coverage_.met;
+    const Index met = mesh_.met;
     const Index width = ceil_div(met, ceil_div(met, std::min(kColumns, pairs_ / 8)));
     const Index rows = std::max<Index>(
-        1, pairs_ / std::max(width * coverage_.repeats, std::ssize(request_.hard_sources)));
+        1, pairs_ / std::max(width * mesh_.repeats, std::ssize(request_.hard_sources)));
     // Blocks of few rows are small anyway, and a user's table is faster to read in order.
     const Index step = rows > kInterleaved ? std::min(kInterleaved, ceil_div(all, 32)) : 1;
     const Index length = step > 1 ? met : kRun;
@@ -259,15 +273,20 @@ class Verifier {
       for (Index i = among.first + block % step; i < among.last; i += step) listed.push_back(i);
       const Sites targets = problem_.targets().sites(listed);
       Tally sum = compare_sources(comparer, targets, request_.hard_sources);
-      const Index start = coverage_.stride > 1 ? random.below(layout_.traces) : 0;
+      const Index start = mesh_.stride > 1 ? random.below(layout_.traces) : 0;
       for (Index i = 0; i * width < met && !hopeless_; ++i) {
         Indices traces = indices_in(piece({0, met}, i, width));
         for (Index &j : traces) {
-          if (coverage_.stride > 1)
-            j = (start + (j - j % length) * coverage_.stride + j % length) % layout_.traces;
+          if (mesh_.stride > 1)
+            j = (start + (j - j % length) * mesh_.stride + j % length) % layout_.traces;
         }
-        Indices frequencies(traces.size() * coverage_.repeats);
-        for (Index &k : frequencies) k = random.below(layout_.frequencies);
+        Indices frequencies(traces.size() * mesh_.repeats);
+        // A trace's frequencies are spread evenly, so that none of its stretches is left out.
+        for (Index r = 0, at = 0; r < mesh_.repeats; ++r) {
+          const Range some = share(layout_.frequencies, r, mesh_.repeats);
+          for (const Index end = at + std::ssize(traces); at < end; ++at)
+            frequencies[at] = some.first + random.below(some.size());
+        }
         sum.add(comparer.compare(targets, traces, frequencies));
         team_.advance();
       }
@@ -276,11 +295,7 @@ class Verifier {
   }
 
   // Of all processes.
-  Tally total() const {
-    Tally sum;
-    for (const Tally &one : problem_.processes().each(own_)) sum.add(one);
-    return sum;
-  }
+  std::vector<Tally> parts() const { return problem_.processes().joined(parts_); }
 
  private:
   Tally compare_sources(Comparer &comparer, const Sites &targets, const Indices &sources) const {
@@ -307,45 +322,59 @@ class Verifier {
         Random random(Random(seed + own.first + block).next());
         const Tally tally = compare(own.first + block, comparers_[worker], random);
         sums[i].add(tally);
-        // An error like the largest weight itself needs no more evidence.
-        if (tally.excess > 0.5 && tally.excess * tally.entries > tally.norm) hopeless_ = true;
+        // Many errors like the largest weight itself need no more evidence.
+        if (tally.excess > 0.5 && tally.excess * tally.entries > tally.norm &&
+            ++gross_blocks_ > kMostGrossBlocks)
+          hopeless_ = true;
         team_.spend(kCompareCost * tally.entries);
         team_.advance();
       }
     };
     team_.run(std::ssize(sums), task, parallel_);
-    for (const Tally &sum : sums) own_.add(sum);
-    if (hopeless_) own_.excess = kInfinity;
+    parts_.insert(parts_.end(), sums.begin(), sums.end());
+    if (hopeless_) parts_.push_back({.misfit = kInfinity, .excess = kInfinity});
   }
 
   const Problem &problem_;
   const TraceLayout &layout_;
   const Request &request_;
   Team &team_;
-  Coverage coverage_;
+  Mesh mesh_;
   Index pairs_;
   bool parallel_;
   std::vector<Comparer> comparers_;
   std::uint64_t sweeps_ = 0;
   std::atomic<bool> hopeless_ = false;
-  Tally own_;
+  std::atomic<Index> gross_blocks_ = 0;
+  std::vector<Tally> parts_;
 };
 
 }  // namespace
 
-Verification verify(const Problem &problem, const Structure &structure, bool every_pair,
-                    const Request &request, Team &team) {
-  Verifier verifier(problem, structure, every_pair, request, team);
+Verification verify(const Problem &problem, const Structure &structure, const Request &request,
+                    Team &team) {
+  Verifier verifier(problem, structure, request, team);
   verifier.compare_landmarks();
   verifier.compare_every_source();
   verifier.compare_every_target();
-  const Tally sum = verifier.total();
+  const std::vector<Tally> parts = verifier.parts();
+  Tally sum;
+  for (const Tally &part : parts) sum.add(part);
   Verification result;
   result.entries = sum.entries;
   result.misfit = sum.misfit == 0 ? 0 : std::sqrt(sum.misfit / sum.norm);
-  result.passed =
-      result.misfit <= kMisfitShare * request.tolerance && std::isfinite(sum.norm) &&
-      sum.excess <= std::pow(kAllowedEntry * request.tolerance, 2) * sum.norm / sum.entries;
+  const double typical = sum.norm / sum.entries;
+  const double allowed = std::pow(kAllowedEntry * request.tolerance, 2) * typical;
+  result.worst_entry = sum.excess > 0 ? std::sqrt(sum.excess / typical) : 0;
+  result.passed = result.misfit <= kMisfitShare * request.tolerance && std::isfinite(sum.norm) &&
+                  sum.excess <= allowed;
+  for (const Tally &part : parts) {
+    if (part.excess > allowed) result.flawed_targets.push_back(part.worst_target);
+  }
+  if (std::ssize(result.flawed_targets) > std::min(kMostFlawedParts, std::ssize(parts) / 4) ||
+      !std::isfinite(sum.excess))
+    result.flawed_targets = {};
+  unite(result.flawed_targets);
   if (sum.least_rise > sum.most_rise) return result;
   const double scale = structure.model.delay_per_rise;
   result.earliest = std::min(sum.least_rise * scale, sum.most_rise * scale);
@@ -353,15 +382,16 @@ Verification verify(const Problem &problem, const Structure &structure, bool eve
   return result;
 }
 
-double verification_time(const Problem &problem, const DelayModel &model, bool every_pair) {
-  const Coverage coverage(problem, model.layout, every_pair);
+double verification_time(const Problem &problem, const Structure &structure,
+                         const Request &request) {
+  const Mesh mesh(problem, structure, request);
   const double entry = read_time(problem, 1) + kCompareCost;
   const double pairs =
-      static_cast<double>(problem.targets().size()) * static_cast<double>(coverage.met);
-  return pairs * (read_time(problem, model.base_at ? 2 : 1) +
-                  static_cast<double>(coverage.repeats) * entry) +
+      static_cast<double>(problem.targets().size()) * static_cast<double>(mesh.met);
+  return pairs * (read_time(problem, structure.model.base_at ? 2 : 1) +
+                  static_cast<double>(mesh.repeats) * entry) +
          static_cast<double>(problem.sources().size()) *
-             (kSourceCost + static_cast<double>(coverage.rows) * entry);
+             (kSourceCost + static_cast<double>(mesh.rows) * entry);
 }
 
 }  // namespace mbfio::stack

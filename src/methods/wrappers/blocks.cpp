@@ -167,10 +167,37 @@ class Blocks final : public MethodOf<Blocks> {
   double own_evaluations_ = 0;
 };
 
+// It passes plain numbers on, so it serves a problem with a record too.
+class OneBlock final : public RealMethodOf<OneBlock> {
+ public:
+  OneBlock(std::string description, MethodPtr method)
+      : description_(std::move(description)), method_(std::move(method)) {}
+
+  template <class T>
+  void run(Direction direction, Index count, const T *in, T *out, Team &team) const {
+    method_->apply(direction, count, in, out, team);
+  }
+
+  int id() const override { return MBFIO_METHOD_BLOCKS; }
+  Cost cost() const override { return method_->cost(); }
+  double own_evaluations() const override { return method_->own_evaluations(); }
+  std::string describe() const override { return description_; }
+
+ private:
+  std::string description_;
+  MethodPtr method_;
+};
+
 }  // namespace
 
 MethodPtr make_blocks(const Problem &problem, std::vector<Block> blocks, int forced_id) {
   return std::make_unique<Blocks>(problem, std::move(blocks), forced_id);
+}
+
+MethodPtr as_blocks(const Problem &problem, MethodPtr method) {
+  const Blocks whole(problem, {{Subset(problem.targets()), Subset(problem.sources()), method}},
+                     MBFIO_METHOD_BLOCKS);
+  return std::make_unique<OneBlock>(whole.describe(), std::move(method));
 }
 
 double outlier_pairs(const Problem &problem, const Indices &targets, const Indices &sources) {

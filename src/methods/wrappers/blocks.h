@@ -22,6 +22,9 @@ struct Block {
 MethodPtr make_blocks(const Problem &problem, std::vector<Block> blocks,
                       int forced_id = MBFIO_METHOD_AUTO);
 
+// The same method, as blocks even if it is only one.
+MethodPtr as_blocks(const Problem &problem, MethodPtr method);
+
 // The entries in some whole rows and columns.
 double outlier_pairs(const Problem &problem, const Indices &targets, const Indices &sources);
 

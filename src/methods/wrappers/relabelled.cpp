@@ -38,13 +38,12 @@ Problem labelled(const Problem &problem, const Labels &labels) {
 
 Problem modelled(const Problem &problem, const PointSet &parameters, TargetModel phase,
                  std::optional<TargetModel> amplitude) {
-  const Problem plain = amplitude ? problem : problem.without_amplitude();
-  return plain.with_target_model(parameters,
-                                 [phase = std::move(phase), amplitude = std::move(amplitude)](
-                                     bool of_phase, const Sites &x, const Sites &xi, double *out) {
-                                   return of_phase || !amplitude ? phase.evaluate(x, xi, out)
-                                                                 : amplitude->evaluate(x, xi, out);
-                                 });
+  return problem.with_target_model(
+      parameters, [phase = std::move(phase), amplitude = std::move(amplitude)](
+                      bool of_phase, const Sites &x, const Sites &xi, double *out) {
+        return of_phase || !amplitude ? phase.evaluate(x, xi, out)
+                                      : amplitude->evaluate(x, xi, out);
+      });
 }
 
 struct TestedModel {
@@ -175,6 +174,7 @@ std::optional<Preview> preview_labels(const Problem &problem, const Labels &labe
   if (!phase) return std::nullopt;
   std::optional<TargetModel> amplitude;
   if (problem.has_amplitude()) amplitude = fit(Of::amplitude);
+  if (problem.has_amplitude() && !amplitude) return std::nullopt;
   return Preview{modelled(base, *labels.targets, *std::move(phase), std::move(amplitude)), own};
 }
 

@@ -21,10 +21,10 @@ struct Labels {
   double bytes() const;
 };
 
-// What the inner method would be given, from samples alone.
+// What the inner method would be given, from samples alone. Nothing if a model does not fit.
 struct Preview {
-  Problem problem;  // without the amplitude, if that has no model
-  Forecast own;     // what the labels add to the inner method's times
+  Problem problem;
+  Forecast own;  // what the labels add to the inner method's times
 };
 std::optional<Preview> preview_labels(const Problem &problem, const Labels &labels,
                                       const Request &request, Team &team);

@@ -101,7 +101,7 @@ Forecast forecast_separated(const Problem &problem, const Forecast &inner, doubl
   const double callbacks =
       (kValuesPerTerm * terms + kProbeValues) * kCallbackCost * problem.callback_cost();
   return {inner.planning + points * (callbacks + kTermTime * terms),
-          inner.apply * batch_cost(terms) + points * terms * kFactorCost};
+          inner.apply * batch_cost(terms) + points * terms * kFactorCost, inner.bytes};
 }
 
 SeparationGoal separation_goal(const Request &request, double share, Index max_rank) {

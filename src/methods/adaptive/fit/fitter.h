@@ -24,7 +24,7 @@ struct KernelFactors {
 struct Fit {
   ButterflyData data;
   KernelFactors factors;
-  Lines features;  // as Outcome::features
+  Lines features;  // as Outcome::suspects
 };
 
 // Why no kernel on these points could be fitted, if that is so.

@@ -54,9 +54,20 @@ void refine(TargetAxes &axes, const Bandwidth &bandwidth, const ErrorBudget &bud
   }
 }
 
-std::optional<Forecast> forecast_one(const Problem &problem, const TargetAxes &axes,
-                                     const Bandwidth &bandwidth, const ErrorBudget &budget,
-                                     const KernelRanks &ranks, Team &team) {
+}  // namespace
+
+std::optional<Forecast> forecast(const Problem &problem, const Request &request,
+                                 const KernelRanks &ranks, Team &team) {
+  const TimedStep timed("forecast the butterfly");
+  if (obstacle(problem)) return std::nullopt;
+  // Even a forecast sorts the axes, so one that cannot fit says only that.
+  if (least_bytes(problem) > request.memory_limit)
+    return Forecast{0, kUnlimited, least_bytes(problem)};
+  team.advance();
+  TargetAxes axes(problem.targets());
+  const ErrorBudget budget(request.tolerance);
+  const Bandwidth bandwidth(problem, axes);
+  refine(axes, bandwidth, budget);
   KernelDemands demands{
       .amplitude_terms = problem.has_amplitude() ? ranks.amplitude : 0,
       .amplitude_parts = ranks.amplitude_parts,
@@ -76,26 +87,10 @@ std::optional<Forecast> forecast_one(const Problem &problem, const TargetAxes &a
   team.spend(kForecastTime);
   if (!std::isfinite(trees.time)) return std::nullopt;
   const double factor = doubt(!demands.rank, demands.amplitude_terms);
-  return Forecast{factor * planning_time(problem, axes, budget, trees, ranks), factor * trees.time};
+  return Forecast{factor * planning_time(problem, axes, budget, trees, ranks), factor * trees.time,
+                  trees.bytes / problem.processes().size() / kMostOverestimate};
 }
 
-}  // namespace
-
-Forecasts forecast(const Problem &problem, const Request &request, const KernelRanks &ranks,
-                   Team &team) {
-  const TimedStep timed("forecast the butterfly");
-  if (least_bytes(problem) > request.memory_limit || obstacle(problem)) return {};
-  team.advance();
-  TargetAxes axes(problem.targets());
-  const ErrorBudget budget(request.tolerance);
-  const Bandwidth bandwidth(problem, axes);
-  refine(axes, bandwidth, budget);
-  Forecasts both{forecast_one(problem, axes, bandwidth, budget, ranks, team), {}};
-  if (problem.has_amplitude()) {
-    both.phase_alone =
-        forecast_one(problem.without_amplitude(), axes, bandwidth, budget, ranks, team);
-  }
-  return both;
-}
+Index most_phase_terms() { return kMostPhaseTerms; }
 
 }  // namespace mbfio::adaptive

@@ -9,13 +9,11 @@
 
 namespace mbfio::adaptive {
 
-// Each is absent if the butterfly cannot serve the problem.
-struct Forecasts {
-  std::optional<Forecast> whole;
-  std::optional<Forecast> phase_alone;  // if there is an amplitude, for the problem without it
-};
+// Nothing if the butterfly cannot serve the problem.
+std::optional<Forecast> forecast(const Problem &problem, const Request &request,
+                                 const KernelRanks &ranks, Team &team);
 
-Forecasts forecast(const Problem &problem, const Request &request, const KernelRanks &ranks,
-                   Team &team);
+// A phase of a higher rank is called back in every apply.
+Index most_phase_terms();
 
 }  // namespace mbfio::adaptive

@@ -1,12 +1,10 @@
-#include "plan/cuts.h"
+#include "reductions/cuts.h"
 
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <limits>
 #include <utility>
 
-#include "methods/direct.h"
 #include "methods/stack/stack.h"
 #include "support/random.h"
 #include "support/timers.h"
@@ -46,7 +44,7 @@ constexpr double kClearGain = 0.85;
 // The tiles share the room for tables, as if only this much of the matrix needed any.
 constexpr double kTabledShare = 0.25;
 
-constexpr double kFar = std::numeric_limits<double>::infinity();
+constexpr double kFar = kUnlimited;
 
 // Parts a side's points by whether coordinate k lies in a band.
 struct Cut {
@@ -85,8 +83,7 @@ std::optional<Cut> stray_cut(const PointSet &points, bool of_targets) {
 
 struct Node {
   Tile tile;
-  double own;  // the total without a cut
-  std::optional<KernelRanks> ranks;
+  double own;             // the total without a cut
   bool open = true;       // whether it may still be cut
   Index first_half = -1;  // the second follows it
 };
@@ -168,7 +165,7 @@ class CutJudge {
   void prefer_hard_points() {
     const Sites x = targets_.first(kPivotSample);
     const Sites xi = sources_.first(kPivotSample);
-    const HardPoints hard = hard_points(block_, x, xi, task_.request.tolerance, task_.team);
+    const HardPoints hard = hard_points(block_, x, xi, task_.request.tolerance, *task_.team);
     targets_.prefer(hard.rows);
     sources_.prefer(hard.columns);
   }
@@ -202,7 +199,7 @@ class CutJudge {
   double terms(const Cut &cut, bool inside) const {
     const Sites x = cut.of_targets ? targets_.sample(cut, inside) : targets_.sample();
     const Sites xi = cut.of_targets ? sources_.sample() : sources_.sample(cut, inside);
-    const KernelRanks ranks = sample_ranks(block_, x, xi, task_.request.tolerance, task_.team);
+    const KernelRanks ranks = sample_ranks(block_, x, xi, task_.request.tolerance, *task_.team);
     return ranks.zero ? 0 : kEasyRank + ranks.phase + ranks.amplitude_parts * ranks.amplitude;
   }
 
@@ -216,15 +213,15 @@ class CutJudge {
 // the tiles are chosen afterwards, from all blocks that were seen.
 class CutSearch {
  public:
-  CutSearch(const Task &task, const Candidates &whole, bool whole_failed)
-      : task_(task), whole_failed_(whole_failed) {
-    nodes_.push_back({{Subset(task.problem.targets()), Subset(task.problem.sources()), {}, false},
-                      whole_failed ? task.direct_total() : whole.best_total,
-                      whole.ranks});
+  CutSearch(const Task &task, Standing standing)
+      : task_(task), whole_failed_(standing.forecasts_failed) {
+    nodes_.push_back(
+        {{Subset(task.problem.targets()), Subset(task.problem.sources()), {}, task.notes->ranks},
+         std::min(task.direct_total(), whole_failed_ ? kUnlimited : standing.best_total)});
   }
 
-  std::optional<std::vector<Tile>> run() {
-    const WorkMeter &meter = task_.team.meter();
+  std::vector<Tile> run() {
+    const WorkMeter &meter = task_.team->meter();
     const double start = meter.spent();
     double record = nodes_[0].own;
     // Strays come first and whatever the budget, since they spoil the samples of any forecast.
@@ -247,17 +244,15 @@ class CutSearch {
       record = least_total(0);
       last_gain = cuts;
     }
-    if (!cut_pays(0)) return std::nullopt;
     std::vector<Tile> tiles;
-    collect(0, tiles);
+    if (cut_pays(0)) collect(0, tiles);
     return tiles;
   }
 
  private:
   double halves_total(Index id) const {
     const Index first = nodes_[id].first_half;
-    return first < 0 ? std::numeric_limits<double>::infinity()
-                     : least_total(first) + least_total(first + 1);
+    return first < 0 ? kUnlimited : least_total(first) + least_total(first + 1);
   }
   double least_total(Index id) const { return std::min(nodes_[id].own, halves_total(id)); }
   bool cut_pays(Index id) const { return halves_total(id) < kClearGain * nodes_[id].own; }
@@ -269,7 +264,7 @@ class CutSearch {
   }
 
   bool hard(Index id) const {
-    const std::optional<KernelRanks> &ranks = nodes_[id].ranks;
+    const std::optional<KernelRanks> &ranks = nodes_[id].tile.ranks;
     return (id == 0 && whole_failed_) ||
            (ranks && !ranks->zero &&
             (ranks->phase > kHardPhase || ranks->amplitude > kHardAmplitude));
@@ -279,7 +274,7 @@ class CutSearch {
     nodes_[id].open = false;
     nodes_[id].first_half = std::ssize(nodes_);
     for (const bool inside : {true, false}) {
-      Tile half = nodes_[id].tile;
+      Tile half{nodes_[id].tile.targets, nodes_[id].tile.sources};
       Subset &side = cut.of_targets ? half.targets : half.sources;
       side = side.cut(cut.k, cut.low, cut.high, inside);
       nodes_.push_back(forecast(std::move(half)));
@@ -291,7 +286,7 @@ class CutSearch {
       const Tile &tile = nodes_[id].tile;
       const std::optional<Cut> cut =
           stray_cut((of_targets ? tile.targets : tile.sources).points(), of_targets);
-      if (!cut || !nodes_[id].ranks) continue;
+      if (!cut || !nodes_[id].tile.ranks) continue;
       nodes_[id].own *= kStrayDoubt;
       return split(id, *cut);
     }
@@ -300,10 +295,10 @@ class CutSearch {
   // A kernel of |frequency| is a stack on each side of 0. Its ranks are low, so no other cut would
   // be tried.
   void part_by_sign() {
-    if (!task_.options.automatic()) return;
+    if (task_.method != MBFIO_METHOD_AUTO) return;
     const auto stacks = [&](const Subset &sources) {
       const Problem block = task_.problem.restricted(nodes_[0].tile.targets, sources);
-      return forecast_stack(block, task_.request, task_.team).has_value();
+      return forecast_stack(block, task_.request, *task_.team).has_value();
     };
     const Subset all = nodes_[0].tile.sources;
     const PointSet &points = all.points();
@@ -316,20 +311,14 @@ class CutSearch {
   }
 
   Node forecast(Tile tile) const {
-    const TileTask inner(task_, tile.targets, tile.sources);
-    const Problem &block = inner.task.problem;
-    const double applies = task_.options.applies;
+    const Task inner = task_of(task_, tile);
+    const Problem &block = inner.problem;
     // Making sure that it is 0 takes every value of the amplitude once.
     const double scan = 2 * kCallbackCost * block.callback_cost() * block.pairs();
-    tile.seems_zero = inner.task.scale.entry == 0 && scan < inner.task.direct_total();
-    if (tile.seems_zero) {
-      tile.forecast = {scan, 0};
-      return {std::move(tile), scan, {}, false};
-    }
-    const Candidates candidates = list_candidates(inner.task);
-    tile.forecast = {candidates.best_total - applies * candidates.best.apply,
-                     candidates.best.apply};
-    return {std::move(tile), candidates.best_total, candidates.ranks};
+    tile.seems_zero = inner.scale.entry == 0 && scan < inner.direct_total();
+    tile.forecast = tile.seems_zero ? Forecast{scan, 0} : task_.planner->forecast(inner).best;
+    tile.ranks = inner.notes->ranks;
+    return {tile, task_.total(tile.forecast), !tile.seems_zero};
   }
 
   const Task &task_;
@@ -338,32 +327,25 @@ class CutSearch {
   std::vector<Node> nodes_;
 };
 
-// Within a forced butterfly, a tile may be summed directly but by no other method.
-Options tile_options(Options options, bool keep_forced) {
-  if (options.automatic() || !keep_forced) {
-    if (!options.automatic()) options.only_fast_method = options.method;
-    options.method = MBFIO_METHOD_AUTO;
-  }
-  return options;
-}
-
 }  // namespace
 
-std::optional<std::vector<Tile>> find_tiles(const Task &task, const Candidates &whole,
-                                            bool whole_failed) {
+std::vector<Tile> find_tiles(const Task &task, Standing standing) {
   const TimedStep timed("look for cuts");
-  return CutSearch(task, whole, whole_failed).run();
+  return CutSearch(task, standing).run();
 }
 
-TileTask::TileTask(const Task &outer, const Subset &targets, const Subset &sources,
-                   bool keep_forced)
-    : problem_(outer.problem.restricted(targets, sources)),
-      options_(tile_options(outer.options, keep_forced)),
-      scale_(measure_scale(problem_, outer.team)),
-      task{problem_,          options_,          scale_,          outer.request, outer.in_float,
-           outer.check_fully, outer.whole_entry, outer.depth + 1, outer.team} {
+Task task_of(const Task &whole, const Tile &tile) {
+  // A column's errors add up over its tiles, each of which may count against the typical entry.
+  constexpr double kTypicalShare = 0.75;
+  Task task = whole.on(whole.problem.restricted(tile.targets, tile.sources), whole.request);
   task.request.table_limit *=
-      std::min(1.0, problem_.pairs() / outer.problem.pairs() / kTabledShare);
+      std::min(1.0, task.problem.pairs() / whole.problem.pairs() / kTabledShare);
+  task.scale = measure_scale(task.problem, *task.team);
+  task.forced = false;
+  if (whole.depth == 0) task.most_typical = kTypicalShare * whole.scale.entry;
+  ++task.depth;
+  task.notes->ranks = tile.ranks;
+  return task;
 }
 
 }  // namespace mbfio

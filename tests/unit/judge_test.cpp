@@ -1,6 +1,6 @@
-// The check's verdict on methods whose error in each column is known.
+// The judge's verdict on methods whose error in each column is known.
 
-#include "plan/check.h"
+#include "plan/judge.h"
 
 #include <gtest/gtest.h>
 
@@ -99,8 +99,19 @@ class Columns : public testing::Test {
   }
   mbfio::Verdict check(const mbfio::Method &method, const mbfio::Lines &features = {},
                        bool full = false) {
-    const mbfio::ProbeSettings settings{kTolerance / 100, 1, true, 1e9};
-    return mbfio::Checker(problem_, kTolerance, 1, settings, team_).check(method, full, features);
+    const mbfio::Task task{.problem = problem_,
+                           .request = request(),
+                           .scale = {},
+                           .coverage = {full ? 1.0 : 0.0},
+                           .in_float = true,
+                           .team = &team_};
+    return mbfio::Judge(task).check(
+        {.method = mbfio::MethodPtr(&method, [](auto *) {}), .suspects = features});
+  }
+  static mbfio::Request request() {
+    mbfio::Request request;
+    request.tolerance = kTolerance;
+    return request;
   }
 
   Callbacks callbacks_{on_frequencies({24, 24}, linear())};
@@ -109,16 +120,14 @@ class Columns : public testing::Test {
   mbfio::Team team_;
 };
 
-TEST_F(Columns, WithSmallErrorsAreClearedByOneApply) {
+TEST_F(Columns, WithSmallErrorsAreClearedInGroups) {
   const Flawed method(problem_, in_all_landmarks(1));
-  EXPECT_TRUE(check(method).passed);
-  EXPECT_EQ(method.applies, 3);
+  EXPECT_TRUE(check(method).passed());
+  EXPECT_LE(method.applies, 5);
 }
 
-TEST_F(Columns, ThatOnlyFailTogetherTakeOneMoreApply) {
-  const Flawed method(problem_, in_all_landmarks(1.4));
-  EXPECT_TRUE(check(method).passed);
-  EXPECT_EQ(method.applies, 4);
+TEST_F(Columns, ThatOnlyFailTogetherPass) {
+  EXPECT_TRUE(check(Flawed(problem_, in_all_landmarks(2.5))).passed());
 }
 
 TEST_F(Columns, OneThatMissesIsFoundWhereverItLiesInItsGroup) {
@@ -126,8 +135,8 @@ TEST_F(Columns, OneThatMissesIsFoundWhereverItLiesInItsGroup) {
     std::map<Index, double> flaws = in_all_landmarks(1);
     flaws[source] = 4.5;
     const mbfio::Verdict verdict = check(Flawed(problem_, flaws));
-    EXPECT_FALSE(verdict.passed) << "source " << source;
-    EXPECT_EQ(verdict.sources.outliers, mbfio::Indices{source});
+    EXPECT_FALSE(verdict.passed()) << "source " << source;
+    EXPECT_EQ(verdict.sources.flawed, mbfio::Indices{source});
   }
 }
 
@@ -137,12 +146,12 @@ TEST_F(Columns, TheWorstNearAFeatureAreFoundFromAnyLineThroughIt) {
   for (Index row = 100; row < 120; ++row) {
     const Index first = row + 100;
     const Spotted method(problem_, row, {{first, 0.5}, {first + 1, 5.5}, {first + 2, 5.5}});
-    if (!check(method).passed) continue;
+    if (!check(method).passed()) continue;
     ++unseen;
     for (const mbfio::Lines &feature : {mbfio::Lines{{}, {first}}, mbfio::Lines{{row}, {}}}) {
       const mbfio::Verdict verdict = check(method, feature);
-      EXPECT_FALSE(verdict.passed) << "row " << row;
-      EXPECT_EQ(verdict.sources.outliers, (mbfio::Indices{first + 1, first + 2})) << "row " << row;
+      EXPECT_FALSE(verdict.passed()) << "row " << row;
+      EXPECT_EQ(verdict.sources.flawed, (mbfio::Indices{first + 1, first + 2})) << "row " << row;
     }
   }
   EXPECT_GE(unseen, 10);
@@ -154,8 +163,8 @@ TEST_F(Columns, WithLikeErrorsNeverCancelInTheFullCheck) {
       std::map<Index, double> flaws;
       for (Index k = 0; k < count; ++k) flaws[200 + k] = 4.5 * std::pow(sign, k);
       const mbfio::Verdict verdict = check(Spotted(problem_, 100, flaws), {}, true);
-      EXPECT_FALSE(verdict.passed) << count << " columns";
-      EXPECT_EQ(std::ssize(verdict.sources.outliers), count);
+      EXPECT_FALSE(verdict.passed()) << count << " columns";
+      EXPECT_EQ(std::ssize(verdict.sources.flawed), count);
     }
   }
 }

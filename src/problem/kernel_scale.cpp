@@ -1,4 +1,4 @@
-#include "plan/kernel_scale.h"
+#include "problem/kernel_scale.h"
 
 #include "problem/kernel_sample.h"
 #include "problem/sampling.h"

@@ -1,0 +1,309 @@
+#include "plan/judge.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <utility>
+
+#include "plan/samples.h"
+#include "problem/sampling.h"
+#include "support/error.h"
+#include "support/timers.h"
+
+namespace mbfio {
+namespace {
+
+// The promises are 1 and 5 tolerances. These leave a margin for what random combinations blur.
+constexpr double kAllowedWhole = 0.8;
+constexpr double kAllowedColumn = 4;
+
+constexpr Index kLines = 24;  // random ones of each side, for the first method
+constexpr Index kMostDoublings = 3;
+// A column that shows less than this in several sums, or than kAllowedColumn in one, is no suspect.
+constexpr double kClearedColumn = 2.5;
+// Suspects are tried worst first, until this many have passed, or as many as the reading has sums.
+constexpr Index kPassedSuspects = 3;
+constexpr Index kFollowedLines = 12;
+constexpr Index kColumnsInGroup = 6;
+// More flawed lines than this are the tail of an error that the promise allows, unless they are
+// gross.
+constexpr Index kFewFlaws = 32;
+constexpr double kBadEntry = 0.1;       // the least relative error of one
+constexpr double kShareOfMemory = 0.3;  // that the reading's exact sums may keep
+
+}  // namespace
+
+// The measuring of one method: the reading, random lines, and then suspect columns one by one.
+class Judge::Hearing {
+ public:
+  Hearing(Judge &judge, const Method &method)
+      : judge_(judge), task_(judge.task_), method_(method), tolerance_(task_.request.tolerance) {}
+
+  Verdict run(Lines suspects) && {
+    std::optional<Probe> guide = read();
+    const std::size_t earlier = judge_.failed_lines_.size();
+    for (const Sample &sample : judge_.failed_lines_) {
+      if (whole_passes()) look_at(sample);
+    }
+    if (whole_passes() || earlier == 0 || task_.coverage.every_entry())
+      look_at_random_lines(std::move(guide));
+    if (whole_passes()) try_columns(std::move(suspects));
+    if (task_.coverage.every_entry() || passes()) judge_.failed_lines_.resize(earlier);
+    // The next method may be this one with some lines mended, and what is left lies beside them.
+    unite(judge_.suspects_.targets, verdict_.targets.worst_above(kFlawError, kFollowedLines));
+    unite(judge_.suspects_.sources, verdict_.sources.worst_above(kFlawError, kFollowedLines));
+    verdict_.measurement.evidence = evidence();
+    verdict_.measurement.complete = task_.coverage.complete();
+    const LineErrors &targets = verdict_.targets;
+    verdict_.flaws.targets =
+        std::ssize(targets.flawed) <= kFewFlaws ? targets.flawed : targets.grossly_flawed;
+    unite(verdict_.flaws.sources, verdict_.sources.grossly_flawed);
+    return std::move(verdict_);
+  }
+
+ private:
+  bool whole_passes() const {
+    return task_.order == 0 && verdict_.measurement.error <= kAllowedWhole * tolerance_;
+  }
+  bool passes() const {
+    return whole_passes() && verdict_.measurement.worst_column <= kAllowedColumn * tolerance_;
+  }
+
+  // Beyond one apply of the method.
+  double spare_bytes() const {
+    const Cost cost = method_.cost();
+    return task_.request.memory_limit - cost.plan_bytes - cost.work_bytes -
+           task_.problem.most_values() * sizeof(Complex) - judge_.bytes();
+  }
+
+  Probe probe_of(const Sample &sample) const {
+    return probe(task_, &method_, sample, spare_bytes());
+  }
+  Probe probe_of(Direction direction, Indices lines) const {
+    unite(lines);
+    return probe_of(chosen_lines(task_, direction, std::move(lines), judge_.random_));
+  }
+  LineErrors &outputs_of(Direction direction) {
+    return direction == Direction::forward ? verdict_.targets : verdict_.sources;
+  }
+
+  // Takes in a sample that stands for the whole matrix. Nothing outweighs a reading of every entry.
+  Probe look_at(const Sample &sample) {
+    Probe found = probe_of(sample);
+    if (estimates_ == 0 || !task_.coverage.every_entry()) {
+      norm_ += (found.norm - norm_) / ++estimates_;
+      verdict_.measurement.error =
+          std::max(verdict_.measurement.error, relative_error(found.error, norm_));
+    }
+    const LineErrors lines = LineErrors::of(task_, found, norm_);
+    outputs_of(sample.direction).add(lines);
+    if (sample.direction == Direction::adjoint) {
+      const Index sums = sample.sums_per_output();
+      add_suspects(lines, sums > 1 ? kClearedColumn : kAllowedColumn, sums > 1 ? 5 * sums : 1);
+    }
+    return found;
+  }
+
+  void add_suspects(const LineErrors &columns, double least, Index enough) {
+    suspects_.push_back({columns.worst_above(least, std::ssize(columns.worst)), enough});
+  }
+
+  // Returns the probe if it can guide the draw of columns.
+  std::optional<Probe> read() {
+    if (!judge_.reads()) return std::nullopt;
+    if (!judge_.reading_) {
+      Sample sample = reading(task_, method_.cost().time);
+      if (exact_sums_bytes(task_.problem, sample) <=
+          std::min(kShareOfMemory * task_.request.memory_limit, spare_bytes())) {
+        keep_exact_sums(task_, sample);
+      }
+      judge_.reading_ = std::move(sample);
+    }
+    const Sample &sample = *judge_.reading_;
+    if (!task_.coverage.frequencies) return look_at(sample);
+    // The strong frequencies do not stand for the others, so they only show flaws.
+    const Probe found = probe_of(sample);
+    const LineErrors lines = LineErrors::of(task_, found, found.norm);
+    outputs_of(sample.direction).add({{}, lines.flawed, lines.grossly_flawed, {}});
+    return std::nullopt;
+  }
+
+  // Whole columns touch every target, and whole rows every source. Each side is drawn where the
+  // other has shown errors, or where an amplitude makes its lines large.
+  void look_at_random_lines(std::optional<Probe> guide) {
+    Random &random = judge_.random_;
+    const Index count = judge_.line_count();
+    if (!guide && task_.problem.has_amplitude()) {
+      guide = probe(task_, nullptr,
+                    random_lines(task_, Direction::adjoint, kLines, nullptr, random), 0);
+    }
+    for (const Direction direction : {Direction::forward, Direction::adjoint}) {
+      if (direction == Direction::adjoint && task_.coverage.every_entry()) return;
+      judge_.failed_lines_.push_back(
+          random_lines(task_, direction, count, guide ? &*guide : nullptr, random));
+      guide.reset();
+      guide = look_at(judge_.failed_lines_.back());
+    }
+  }
+
+  void try_columns(Lines near_flaws) {
+    unite(near_flaws.targets, judge_.suspects_.targets);
+    unite(near_flaws.sources, judge_.suspects_.sources);
+    suspects_.push_back({judge_.suspects_.sources, std::ssize(judge_.suspects_.sources)});
+    suspects_.push_back({verdict_.sources.flawed, kFewFlaws});
+    if (!task_.coverage.every_entry()) follow(std::move(near_flaws));
+    for (const auto &[columns, enough] : suspects_) {
+      // Like errors can cancel in a group, so each is tried alone.
+      for (Index i = 0, passed = 0, failed = 0;
+           i < std::ssize(columns) && passed < enough && failed < kFewFlaws; ++i) {
+        ++(try_alone(columns[i]) ? passed : failed);
+      }
+    }
+    if (task_.coverage.every_entry()) return;
+    // Kernels are hardest at the landmarks. Neighbours, whose errors are alike, are kept apart.
+    Indices likely = landmarks(task_.problem.sources());
+    unite(likely, verdict_.sources.worst_above(0, kColumnsInGroup - 1));
+    std::erase_if(likely, [&](Index j) { return tried_.contains(j); });
+    try_in_groups(likely, ceil_div(std::ssize(likely), kColumnsInGroup));
+  }
+
+  // A sample may meet only the edge of a flaw. A column through it shows the rows that it spoils,
+  // and these show its worst columns.
+  void follow(Lines lines) {
+    const auto some = [](const Indices &all) {
+      return std::span(all).first(std::min(kFollowedLines, std::ssize(all)));
+    };
+    unite(lines.sources, some(verdict_.sources.flawed));
+    // A reading of every delay has seen the whole of each flaw that it has met.
+    if (task_.coverage.share < 1) unite(lines.targets, some(verdict_.targets.flawed));
+    const auto errors_along = [&](Direction direction, const Indices &inputs) {
+      return LineErrors::of(task_, probe_of(direction, inputs), norm_);
+    };
+    if (!lines.sources.empty()) {
+      unite(lines.targets,
+            errors_along(Direction::forward, lines.sources).worst_above(0, kFollowedLines));
+    }
+    if (lines.targets.empty()) return;
+    const LineErrors columns = errors_along(Direction::adjoint, lines.targets);
+    add_suspects(columns, 0, kPassedSuspects);
+    followed_targets_ = std::move(lines.targets);
+  }
+
+  // The errors of a group add in squares, so one apply clears them all.
+  void try_in_groups(const Indices &columns, Index groups) {
+    const auto height = static_cast<double>(task_.problem.targets().size());
+    for (Index g = 0; g < groups; ++g) {
+      Indices group;
+      for (Index i = g; i < std::ssize(columns); i += groups) group.push_back(columns[i]);
+      if (group.size() == 1) {
+        try_alone(group[0]);
+      } else if (relative_error(probe_of(Direction::forward, group).error,
+                                height * typical_square(task_, norm_)) >
+                 kAllowedColumn * tolerance_) {
+        try_in_groups(group, 2);
+      }
+    }
+  }
+
+  bool try_alone(Index column) {
+    if (const auto known = tried_.find(column); known != tried_.end()) return known->second;
+    const Probe entries = probe_of(Direction::forward, {column});
+    const double typical = typical_square(task_, norm_);
+    const auto height = static_cast<double>(task_.problem.targets().size());
+    const double error = relative_error(entries.error, std::max(entries.norm, height * typical));
+    verdict_.measurement.worst_column = std::max(verdict_.measurement.worst_column, error);
+    if (error > kAllowedColumn * tolerance_) {
+      verdict_.sources.add({{{column, error / tolerance_}}, {column}, {}, {}});
+      unite(judge_.suspects_.sources, std::span(&column, 1));
+      unite(judge_.suspects_.targets, followed_targets_);
+      return tried_[column] = false;
+    }
+    // A bad entry is lost in a long column's norm, but not in its user's image.
+    bool bad = false;
+    for (Index i = 0; i < entries.errors.size(); ++i) {
+      const double size = entries.norms.size() > 0 ? std::max(entries.norms[i], typical) : 1;
+      bad =
+          bad || entries.errors[i] >
+                     std::max(kBadEntry * kBadEntry, std::pow(kGrossError * tolerance_, 2)) * size;
+    }
+    if (task_.problem.processes().most(bad ? 1 : 0) > 0)
+      unite(verdict_.flaws.sources, std::span(&column, 1));
+    return tried_[column] = true;
+  }
+
+  std::string evidence() const {
+    const Coverage &coverage = task_.coverage;
+    const Problem &problem = task_.problem;
+    const std::string lines = text(judge_.line_count(), " whole rows and columns");
+    const std::string seen =
+        coverage.every_entry() ? "every entry"
+        : coverage.share >= 1  ? "every pair of a target and a trace, and " + lines
+        : judge_.reads()
+            ? text("a sample of ", number_text(coverage.values(problem), 2), " values, and ", lines)
+            : "a sample of " + lines;
+    return task_.order == 0 ? "checked on " + seen
+                            : text("measured on ", seen, ", for the given order");
+  }
+
+  // Columns to try alone, worst first, and how many of them must pass to clear the rest.
+  struct Suspects {
+    Indices columns;
+    Index enough;
+  };
+
+  Judge &judge_;
+  const Task &task_;
+  const Method &method_;
+  double tolerance_;
+  Verdict verdict_;
+  double norm_ = 0;  // the squared one of the matrix, as the mean of so many estimates
+  int estimates_ = 0;
+  std::vector<Suspects> suspects_;
+  Indices followed_targets_;
+  std::map<Index, bool> tried_;  // whether each column has passed alone
+};
+
+Verdict Judge::check(const Outcome &built) {
+  const TimedStep timed("check");
+  task_.problem.processes().require_same_plan(built.method->describe());
+  Verdict verdict = built.measurement ? Verdict{*built.measurement}
+                                      : Hearing(*this, *built.method).run(built.suspects);
+  // With an order, the error is whatever that gives.
+  if (task_.order > 0) return {verdict.measurement};
+  verdict.excess = std::max(verdict.measurement.error / kAllowedWhole,
+                            verdict.measurement.worst_column / kAllowedColumn) /
+                   task_.request.tolerance;
+  return verdict;
+}
+
+Index Judge::line_count() const {
+  return kLines << std::min(std::ssize(failed_lines_) / 2, kMostDoublings);
+}
+
+// On a large matrix the random lines alone are the sample that a formula needs.
+bool Judge::reads() const {
+  const auto points =
+      static_cast<double>(task_.problem.targets().size() + task_.problem.sources().size());
+  return task_.coverage.share >= 1 || task_.coverage.values(task_.problem) > kLines * points;
+}
+
+double Judge::bytes() const {
+  return reading_ && reading_->exact_sums.size() > 0 ? exact_sums_bytes(task_.problem, *reading_)
+                                                     : 0;
+}
+
+double Judge::time(double apply) const {
+  const Problem &problem = task_.problem;
+  const auto points = static_cast<double>(problem.targets().size() + problem.sources().size());
+  // The suspects add a quarter to the lines, and sparse inputs skip part of an apply.
+  double time =
+      (exact_sums_time(problem, 1.3 * kLines * points, 1) + 2.5 * apply) *
+      (task_.coverage.every_entry() ? 0.5 : 1 + static_cast<double>(failed_lines_.size()));
+  if (!reads()) return time;
+  const Sample sample = reading(task_, apply);
+  if (bytes() == 0) time += exact_sums_time(problem, reading_entries(task_), sample.combinations);
+  return time + apply * static_cast<double>(sample.groups) *
+                    (0.25 + 0.5 * static_cast<double>(sample.combinations));
+}
+
+}  // namespace mbfio

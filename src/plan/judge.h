@@ -1,0 +1,53 @@
+#pragma once
+
+// The judge: whether a method keeps the promise, by exact sums that it was not fitted to.
+
+#include <optional>
+#include <vector>
+
+#include "plan/line_errors.h"
+#include "support/random.h"
+
+namespace mbfio {
+
+struct Verdict {
+  Measurement measurement{};
+  // The one rule of acceptance is that this is at most 1: the larger of the whole's error and the
+  // worst column's, each over what it is allowed.
+  double excess = 0;
+  LineErrors targets{};
+  LineErrors sources{};
+  Lines flaws{};  // of a method that passes: lines with bad entries, which must be summed directly
+
+  bool passed() const { return excess <= 1; }
+};
+
+// Judges the methods of one search. A refit could pass a fresh sample by luck, so it must also pass
+// wherever earlier methods failed, and its own sample is larger.
+class Judge {
+ public:
+  // `task` must outlive it.
+  explicit Judge(const Task &task) : task_(task) {}
+
+  // It measures the method, unless the outcome holds a measurement.
+  Verdict check(const Outcome &built);
+
+  // The model's time to measure a method whose apply takes `apply`.
+  double time(double apply) const;
+  // What it keeps for later methods.
+  double bytes() const;
+
+ private:
+  class Hearing;
+
+  bool reads() const;
+  Index line_count() const;
+
+  const Task &task_;
+  Random random_{1};
+  std::optional<Sample> reading_;
+  std::vector<Sample> failed_lines_;  // the random ones of each method that failed
+  Lines suspects_;                    // where those methods were worst
+};
+
+}  // namespace mbfio

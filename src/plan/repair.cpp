@@ -1,0 +1,101 @@
+#include "plan/repair.h"
+
+#include <algorithm>
+#include <optional>
+
+#include "methods/direct.h"
+#include "methods/wrappers/blocks.h"
+
+namespace mbfio {
+namespace {
+
+constexpr int kMostFits = 4;
+constexpr int kMostMendings = 3;
+// Up to this excess a miss is near: the tail of many lines, which a better fit cures most cheaply.
+constexpr double kNearMiss = 4;
+constexpr double kMostDirectShare = 0.25;  // more would be the direct sum under another name
+constexpr double kHopelessSums = 3;        // an apply this slow is refitted only after a near miss
+constexpr double kRefitApply = 1.15;       // times the failed fit's, for the lower tolerance
+constexpr double kRefitPlanning = 2.5;     // for the larger samples
+constexpr Index kHardPoints = 12;
+
+// A gross error that one refit has not halved comes from features that no sample will cover.
+bool refit_may_help(const Task &task, const Candidate &failed, double excess) {
+  if (!failed.recipe.fitted || failed.mendings > 0 || failed.request.attempt + 1 == kMostFits)
+    return false;
+  const double direct = direct_time(task.problem, task.problem.pairs());
+  return excess <= kNearMiss || (excess <= failed.former_excess / 2 &&
+                                 failed.recipe.forecast.apply <= kHopelessSums * direct);
+}
+
+// A large error of the whole that outlasts one mending is spread out, and going on would only hide
+// it from a sample.
+bool mending_may_help(const Task &task, const Candidate &failed, const Verdict &verdict,
+                      bool refitted) {
+  if (failed.mendings > 0) {
+    return failed.mendings < kMostMendings &&
+           verdict.measurement.error <= kNearMiss * task.request.tolerance;
+  }
+  return !refitted || verdict.excess >= kNearMiss || !verdict.targets.grossly_flawed.empty() ||
+         !verdict.sources.grossly_flawed.empty();
+}
+
+// The rows that hold the error or else the columns, whichever have fewer entries.
+std::optional<Lines> lines_to_mend(const Task &task, const Verdict &verdict) {
+  const auto all_of = [](LineErrors lines) {
+    unite(lines.flawed, lines.to_sum_directly);
+    return lines.flawed;
+  };
+  std::vector<Lines> choices;
+  if (!verdict.targets.to_sum_directly.empty()) choices.push_back({all_of(verdict.targets), {}});
+  if (!verdict.sources.to_sum_directly.empty()) choices.push_back({{}, all_of(verdict.sources)});
+  if (choices.empty()) choices.push_back({verdict.flaws.targets, verdict.sources.flawed});
+  const auto pairs = [&](const Lines &lines) {
+    return outlier_pairs(task.problem, lines.targets, lines.sources);
+  };
+  Lines best = std::ranges::min(choices, {}, pairs);
+  if (pairs(best) == 0 || pairs(best) > kMostDirectShare * task.problem.pairs())
+    return std::nullopt;
+  return best;
+}
+
+Candidate mended(const Task &task, Candidate candidate, const Lines &lines) {
+  MethodPtr &method = candidate.built.method;
+  method = with_direct_outliers(task.problem, method, lines.targets, lines.sources, task.request);
+  candidate.recipe.forecast.apply = method->cost().time;
+  ++candidate.mendings;
+  return candidate;
+}
+
+Candidate refit(const Candidate &failed, const Verdict &verdict) {
+  Candidate again{
+      .recipe = failed.recipe, .request = failed.request, .former_excess = verdict.excess};
+  again.recipe.forecast.planning = kRefitPlanning * failed.build_time;
+  again.recipe.forecast.apply *= kRefitApply;
+  Request &request = again.request;
+  ++request.attempt;
+  request.tolerance *= std::clamp(0.7 / verdict.excess, 0.3, 0.75);
+  const auto prepend_worst = [](Indices &hard, const LineErrors &lines) {
+    const Indices worst = lines.worst_above(0, kHardPoints);
+    hard.insert(hard.begin(), worst.begin(), worst.end());
+  };
+  prepend_worst(request.hard_targets, verdict.targets);
+  prepend_worst(request.hard_sources, verdict.sources);
+  return again;
+}
+
+}  // namespace
+
+std::vector<Candidate> repairs(const Task &task, const Candidate &failed, const Verdict &verdict) {
+  // A method that has measured itself does not say where it is wrong.
+  if (failed.built.measurement) return {};
+  std::vector<Candidate> next;
+  if (refit_may_help(task, failed, verdict.excess)) next.push_back(refit(failed, verdict));
+  if (mending_may_help(task, failed, verdict, !next.empty())) {
+    if (const std::optional<Lines> lines = lines_to_mend(task, verdict))
+      next.push_back(mended(task, failed, *lines));
+  }
+  return next;
+}
+
+}  // namespace mbfio

@@ -1,0 +1,26 @@
+#pragma once
+
+// From a failed check to the next candidates.
+
+#include <vector>
+
+#include "methods/solver.h"
+#include "plan/judge.h"
+
+namespace mbfio {
+
+// A recipe on its way through a search, before or after it is built.
+struct Candidate {
+  Recipe recipe;    // its forecast is of what is still to do
+  Request request;  // a refit has a lower tolerance, and hard points for its samples
+  Outcome built{};
+  double build_time = 0;
+  double doubt = 1;  // the factor by which its apply is expected to pass the forecast
+  double former_excess = kUnlimited;  // of the fit before this one
+  int mendings = 0;                   // how often lines of it have gone to the direct sum
+};
+
+// At most two: the same method with its worst lines summed directly, and a refit.
+std::vector<Candidate> repairs(const Task &task, const Candidate &failed, const Verdict &verdict);
+
+}  // namespace mbfio

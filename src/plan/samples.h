@@ -1,0 +1,24 @@
+#pragma once
+
+// Which entries the judge compares.
+
+#include "plan/probe.h"
+#include "support/random.h"
+
+namespace mbfio {
+
+// The reading: the entries that a task's coverage asks for, spread evenly. An apply of the method
+// to be judged takes `apply`. A cheap one allows more groups, and so a finer mesh and shorter sums,
+// in which one bad entry stands out more.
+Sample reading(const Task &task, double apply);
+double reading_entries(const Task &task);
+
+// About `count` whole lines: columns if the direction is forward, and else rows. Half of them are
+// drawn where `guide`, a probe in the other direction, has its errors and its norms.
+Sample random_lines(const Task &task, Direction direction, Index count, const Probe *guide,
+                    Random &random);
+
+// These whole lines, ascending, so that a probe gives their own errors and no estimate.
+Sample chosen_lines(const Task &task, Direction direction, Indices lines, Random &random);
+
+}  // namespace mbfio

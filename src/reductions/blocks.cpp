@@ -1,0 +1,108 @@
+#include "methods/wrappers/blocks.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "reductions/cuts.h"
+#include "reductions/reductions.h"
+#include "support/buffer.h"
+
+namespace mbfio {
+namespace {
+
+constexpr int kDeepestCut = 2;
+constexpr double kMostForcedDirectShare = 0.25;
+constexpr const char *kTooRough = "the kernel is rough in too much of the matrix";
+
+// Each process reads its own targets' rows.
+bool amplitude_is_zero(const Problem &problem, Team &team) {
+  constexpr Index kSide = 128;
+  const Range own = problem.own_outputs(Direction::forward);
+  const Index n = problem.sources().size();
+  Buffer<Complex> values(kSide * kSide);
+  double top = 0;
+  for (Index j = 0; j < n && top == 0; j += kSide) {
+    const Sites xi = problem.sources().sites(Range{j, std::min(j + kSide, n)});
+    for (Index i = own.first; i < own.last && top == 0; i += kSide) {
+      team.advance();
+      top = problem.amplitude(problem.targets().sites(Range{i, std::min(i + kSide, own.last)}), xi,
+                              values.data());
+    }
+  }
+  return problem.processes().most(top) == 0;
+}
+
+}  // namespace
+
+Answer CutIntoBlocks::propose(const Task &task, Standing standing) const {
+  if (!task.allows(MBFIO_METHOD_ADAPTIVE) || task.depth > kDeepestCut) return Recipes{};
+  // Cuts are judged by ranks, so they wait for a butterfly's forecast.
+  if (!task.notes->ranks) return std::nullopt;
+  // Forecasts miss some trouble, so their failure is a reason to look again. It is the only one for
+  // a tile, whose parts have been forecast by the search that made it.
+  standing.forecasts_failed = standing.forecasts_failed && !task.forced;
+  const bool first_look = task.depth == 0 && task.notes->others.emplace("cuts", true).second;
+  if (!first_look && !standing.forecasts_failed) return std::nullopt;
+  const std::vector<Tile> tiles = find_tiles(task, standing);
+  if (tiles.empty()) return standing.forecasts_failed ? Answer(Recipes{}) : std::nullopt;
+  Forecast sum;
+  for (const Tile &tile : tiles) {
+    sum.planning += tile.forecast.planning;
+    sum.apply += tile.forecast.apply;
+  }
+  // The cuts have beaten the whole's forecasts, or shown them wrong, so they are tried first.
+  if (!standing.forecasts_failed || standing.best_total < task.direct_total()) {
+    const double lead = std::min(1.0, 0.99 * standing.best_total / task.total(sum));
+    sum = {lead * sum.planning, lead * sum.apply};
+  }
+  return Recipes{{.solver = this,
+                  .forecast = sum,
+                  .measured = true,
+                  .choice = text(tiles.size(), " tiles"),
+                  .learnt = tiles}};
+}
+
+Outcome CutIntoBlocks::build(const Recipe &recipe, const Task &task) const {
+  // A search that runs out of time leaves its own tile to the direct sum, and spoils no other.
+  WorkMeter &meter = task.team->meter();
+  const WorkMeter::Scope unlimited(meter, kUnlimited, kFittingWeight);
+  const double start = meter.spent();
+  std::vector<Block> blocks;
+  double memory = task.request.memory_limit - task.problem.most_values() * sizeof(Complex);
+  double table_limit = task.request.table_limit;
+  Measurement whole{.complete = true};
+  double squared_error = 0;
+  double squared_norm = 0;
+  for (const Tile &tile : std::any_cast<const std::vector<Tile> &>(recipe.learnt)) {
+    Task inner = task_of(task, tile);
+    const Problem &block = inner.problem;
+    if (tile.seems_zero && amplitude_is_zero(block, *task.team)) continue;
+    inner.forced = task.forced && block.pairs() > kMostForcedDirectShare * task.problem.pairs();
+    Request &own = inner.request;
+    own.memory_limit = memory -= tile.targets.bytes() + tile.sources.bytes();
+    own.table_limit = std::min(own.table_limit, table_limit);
+    own.planning_limit -= block.processes().most(meter.spent() - start);
+    own.time_limit = kUnlimited;
+    Found found = task.planner->solve(inner, {});
+    if (!found.method && found.error) throw Error(*found.error);
+    if (!found.method) return {.refusal = kTooRough};
+    memory -= found.method->cost().plan_bytes;
+    if (found.method->id() == MBFIO_METHOD_STACK) table_limit -= found.method->cost().plan_bytes;
+    const double norm = block.pairs() * std::pow(inner.scale.entry / task.scale.amplitude, 2);
+    squared_error += std::pow(found.measurement.error, 2) * norm;
+    squared_norm += norm;
+    whole.worst_column = std::max(whole.worst_column, found.measurement.worst_column);
+    whole.complete = whole.complete && found.measurement.complete;
+    blocks.push_back({tile.targets, tile.sources, std::move(found.method)});
+  }
+  MethodPtr method =
+      make_blocks(task.problem, std::move(blocks), task.forced ? task.method : MBFIO_METHOD_AUTO);
+  const double most_direct = (task.forced ? kMostForcedDirectShare : 1) * task.problem.pairs();
+  if (method->cost().direct_pairs >= most_direct) return {.refusal = kTooRough};
+  whole.error = squared_norm > 0 ? std::sqrt(squared_error / squared_norm) : 0;
+  whole.evidence = text("each block checked on ", whole.complete ? "every entry" : "a sample");
+  return {.method = std::move(method), .measurement = std::move(whole)};
+}
+
+}  // namespace mbfio
