@@ -29,6 +29,8 @@ struct FrequencyAxis {
 struct Coverage {
   double share = 0;  // of the entries; with an axis, of the pairs of a target and a trace
   std::optional<FrequencyAxis> frequencies{};
+  // The share becomes 1 if that takes no more than this many times the planning so far.
+  double effort = 0;
 
   double values(const Problem &problem) const;  // how many that makes
   bool every_entry() const { return share >= 1 && !frequencies; }

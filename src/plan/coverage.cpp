@@ -76,7 +76,7 @@ Coverage coverage_for(const Problem &problem, const Options &options) {
     }
   }
   const double sample = std::min(kSampleFactor / std::pow(options.tolerance, 2), limits.sample);
-  return {std::min(1.0, sample / problem.pairs())};
+  return {.share = std::min(1.0, sample / problem.pairs()), .effort = limits.effort};
 }
 
 }  // namespace mbfio

@@ -147,6 +147,8 @@ class Judge::Hearing {
   }
 
   void try_columns(Lines near_flaws) {
+    unite(near_flaws.targets, task_.request.hard_targets);
+    unite(near_flaws.sources, task_.request.hard_sources);
     unite(near_flaws.targets, judge_.suspects_.targets);
     unite(near_flaws.sources, judge_.suspects_.sources);
     suspects_.push_back({judge_.suspects_.sources, std::ssize(judge_.suspects_.sources)});
@@ -263,8 +265,15 @@ class Judge::Hearing {
   std::map<Index, bool> tried_;  // whether each column has passed alone
 };
 
-Verdict Judge::check(const Outcome &built) {
+Verdict Judge::check(const Outcome &built, double planning) {
   const TimedStep timed("check");
+  Coverage &coverage = task_.coverage;
+  if (coverage.share < 1 && exact_sums_time(task_.problem, reading_entries(task_) / coverage.share,
+                                            1) <= coverage.effort * planning) {
+    coverage.share = 1;
+    reading_.reset();
+    failed_lines_.clear();
+  }
   task_.problem.processes().require_same_plan(built.method->describe());
   Verdict verdict = built.measurement ? Verdict{*built.measurement}
                                       : Hearing(*this, *built.method).run(built.suspects);

@@ -26,11 +26,13 @@ struct Verdict {
 // wherever earlier methods failed, and its own sample is larger.
 class Judge {
  public:
-  // `task` must outlive it.
   explicit Judge(const Task &task) : task_(task) {}
+  Judge(const Judge &) = delete;
+  Judge &operator=(const Judge &) = delete;
 
-  // It measures the method, unless the outcome holds a measurement.
-  Verdict check(const Outcome &built);
+  // It measures the method, unless the outcome holds a measurement. A kernel whose `planning` has
+  // taken long is a hard one, and may be read in full.
+  Verdict check(const Outcome &built, double planning = 0);
 
   // The model's time to measure a method whose apply takes `apply`.
   double time(double apply) const;
@@ -43,7 +45,7 @@ class Judge {
   bool reads() const;
   Index line_count() const;
 
-  const Task &task_;
+  Task task_;
   Random random_{1};
   std::optional<Sample> reading_;
   std::vector<Sample> failed_lines_;  // the random ones of each method that failed

@@ -11,6 +11,7 @@ struct CheckLimits {
   double table = 0x1p32;        // values; a dense table of more is implausible
   double small_table = 0x1p26;  // entries, all of which are read if a table may be among them
   double sample = 0x1p25;       // entries of a formula
+  double effort = 1;            // as Coverage::effort
 };
 
 struct Options {

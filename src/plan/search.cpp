@@ -22,11 +22,13 @@ constexpr double kBuiltBonus = 0.8;
 constexpr double kSharedSurprise = 0.65;
 constexpr double kMostSurprise = 10;
 constexpr double kFailureSurprise = 3;  // a recipe that fails counts as this much slower
-// A forced method has no rival to be measured against. It is refused if one apply would take a
-// second plus 30 direct sums, or planning ten times that plus ten times its first forecast.
+// A forced method has no rival to be measured against. Its patience, for one apply, is a second
+// plus 30 direct sums. Its first fit may take ten times that and its own forecast, and all planning
+// may take the patience plus five times that fit.
 constexpr double kForcedTime = 1e9;
 constexpr double kForcedSums = 30;
-constexpr double kForcedPlanning = 10;
+constexpr double kForcedFirstFit = 10;
+constexpr double kForcedFits = 5;
 
 class Search {
  public:
@@ -61,6 +63,7 @@ class Search {
       // The processes must agree on what is left.
       meter_.set_spent(task_.problem.processes().most(meter_.spent()));
       if (worth_a_step(next)) step(std::move(next));
+      if (!first_failure_ && !found_.failures.empty()) first_failure_ = spent();
       // A recipe that looked cheap may have kept other solvers from a forecast.
       if (!found_.method) ask_solvers();
     }
@@ -80,7 +83,6 @@ class Search {
 
   void enter(Recipe recipe) {
     found_.fastest_apply = std::min(found_.fastest_apply, recipe.forecast.apply);
-    longest_planning_ = std::max(longest_planning_, recipe.forecast.planning);
     queue_.push_back({std::move(recipe), task_.request});
   }
 
@@ -129,7 +131,11 @@ class Search {
   // A fit is a bet, so the search stakes only about half of what the fit could save. The rest is
   // room for the model's errors, except that a first result is worth a closer race.
   double planning_limit(const Candidate &candidate) const {
-    if (task_.forced) return kForcedPlanning * (apply_limit() + longest_planning_) - spent();
+    if (task_.forced) {
+      return first_failure_
+                 ? apply_limit() + kForcedFits * *first_failure_ - spent()
+                 : kForcedFirstFit * (apply_limit() + candidate.recipe.forecast.planning);
+    }
     const double applies = task_.request.applies;
     const double saving =
         best_total(true) - applies * candidate.doubt * candidate.recipe.forecast.apply;
@@ -206,7 +212,7 @@ class Search {
   }
 
   void check(const Candidate &candidate) {
-    const Verdict verdict = judge_.check(candidate.built);
+    const Verdict verdict = judge_.check(candidate.built, spent());
     if (verdict.passed()) return accept(candidate, verdict);
     found_.missed_tolerance = true;
     found_.failures.push_back(
@@ -262,8 +268,8 @@ class Search {
   Judge judge_;
   std::vector<Candidate> queue_;
   Found found_;
-  double surprise_ = 1;          // the product of all so far
-  double longest_planning_ = 0;  // among the first forecasts
+  double surprise_ = 1;                  // the product of all so far
+  std::optional<double> first_failure_;  // the planning up to it
 };
 
 }  // namespace

@@ -1,9 +1,11 @@
 #include "methods/wrappers/blocks.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 
+#include "problem/sampling.h"
 #include "reductions/cuts.h"
 #include "reductions/reductions.h"
 #include "support/buffer.h"
@@ -14,6 +16,17 @@ namespace {
 constexpr int kDeepestCut = 2;
 constexpr double kMostForcedDirectShare = 0.25;
 constexpr const char *kTooRough = "the kernel is rough in too much of the matrix";
+
+// The landmarks, and among scattered points also those at the ends of each coordinate.
+Indices extremes(const PointSet &points) {
+  Indices found = landmarks(points);
+  for (int k = 0; !points.is_tensor() && k < points.dim(); ++k) {
+    const auto [lowest, highest] = std::ranges::minmax(
+        all_indices(points.size()), {}, [&](Index i) { return points.axis_coordinate(k, i); });
+    unite(found, std::array{lowest, highest});
+  }
+  return found;
+}
 
 // Each process reads its own targets' rows.
 bool amplitude_is_zero(const Problem &problem, Team &team) {
@@ -78,12 +91,17 @@ Outcome CutIntoBlocks::build(const Recipe &recipe, const Task &task) const {
     Task inner = task_of(task, tile);
     const Problem &block = inner.problem;
     if (tile.seems_zero && amplitude_is_zero(block, *task.team)) continue;
+    // Samples show nothing of a tile that is 0 nearly everywhere.
+    if (tile.seems_zero) inner.coverage = {1};
     inner.forced = task.forced && block.pairs() > kMostForcedDirectShare * task.problem.pairs();
     Request &own = inner.request;
     own.memory_limit = memory -= tile.targets.bytes() + tile.sources.bytes();
     own.table_limit = std::min(own.table_limit, table_limit);
     own.planning_limit -= block.processes().most(meter.spent() - start);
     own.time_limit = kUnlimited;
+    // A cut may leave a sliver of a hard region, too small for a sample, at the edge of a tile.
+    own.hard_targets = extremes(block.targets());
+    own.hard_sources = extremes(block.sources());
     Found found = task.planner->solve(inner, {});
     if (!found.method && found.error) throw Error(*found.error);
     if (!found.method) return {.refusal = kTooRough};

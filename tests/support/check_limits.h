@@ -13,6 +13,8 @@ inline Options with_scaled_check(Options options, double scale) {
   options.adjust = [scale](mbfio_options *handle) {
     handle->value.check_limits.small_table *= scale;
     handle->value.check_limits.sample *= scale;
+    // Planning grows with the points, and a reading with the entries.
+    handle->value.check_limits.effort *= std::sqrt(scale);
   };
   return options;
 }
