@@ -20,6 +20,14 @@ double Coverage::values(const Problem &problem) const {
 
 double Task::direct_total() const { return total({0, direct_time(problem, problem.pairs())}); }
 
+bool Task::widen_coverage(double planning) {
+  if (coverage.share >= 1) return false;
+  const double values = Coverage{1, coverage.frequencies}.values(problem);
+  if (direct_time(problem, values) > coverage.effort * planning) return false;
+  coverage.share = 1;
+  return true;
+}
+
 Task Task::on(Problem other, Request other_request) const {
   Task task = *this;
   task.problem = std::move(other);

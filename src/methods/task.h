@@ -29,7 +29,8 @@ struct FrequencyAxis {
 struct Coverage {
   double share = 0;  // of the entries; with an axis, of the pairs of a target and a trace
   std::optional<FrequencyAxis> frequencies{};
-  // The share becomes 1 if that takes no more than this many times the planning so far.
+  // A kernel that takes long to plan is a hard one. All its values are read if that takes no more
+  // than this many times as long.
   double effort = 0;
 
   double values(const Problem &problem) const;  // how many that makes
@@ -74,6 +75,9 @@ struct Task {
     return forecast.planning + request.applies * forecast.apply;
   }
   double direct_total() const;
+  // Raises the coverage's share to 1 if its effort allows that after so much `planning`, and says
+  // whether it has.
+  bool widen_coverage(double planning);
   // The same for another problem and request, with no notes.
   Task on(Problem other, Request other_request) const;
 };

@@ -267,10 +267,7 @@ class Judge::Hearing {
 
 Verdict Judge::check(const Outcome &built, double planning) {
   const TimedStep timed("check");
-  Coverage &coverage = task_.coverage;
-  if (coverage.share < 1 && exact_sums_time(task_.problem, reading_entries(task_) / coverage.share,
-                                            1) <= coverage.effort * planning) {
-    coverage.share = 1;
+  if (task_.widen_coverage(planning)) {
     reading_.reset();
     failed_lines_.clear();
   }

@@ -76,7 +76,10 @@ Answer CutIntoBlocks::propose(const Task &task, Standing standing) const {
                   .learnt = tiles}};
 }
 
-Outcome CutIntoBlocks::build(const Recipe &recipe, const Task &task) const {
+Outcome CutIntoBlocks::build(const Recipe &recipe, const Task &given) const {
+  Task task = given;
+  task.widen_coverage(task.problem.processes().most(task.team->meter().spent()) +
+                      recipe.forecast.planning);
   // A search that runs out of time leaves its own tile to the direct sum, and spoils no other.
   WorkMeter &meter = task.team->meter();
   const WorkMeter::Scope unlimited(meter, kUnlimited, kFittingWeight);
