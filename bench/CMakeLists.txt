@@ -21,9 +21,6 @@ endfunction()
 mbfio_add_benchmark(run_case mbfio_core)
 target_sources(bench_run_case PRIVATE $<TARGET_OBJECTS:mbfio> $<TARGET_OBJECTS:mbfio_capi>)
 
-mbfio_add_benchmark(inner_loops mbfio_core)
-target_compile_options(bench_inner_loops PRIVATE ${native})
-
 mbfio_add_benchmark(fit_costs mbfio_core)
 target_compile_options(bench_fit_costs PRIVATE ${native})
 
@@ -45,7 +42,7 @@ if(TARGET mbfio_mpi)
   mbfio_add_mpi_test(bench.mpi_scaling 2 bench_mpi_scaling ellipse 64 --repeats 1)
 endif()
 
-# For python_overhead.py and point_data.py.
+# For point_data.py.
 add_library(python_phase MODULE python_phase.cpp)
 target_compile_options(python_phase PRIVATE ${native})
 target_link_libraries(python_phase PRIVATE mbfio_bench)

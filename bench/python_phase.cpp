@@ -1,7 +1,6 @@
-// Gives the Python benchmarks C callbacks of the kind that the others use.
+// Gives point_data.py C callbacks of the kind that the others use.
 
 #include "cases/callback.h"
-#include "cases/operators.h"
 
 namespace {
 
@@ -27,10 +26,4 @@ extern "C" MBFIO_API int range_phase(void *user, int64_t nx, const double *x, in
 extern "C" MBFIO_API int hyperbola_phase(void *user, int64_t nx, const double *x, int64_t nxi,
                                          const double *xi, double *phi) {
   return bench::phase_of<Root<false>>(user, nx, x, nxi, xi, phi);
-}
-
-extern "C" MBFIO_API int ellipse_phase(void *user, int64_t nx, const double *x, int64_t nxi,
-                                       const double *xi, double *phi) {
-  static const mbfio_phase_fn phase = bench::ellipse(1).phase;
-  return phase(user, nx, x, nxi, xi, phi);
 }

@@ -55,7 +55,6 @@ constexpr Group kGroups[] = {
     {"scattered", scattered_table, "scattered points on one side and on both"},
     {"scaling", scaling_table, "time and memory from 256^2 to 4096^2"},
     {"memory", memory_table, "memory at 256^3"},
-    {"loops", [](Session &) { run_sibling("inner_loops"); }, "the inner loops against the peak"},
     {"paper", [](Session &) { run_sibling("paper_tables"); }, "the paper's tables; hours"},
     {"sweep", [](Session &) { run_sibling("sweep"); }, "achieved against requested error"},
 };

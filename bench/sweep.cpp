@@ -1,13 +1,11 @@
 // The tolerance sweep: plans seeded random operators and measures each against the promise.
 //
-//   sweep [--cases N] [--first SEED] [--method NAME] [--csv FILE]
+//   sweep [--cases N] [--first SEED] [--method NAME]
 //         [--check-scale X]   lowers the check's limits, so that it samples these matrices
 //   sweep --seed SEED     one case, with its plan's description
 
 #include "support/sweep.h"
 
-#include <ctime>
-#include <fstream>
 #include <iomanip>
 #include <iostream>
 #include <map>
@@ -25,14 +23,12 @@ struct Result {
   std::string plan;  // its description, or why there is none
   bool refused = false;
   double work = 0;
-  double seconds = 0;
 
   bool kept() const { return !refused && errors.kept(); }
 };
 
 Result run(const test::SweepCase &trial, double check_scale) {
   Result result;
-  const std::clock_t start = std::clock();
   try {
     const test::Plan plan(trial.op, test::with_scaled_check(trial.options, check_scale));
     result.method = plan.method();
@@ -43,7 +39,6 @@ Result run(const test::SweepCase &trial, double check_scale) {
     result.refused = true;
     result.plan = failure.what();
   }
-  result.seconds = static_cast<double>(std::clock() - start) / CLOCKS_PER_SEC;
   return result;
 }
 
@@ -53,16 +48,6 @@ void explain(std::ostream &out, Index seed, const test::SweepCase &trial, const 
       << (trial.single ? " in float; " : " in double; ") << trial.describe() << '\n';
   if (!result.refused) out << result.errors << '\n';
   out << result.plan << "\n\n";
-}
-
-void write_row(std::ostream &out, Index seed, const test::SweepCase &trial, const Result &result) {
-  const test::Errors &e = result.errors;
-  out << seed << ',' << test::method_name(trial.options.method) << ','
-      << (result.refused ? "refused" : test::method_name(result.method)) << ','
-      << (trial.single ? "float" : "double") << ',' << trial.options.tolerance << ',' << e.tolerance
-      << ',' << e.forward << ',' << e.adjoint << ',' << e.source << ',' << e.dot << ','
-      << result.kept() << ',' << result.work << ',' << result.seconds << ',' << trial.describe()
-      << std::endl;
 }
 
 // The worst results of one method; errors are in units of the promised tolerance.
@@ -105,7 +90,6 @@ int sweep(bench::Arguments &arguments) {
   const Index cases = arguments.integer("--cases", 1000);
   const double check_scale = arguments.number("--check-scale", 1);
   const std::string method = arguments.text("--method");
-  const std::string path = arguments.text("--csv");
   if (!arguments.rest().empty()) throw std::invalid_argument("sweep takes options only");
   if (only >= 0) {
     const test::SweepCase trial(only);
@@ -114,14 +98,6 @@ int sweep(bench::Arguments &arguments) {
     return result.kept() ? 0 : 1;
   }
 
-  std::ofstream csv;
-  if (!path.empty()) {
-    csv.open(path);
-    if (!csv) throw std::runtime_error("cannot write " + path);
-    csv << "seed,asked,method,precision,tolerance,promised,forward,adjoint,source,dot,kept,work,"
-           "seconds,"
-           "case\n";
-  }
   std::map<int, Tally> tallies;
   int misses = 0;
   for (Index seed = first; seed < first + cases; ++seed) {
@@ -130,7 +106,6 @@ int sweep(bench::Arguments &arguments) {
     std::cerr << "case " << seed - first + 1 << " of " << cases << '\r';
     const Result result = run(trial, check_scale);
     tallies[trial.options.method].add(result, trial.single);
-    if (csv.is_open()) write_row(csv, seed, trial, result);
     if (result.kept()) continue;
     ++misses;
     explain(std::cerr, seed, trial, result);

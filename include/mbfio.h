@@ -75,7 +75,7 @@ enum {
   MBFIO_INFO_BYTES = 5,          /* the plan and one double-precision apply's workspace */
   MBFIO_INFO_THREADS = 6,        /* the most threads that one apply uses */
   MBFIO_INFO_FALLBACK = 7,       /* 1 if the direct sum stands in because no fast method fits */
-  MBFIO_INFO_FULLY_CHECKED = 8,  /* 1 if every entry of the matrix entered the check */
+  MBFIO_INFO_FULLY_CHECKED = 8,  /* 1 if every entry was checked or follows from a declared form */
   MBFIO_INFO_CALLS_KERNEL = 9,   /* 1 if an apply calls the phase or the amplitude */
   MBFIO_INFO_DIRECT_SHARE = 10,  /* the fraction of the pairs that an apply sums directly */
   MBFIO_INFO_IS_REAL = 11,       /* 1 if the plan's arrays, and its sizes, are real */

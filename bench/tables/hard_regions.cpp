@@ -46,8 +46,8 @@ DirectSum time_rayleigh_sum(const Subject &subject, double budget) {
 void transducer_table(Session &session) {
   const Table table("A focused transducer against the direct Rayleigh sum, float",
                     {"Case", "Method", "Direct share", "Planning, s", "First result, s", "Apply, s",
-                     "Baseline, s", "Speed-up, first", "Speed-up, repeated", "mbfio's error",
-                     "Baseline's error"});
+                     "Baseline, s", "First result, in baselines", "Apply, in baselines",
+                     "mbfio's error", "Baseline's error"});
   const Spec spec{"transducer", Transducer::kSize, kTolerance};
   table.row(session.label(spec), [&]() -> Cells {
     Subject &subject = session.subject(spec);
@@ -60,8 +60,8 @@ void transducer_table(Session &session) {
             figure(first.seconds),
             figure(timing.seconds),
             figure(baseline.seconds),
-            figure(baseline.seconds / first.seconds),
-            figure(baseline.seconds / timing.seconds),
+            figure(first.seconds / baseline.seconds),
+            figure(timing.seconds / baseline.seconds),
             kept(std::max(timing.error, first.error), kTolerance),
             kept(baseline.error, kTolerance)};
   });

@@ -65,9 +65,10 @@ void workload_tables(Session &session) {
                       {kRadon, MBFIO_ADJOINT},
                       {kKirchhoff, MBFIO_FORWARD},
                       {kAzimuth, MBFIO_FORWARD}};
-  const Table table("Workloads against their baselines, float",
-                    {"Case", "First result, s", "Apply, s", "Baseline, s", "Its step, ns",
-                     "Speed-up, first", "Speed-up, repeated", "mbfio's error", "Baseline's error"});
+  const Table table(
+      "Workloads against their baselines, float",
+      {"Case", "First result, s", "Apply, s", "Baseline, s", "Its step, ns",
+       "First result, in baselines", "Apply, in baselines", "mbfio's error", "Baseline's error"});
   std::string note;
   for (const Row &row : rows) {
     table.row(session.label(row.spec) + (row.direction == MBFIO_ADJOINT ? ", adjoint" : ""),
@@ -83,8 +84,8 @@ void workload_tables(Session &session) {
                         figure(r.ours),
                         figure(r.baseline),
                         figure(1e9 * r.baseline / r.steps),
-                        figure(r.baseline / first.ours),
-                        figure(r.baseline / r.ours),
+                        figure(first.ours / r.baseline),
+                        figure(r.ours / r.baseline),
                         kept(std::max(r.our_error, first.our_error), 5 * kTolerance),
                         kept(r.baseline_error, kBaselineBound)};
               });
@@ -95,8 +96,8 @@ void workload_tables(Session &session) {
 }
 
 void crossover_table(Session &session) {
-  const Table table("Speed-up over the baseline by size",
-                    {"Case", "Sizes", "Speed-ups", "The size at which mbfio draws level"});
+  const Table table("The apply over the baseline, by size",
+                    {"Case", "Sizes", "Ratios", "The size at which mbfio draws level"});
   for (const Spec &usual : {kRadon, kKirchhoff, kAzimuth}) {
     table.row(usual.name, [&] {
       // Kirchhoff's baseline is the hardest to catch, so it goes on to a table of 2.4 GB.
@@ -111,7 +112,7 @@ void crossover_table(Session &session) {
         sizes.push_back(static_cast<double>(session.size(size)));
         gains.push_back(r.baseline / r.ours);
         cells[0] += comma + std::to_string(session.size(size));
-        cells[1] += comma + figure(gains.back());
+        cells[1] += comma + figure(1 / gains.back());
       }
       cells.push_back(crossing(sizes, gains));
       return cells;

@@ -96,6 +96,19 @@ Task task_for(const Problem &problem, const Options &options, const Planner &pla
        " pairs; to run it anyway, pass MBFIO_METHOD_DIRECT to mbfio_options_set_method");
 }
 
+std::string evidence(const Task &task, const Options &options, const Found &found) {
+  std::string out = found.measurement.evidence;
+  if (found.method->id() == MBFIO_METHOD_DIRECT) return out;
+  if (!found.failures.empty()) out += text(", after ", found.failures.size() + 1, " attempts");
+  const bool large_table = options.check == MBFIO_CHECK_AUTO && task.coverage.share >= 1 &&
+                           task.coverage.values(task.problem) > options.check_limits.small_table;
+  if (!large_table || task.problem.record() != nullptr) return out;
+  return out +
+         ". A kernel by index is read in full; if it only looks up data of single points, give "
+         "these "
+         "as their coordinates, or use MBFIO_CHECK_SAMPLE";
+}
+
 }  // namespace
 
 Choice choose_method(const Problem &unmetered, const Options &options, Team &team) {
@@ -115,19 +128,15 @@ Choice choose_method(const Problem &unmetered, const Options &options, Team &tea
                             options.applies == 1 ? " apply" : " applies");
   if (task.forced) reason = "the options ask for it";
   if (!cause.empty()) reason = "no fast method fits, because " + cause;
-  const Measurement &measured = found.measurement;
-  const std::size_t attempts = found.failures.size() + 1;
   return {.method = options.method == MBFIO_METHOD_BLOCKS ? as_blocks(task.problem, found.method)
                                                           : found.method,
           .recipe = found.recipe,
           .reason = reason,
-          .evidence = attempts == 1 || direct
-                          ? measured.evidence
-                          : text(measured.evidence, ", after ", attempts, " attempts"),
-          .error = measured.error,
+          .evidence = evidence(task, options, found),
+          .error = found.measurement.error,
           .fallback = !cause.empty(),
           .single_enough = task.in_float,
-          .fully_checked = measured.complete};
+          .fully_checked = found.measurement.complete};
 }
 
 }  // namespace mbfio

@@ -78,8 +78,10 @@ Answer CutIntoBlocks::propose(const Task &task, Standing standing) const {
 
 Outcome CutIntoBlocks::build(const Recipe &recipe, const Task &given) const {
   Task task = given;
-  task.widen_coverage(task.problem.processes().most(task.team->meter().spent()) +
-                      recipe.forecast.planning);
+  // The search for cuts counts too, but a tile's does not stand on the work for other tiles.
+  task.widen_coverage(
+      (task.depth == 0 ? task.problem.processes().most(task.team->meter().spent()) : 0) +
+      recipe.forecast.planning);
   // A search that runs out of time leaves its own tile to the direct sum, and spoils no other.
   WorkMeter &meter = task.team->meter();
   const WorkMeter::Scope unlimited(meter, kUnlimited, kFittingWeight);

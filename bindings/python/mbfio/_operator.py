@@ -59,8 +59,9 @@ class Operator(Matrix, Picklable):
         progress: True for a tqdm bar, or a function of the fraction that is done.
         applies: How many vectors the operator will be applied to. It steers the choice of method
             and the effort spent on planning, and limits nothing.
-        check: "auto" compares the whole matrix with exact sums where that is cheap, and else a
-            sample. "full" always compares all of it, at the price of a direct sum.
+        check: "auto" compares every value of a kernel by index with exact sums, and a sample of a
+            formula. "full" compares all of either, at the price of a direct sum, and "sample" a
+            sample of either.
     """
 
     def __init__(self, phase: Function, targets: PointSet, sources: PointSet, *,
@@ -170,7 +171,7 @@ class Operator(Matrix, Picklable):
 
     @property
     def fully_checked(self) -> bool:
-        """Whether every entry of the matrix entered planning's check."""
+        """Whether every entry of the matrix was checked, or follows from a declared form."""
         return bool(self._info(_capi.INFO_FULLY_CHECKED))
 
     @property
