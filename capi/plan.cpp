@@ -2,19 +2,10 @@
 #include "barrier.h"
 #include "handles.h"
 #include "info.h"
-#include "problem/record.h"
 #include "problem/spectrum.h"
 
 using namespace mbfio;
 using namespace mbfio::capi;
-
-namespace {
-
-Options value_or_default(const mbfio_options *options) {
-  return options != nullptr ? options->value : Options{};
-}
-
-}  // namespace
 
 int mbfio_plan_create(const mbfio_points *targets, const mbfio_points *sources,
                       const mbfio_kernel *kernel, const mbfio_options *options, mbfio_plan **plan) {
@@ -23,7 +14,7 @@ int mbfio_plan_create(const mbfio_points *targets, const mbfio_points *sources,
     const Options chosen = value_or_default(options);
     const Problem problem{required(targets, "targets")->value.with_layout(chosen.layout),
                           required(sources, "sources")->value.with_layout(chosen.layout),
-                          required(kernel, "kernel")->value, simd::choose_instruction_set()};
+                          callbacks_of(kernel), simd::choose_instruction_set()};
     result = new mbfio_plan{Plan(problem, chosen)};
   });
 }
@@ -34,25 +25,9 @@ int mbfio_plan_create_periodic(int dim, const int64_t *shape, const mbfio_kernel
     mbfio_plan *&result = cleared(plan, "plan");
     const Options chosen = value_or_default(options);
     const auto extents = checked_shape(dim, shape);
-    const Problem problem = periodic_problem(
-        extents, chosen.layout, required(kernel, "kernel")->value, simd::choose_instruction_set());
+    const Problem problem = periodic_problem(extents, chosen.layout, callbacks_of(kernel),
+                                             simd::choose_instruction_set());
     result = new mbfio_plan{Plan(problem, chosen)};
-  });
-}
-
-int mbfio_plan_create_delay_and_sum(const mbfio_points *targets, const mbfio_points *traces,
-                                    int64_t samples, double t0, double dt, double low, double high,
-                                    const mbfio_kernel *kernel, const mbfio_options *options,
-                                    mbfio_plan **plan) {
-  return guarded(__func__, [&] {
-    mbfio_plan *&result = cleared(plan, "plan");
-    const Options chosen = value_or_default(options);
-    const Problem problem{required(targets, "targets")->value.with_layout(chosen.layout),
-                          required(traces, "traces")->value.with_layout(chosen.layout),
-                          required(kernel, "kernel")->value, simd::choose_instruction_set()};
-    require_between("samples", samples, 1, kMostPoints / problem.sources().size());
-    result = new mbfio_plan{Plan(
-        problem.with_record(std::make_shared<const Record>(samples, t0, dt, low, high)), chosen)};
   });
 }
 

@@ -29,6 +29,7 @@ extern "C" {
 
 typedef struct mbfio_points mbfio_points;
 typedef struct mbfio_kernel mbfio_kernel;
+typedef struct mbfio_record mbfio_record;
 typedef struct mbfio_options mbfio_options;
 typedef struct mbfio_plan mbfio_plan;
 
@@ -65,6 +66,22 @@ enum {
 enum { MBFIO_LAYOUT_C = 0, MBFIO_LAYOUT_FORTRAN = 1 };
 
 enum { MBFIO_FORWARD = 0, MBFIO_ADJOINT = 1 };
+
+/* Of a table's values. */
+enum {
+  MBFIO_TYPE_DOUBLE = 0,
+  MBFIO_TYPE_FLOAT = 1,
+  MBFIO_TYPE_COMPLEX_DOUBLE = 2,
+  MBFIO_TYPE_COMPLEX_FLOAT = 3
+};
+
+/* A plan's tables.  With two legs, the first two are the first leg's. */
+enum {
+  MBFIO_TABLE_DELAYS = 0,
+  MBFIO_TABLE_WEIGHTS = 1,
+  MBFIO_TABLE_SECOND_DELAYS = 2,
+  MBFIO_TABLE_SECOND_WEIGHTS = 3
+};
 
 enum {
   MBFIO_INFO_INPUT_SIZE = 0,     /* complex values in one forward input */
@@ -138,12 +155,57 @@ MBFIO_API int mbfio_kernel_create_indexed(mbfio_indexed_fn phase, void *user,
                                           mbfio_kernel **kernel);
 MBFIO_API int mbfio_kernel_set_indexed_amplitude(mbfio_kernel *kernel, mbfio_indexed_fn amplitude,
                                                  void *user);
+/* An amplitude or a weight that writes one real number for each pair, as a phase does. */
+MBFIO_API int mbfio_kernel_set_real_amplitude(mbfio_kernel *kernel, mbfio_phase_fn amplitude,
+                                              void *user);
+MBFIO_API int mbfio_kernel_set_indexed_real_amplitude(mbfio_kernel *kernel,
+                                                      mbfio_indexed_fn amplitude, void *user);
 /* 0, the default, keeps callbacks on the calling thread; 1 lets several threads run them. */
 MBFIO_API int mbfio_kernel_set_thread_safe(mbfio_kernel *kernel, int thread_safe);
 /* What a callback costs for one pair, relative to a compiled formula; the default is 1.  It only
  * steers the planner. */
 MBFIO_API int mbfio_kernel_set_cost(mbfio_kernel *kernel, double cost);
 MBFIO_API void mbfio_kernel_destroy(mbfio_kernel *kernel);
+
+/* The next four calls serve a delay and sum alone.
+ *
+ * A table is an array of some MBFIO_TYPE_* in place of a callback.  Its leading axes count the
+ * traces or stations and the others the targets, each with the last axis fastest, so the shape
+ * {traces, targets} always serves.  Strides are in bytes and may be 0 or negative; NULL means no
+ * gaps.  Planning copies the array, which may change or go afterwards. */
+MBFIO_API int mbfio_kernel_create_table(const void *delays, int type, int axes,
+                                        const int64_t *shape, const int64_t *strides,
+                                        mbfio_kernel **kernel);
+MBFIO_API int mbfio_kernel_set_weight_table(mbfio_kernel *kernel, const void *weights, int type,
+                                            int axes, const int64_t *shape, const int64_t *strides);
+/* The sum of two legs' delays, and the product of their weights.  Each leg's kernel is between the
+ * targets and its stations, and is copied.  A plan's traces then have two coordinates, which are
+ * the flat indices of their stations. */
+MBFIO_API int mbfio_kernel_create_legs(const mbfio_points *first_stations,
+                                       const mbfio_kernel *first,
+                                       const mbfio_points *second_stations,
+                                       const mbfio_kernel *second, mbfio_kernel **kernel);
+/* Target i sums only the traces whose flat index s has first[i] <= s < last[i].  The other pairs
+ * cost nothing, and their delays and weights may be anything. */
+MBFIO_API int mbfio_kernel_set_support(mbfio_kernel *kernel, int64_t targets, const int64_t *first,
+                                       const int64_t *last);
+
+/* A record says what each trace of a delay and sum holds, and so what d_s(T) is.
+ *
+ * Real samples at t0 + k*dt, read through a filter that passes their band unchanged. */
+MBFIO_API int mbfio_record_create_samples(int64_t samples, double t0, double dt,
+                                          mbfio_record **record);
+/* Complex values d[f] at any frequencies: d_s(T) = sum_f d[f] exp(2 pi i f (T - t0)), t0 = 0. */
+MBFIO_API int mbfio_record_create_spectrum(int64_t count, const double *frequencies,
+                                           mbfio_record **record);
+/* Makes the samples complex and of baseband: d_s(T) = b_s(T) exp(2 pi i carrier T). */
+MBFIO_API int mbfio_record_set_carrier(mbfio_record *record, double carrier);
+/* In absolute frequencies.  For real samples it lies in any one Nyquist zone, and is from 0 to
+ * 0.4/dt by default.  For complex ones the default is 0.4/dt on each side of the carrier. */
+MBFIO_API int mbfio_record_set_band(mbfio_record *record, double low, double high);
+/* A t0 for each trace, or with a count of 1 for all. */
+MBFIO_API int mbfio_record_set_starts(mbfio_record *record, int64_t count, const double *t0);
+MBFIO_API void mbfio_record_destroy(mbfio_record *record);
 
 MBFIO_API int mbfio_options_create(mbfio_options **options);
 /* The bound on the relative Frobenius error, from 1e-1 to 1e-12; the default is 1e-4. */
@@ -183,6 +245,16 @@ MBFIO_API int mbfio_plan_create_delay_and_sum(const mbfio_points *targets,
                                               double t0, double dt, double low, double high,
                                               const mbfio_kernel *kernel,
                                               const mbfio_options *options, mbfio_plan **plan);
+/* The same sum for any record.  Its arrays and weights are complex unless the record is real.  With
+ * two legs, NULL traces stand for every pair of stations, as a grid (first, second) would. */
+MBFIO_API int mbfio_plan_create_from_record(const mbfio_points *targets, const mbfio_points *traces,
+                                            const mbfio_record *record, const mbfio_kernel *kernel,
+                                            const mbfio_options *options, mbfio_plan **plan);
+/* Writes the plan's copy of an MBFIO_TABLE_* to an array of the type and shape that it was given
+ * in.
+ */
+MBFIO_API int mbfio_plan_get_table(const mbfio_plan *plan, int table, void *values,
+                                   const int64_t *strides);
 MBFIO_API int mbfio_plan_get_info(const mbfio_plan *plan, int what, double *value);
 /* Text for people: the method, the reason, the error, the cost and the memory.  The plan owns it.
  */

@@ -14,6 +14,10 @@ module mbfio_c
   integer, parameter :: MBFIO_CHECK_AUTO = 0, MBFIO_CHECK_FULL = 1, MBFIO_CHECK_SAMPLE = 2
   integer, parameter :: MBFIO_LAYOUT_C = 0, MBFIO_LAYOUT_FORTRAN = 1
   integer, parameter :: MBFIO_FORWARD = 0, MBFIO_ADJOINT = 1
+  integer, parameter :: MBFIO_TYPE_DOUBLE = 0, MBFIO_TYPE_FLOAT = 1, &
+    MBFIO_TYPE_COMPLEX_DOUBLE = 2, MBFIO_TYPE_COMPLEX_FLOAT = 3
+  integer, parameter :: MBFIO_TABLE_DELAYS = 0, MBFIO_TABLE_WEIGHTS = 1, &
+    MBFIO_TABLE_SECOND_DELAYS = 2, MBFIO_TABLE_SECOND_WEIGHTS = 3
   integer, parameter :: MBFIO_INFO_INPUT_SIZE = 0, MBFIO_INFO_OUTPUT_SIZE = 1, &
     MBFIO_INFO_METHOD = 2, MBFIO_INFO_ERROR = 3, MBFIO_INFO_EVALUATIONS = 4, &
     MBFIO_INFO_BYTES = 5, MBFIO_INFO_THREADS = 6, MBFIO_INFO_FALLBACK = 7, &
@@ -113,6 +117,20 @@ module mbfio_c
       type(c_funptr), value :: amplitude
     end function
 
+    integer(c_int) function c_kernel_set_real_amplitude(kernel, amplitude, user) &
+        bind(c, name='mbfio_kernel_set_real_amplitude')
+      import
+      type(c_ptr), value :: kernel, user
+      type(c_funptr), value :: amplitude
+    end function
+
+    integer(c_int) function c_kernel_set_indexed_real_amplitude(kernel, amplitude, user) &
+        bind(c, name='mbfio_kernel_set_indexed_real_amplitude')
+      import
+      type(c_ptr), value :: kernel, user
+      type(c_funptr), value :: amplitude
+    end function
+
     integer(c_int) function c_kernel_set_thread_safe(kernel, thread_safe) &
         bind(c, name='mbfio_kernel_set_thread_safe')
       import
@@ -129,6 +147,82 @@ module mbfio_c
     subroutine c_kernel_destroy(kernel) bind(c, name='mbfio_kernel_destroy')
       import
       type(c_ptr), value :: kernel
+    end subroutine
+
+    integer(c_int) function c_kernel_create_table(delays, type, axes, shape, strides, kernel) &
+        bind(c, name='mbfio_kernel_create_table')
+      import
+      type(c_ptr), value :: delays
+      integer(c_int), value :: type, axes
+      integer(c_int64_t), intent(in) :: shape(*), strides(*)
+      type(c_ptr), intent(out) :: kernel
+    end function
+
+    integer(c_int) function c_kernel_set_weight_table(kernel, weights, type, axes, shape, strides) &
+        bind(c, name='mbfio_kernel_set_weight_table')
+      import
+      type(c_ptr), value :: kernel, weights
+      integer(c_int), value :: type, axes
+      integer(c_int64_t), intent(in) :: shape(*), strides(*)
+    end function
+
+    integer(c_int) function c_kernel_create_legs(first_stations, first, second_stations, second, &
+                                                 kernel) &
+        bind(c, name='mbfio_kernel_create_legs')
+      import
+      type(c_ptr), value :: first_stations, first, second_stations, second
+      type(c_ptr), intent(out) :: kernel
+    end function
+
+    integer(c_int) function c_kernel_set_support(kernel, targets, first, last) &
+        bind(c, name='mbfio_kernel_set_support')
+      import
+      type(c_ptr), value :: kernel
+      integer(c_int64_t), value :: targets
+      integer(c_int64_t), intent(in) :: first(*), last(*)
+    end function
+
+    integer(c_int) function c_record_create_samples(samples, t0, dt, record) &
+        bind(c, name='mbfio_record_create_samples')
+      import
+      integer(c_int64_t), value :: samples
+      real(c_double), value :: t0, dt
+      type(c_ptr), intent(out) :: record
+    end function
+
+    integer(c_int) function c_record_create_spectrum(count, frequencies, record) &
+        bind(c, name='mbfio_record_create_spectrum')
+      import
+      integer(c_int64_t), value :: count
+      real(c_double), intent(in) :: frequencies(*)
+      type(c_ptr), intent(out) :: record
+    end function
+
+    integer(c_int) function c_record_set_carrier(record, carrier) &
+        bind(c, name='mbfio_record_set_carrier')
+      import
+      type(c_ptr), value :: record
+      real(c_double), value :: carrier
+    end function
+
+    integer(c_int) function c_record_set_band(record, low, high) &
+        bind(c, name='mbfio_record_set_band')
+      import
+      type(c_ptr), value :: record
+      real(c_double), value :: low, high
+    end function
+
+    integer(c_int) function c_record_set_starts(record, count, t0) &
+        bind(c, name='mbfio_record_set_starts')
+      import
+      type(c_ptr), value :: record
+      integer(c_int64_t), value :: count
+      real(c_double), intent(in) :: t0(*)
+    end function
+
+    subroutine c_record_destroy(record) bind(c, name='mbfio_record_destroy')
+      import
+      type(c_ptr), value :: record
     end subroutine
 
     integer(c_int) function c_options_create(options) bind(c, name='mbfio_options_create')
@@ -228,6 +322,22 @@ module mbfio_c
       integer(c_int64_t), value :: samples
       real(c_double), value :: t0, dt, low, high
       type(c_ptr), intent(out) :: plan
+    end function
+
+    integer(c_int) function c_plan_create_from_record(targets, traces, record, kernel, options, &
+                                                      plan) &
+        bind(c, name='mbfio_plan_create_from_record')
+      import
+      type(c_ptr), value :: targets, traces, record, kernel, options
+      type(c_ptr), intent(out) :: plan
+    end function
+
+    integer(c_int) function c_plan_get_table(plan, table, values, strides) &
+        bind(c, name='mbfio_plan_get_table')
+      import
+      type(c_ptr), value :: plan, values
+      integer(c_int), value :: table
+      integer(c_int64_t), intent(in) :: strides(*)
     end function
 
     integer(c_int) function c_plan_get_info(plan, what, value) bind(c, name='mbfio_plan_get_info')

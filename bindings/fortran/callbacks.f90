@@ -1,9 +1,11 @@
   ! ---- Kernels, and the C callbacks that call the user's
 
-  ! Takes one phase and at most one amplitude. user, which needs the target attribute, and the
-  ! procedures must outlive every plan that is made from the kernel.
+  ! Takes one phase and at most one amplitude, for which a delay and sum also takes tables. user,
+  ! which needs the target attribute, and the procedures must outlive every plan that is made from
+  ! the kernel.
   function new_kernel(phase, amplitude, indexed_phase, indexed_amplitude, user, thread_safe, &
-                      cost) result(kernel)
+                      cost, real_amplitude, indexed_real_amplitude, delay_table, weight_table) &
+      result(kernel)
     procedure(mbfio_phase_fn), optional :: phase
     procedure(mbfio_amplitude_fn), optional :: amplitude
     procedure(mbfio_indexed_phase_fn), optional :: indexed_phase
@@ -11,6 +13,9 @@
     class(*), target, optional :: user
     logical, intent(in), optional :: thread_safe
     real(c_double), intent(in), optional :: cost
+    procedure(mbfio_phase_fn), optional :: real_amplitude
+    procedure(mbfio_indexed_phase_fn), optional :: indexed_real_amplitude
+    type(mbfio_table), intent(in), optional :: delay_table, weight_table
     type(mbfio_kernel) :: kernel
     if (present(phase)) kernel%phase => phase
     if (present(amplitude)) kernel%amplitude => amplitude
@@ -19,6 +24,10 @@
     if (present(user)) kernel%user => user
     if (present(thread_safe)) kernel%thread_safe = thread_safe
     if (present(cost)) kernel%cost = cost
+    if (present(real_amplitude)) kernel%real_amplitude => real_amplitude
+    if (present(indexed_real_amplitude)) kernel%indexed_real_amplitude => indexed_real_amplitude
+    if (present(delay_table)) kernel%delay_table = delay_table
+    if (present(weight_table)) kernel%weight_table = weight_table
   end function
 
   recursive subroutine create_kernel(kernel, state, handle, stat, errmsg)
@@ -29,18 +38,35 @@
     character(*), intent(inout), optional :: errmsg
     integer(c_int) :: status
     handle = c_null_ptr
-    if (associated(kernel%phase) .eqv. associated(kernel%indexed_phase)) then
-      call refuse('kernel needs exactly one of phase and indexed_phase', stat, errmsg)
+    if (count([associated(kernel%phase), associated(kernel%indexed_phase), &
+               kernel%delay_table%axes > 0]) /= 1) then
+      call refuse('kernel needs exactly one of phase, indexed_phase and delay_table', stat, errmsg)
       return
-    else if (associated(kernel%amplitude) .and. associated(kernel%indexed_amplitude)) then
-      call refuse('kernel has both amplitude and indexed_amplitude; give one', stat, errmsg)
+    else if (count([associated(kernel%amplitude), associated(kernel%indexed_amplitude), &
+                    associated(kernel%real_amplitude), associated(kernel%indexed_real_amplitude), &
+                    kernel%weight_table%axes > 0]) > 1) then
+      call refuse('kernel has more than one amplitude or weight_table; give one', stat, errmsg)
       return
     end if
-    if (associated(kernel%phase)) then
-      status = c_kernel_create(c_funloc(call_phase), state, handle)
-    else
-      status = c_kernel_create_indexed(c_funloc(call_indexed_phase), state, handle)
-    end if
+    associate (delays => kernel%delay_table, weights => kernel%weight_table)
+      if (associated(kernel%phase)) then
+        status = c_kernel_create(c_funloc(call_phase), state, handle)
+      else if (associated(kernel%indexed_phase)) then
+        status = c_kernel_create_indexed(c_funloc(call_indexed_phase), state, handle)
+      else
+        status = c_kernel_create_table(delays%values, delays%type, delays%axes, &
+                                       reversed(delays, delays%shape), &
+                                       reversed(delays, delays%strides), handle)
+      end if
+      if (status == MBFIO_OK .and. weights%axes > 0) &
+        status = c_kernel_set_weight_table(handle, weights%values, weights%type, weights%axes, &
+                                           reversed(weights, weights%shape), &
+                                           reversed(weights, weights%strides))
+    end associate
+    if (status == MBFIO_OK .and. associated(kernel%real_amplitude)) &
+      status = c_kernel_set_real_amplitude(handle, c_funloc(call_real_amplitude), state)
+    if (status == MBFIO_OK .and. associated(kernel%indexed_real_amplitude)) status = &
+      c_kernel_set_indexed_real_amplitude(handle, c_funloc(call_indexed_real_amplitude), state)
     if (status == MBFIO_OK .and. associated(kernel%amplitude)) &
       status = c_kernel_set_amplitude(handle, c_funloc(call_amplitude), state)
     if (status == MBFIO_OK .and. associated(kernel%indexed_amplitude)) &
@@ -79,11 +105,31 @@
     integer(c_int64_t), value :: nx, nxi
     real(c_double), intent(in) :: x(nx, *), xi(nxi, *)
     real(c_double), intent(out) :: phi(nxi, nx)
+    call_phase = call_for_reals(.true., user, nx, x, nxi, xi, phi)
+  end function
+
+  recursive integer(c_int) function call_real_amplitude(user, nx, x, nxi, xi, a) bind(c, name='')
+    type(c_ptr), value :: user
+    integer(c_int64_t), value :: nx, nxi
+    real(c_double), intent(in) :: x(nx, *), xi(nxi, *)
+    real(c_double), intent(out) :: a(nxi, nx)
+    call_real_amplitude = call_for_reals(.false., user, nx, x, nxi, xi, a)
+  end function
+
+  recursive integer(c_int) function call_for_reals(of_phase, user, nx, x, nxi, xi, values)
+    logical, intent(in) :: of_phase
+    type(c_ptr), intent(in) :: user
+    integer(c_int64_t), intent(in) :: nx, nxi
+    real(c_double), intent(in) :: x(nx, *), xi(nxi, *)
+    real(c_double), intent(out) :: values(nxi, nx)
     type(plan_state), pointer :: state
     type(mbfio_context) :: context
+    procedure(mbfio_phase_fn), pointer :: fill
     call enter(user, state, context)
-    call state%kernel%phase(x(:, :state%targets%dim), xi(:, :state%sources%dim), phi, context)
-    call_phase = context%stat
+    fill => state%kernel%real_amplitude
+    if (of_phase) fill => state%kernel%phase
+    call fill(x(:, :state%targets%dim), xi(:, :state%sources%dim), values, context)
+    call_for_reals = context%stat
   end function
 
   recursive integer(c_int) function call_amplitude(user, nx, x, nxi, xi, a) bind(c, name='')
@@ -103,14 +149,34 @@
     integer(c_int64_t), value :: nx, nxi
     integer(c_int64_t), intent(in) :: x(nx), xi(nxi)
     real(c_double), intent(out) :: phi(nxi, nx)
+    call_indexed_phase = call_indexed_for_reals(.true., user, x, xi, phi)
+  end function
+
+  recursive integer(c_int) function call_indexed_real_amplitude(user, nx, x, nxi, xi, a) &
+      bind(c, name='')
+    type(c_ptr), value :: user
+    integer(c_int64_t), value :: nx, nxi
+    integer(c_int64_t), intent(in) :: x(nx), xi(nxi)
+    real(c_double), intent(out) :: a(nxi, nx)
+    call_indexed_real_amplitude = call_indexed_for_reals(.false., user, x, xi, a)
+  end function
+
+  recursive integer(c_int) function call_indexed_for_reals(of_phase, user, x, xi, values)
+    logical, intent(in) :: of_phase
+    type(c_ptr), intent(in) :: user
+    integer(c_int64_t), intent(in) :: x(:), xi(:)
+    real(c_double), intent(out) :: values(:, :)
     type(plan_state), pointer :: state
     type(mbfio_context) :: context
+    procedure(mbfio_indexed_phase_fn), pointer :: fill
     integer(c_int64_t), allocatable :: i(:, :), j(:, :)
     call enter(user, state, context)
+    fill => state%kernel%indexed_real_amplitude
+    if (of_phase) fill => state%kernel%indexed_phase
     call per_axis(x, state%targets, i, context%stat)
     call per_axis(xi, state%sources, j, context%stat)
-    if (context%stat == 0) call state%kernel%indexed_phase(i, j, phi, context)
-    call_indexed_phase = context%stat
+    if (context%stat == 0) call fill(i, j, values, context)
+    call_indexed_for_reals = context%stat
   end function
 
   recursive integer(c_int) function call_indexed_amplitude(user, nx, x, nxi, xi, a) &

@@ -7,62 +7,12 @@
     integer, intent(out) :: stat
     character(*), intent(inout), optional :: errmsg
     type(mbfio_options), intent(in), optional :: options
-    call create_between(plan, targets, 'sources', sources, kernel, stat, errmsg, options)
-  end subroutine
-
-  ! u(x) = sum_s w(x, s) d_s(T(x, s)) for real traces d(k, s) at the times t0 + (k - 1) dt. The
-  ! kernel's phase is the delay T, and its amplitude the real weight w. The frequencies from band(1)
-  ! to band(2) pass unchanged; by default those up to 0.8 of Nyquist.
-  recursive subroutine delay_and_sum_int64(plan, targets, traces, samples, dt, kernel, stat, &
-                                           errmsg, options, t0, band)
-    type(mbfio_plan), intent(out) :: plan
-    type(mbfio_points), intent(in) :: targets, traces
-    integer(c_int64_t), intent(in) :: samples
-    real(c_double), intent(in) :: dt
-    type(mbfio_kernel), intent(in) :: kernel
-    integer, intent(out) :: stat
-    character(*), intent(inout), optional :: errmsg
-    type(mbfio_options), intent(in), optional :: options
-    real(c_double), intent(in), optional :: t0, band(2)
-    type(record) :: time
-    time = record(samples=samples, dt=dt)
-    if (present(t0)) time%t0 = t0
-    if (present(band)) time%band = band
-    call create_between(plan, targets, 'traces', traces, kernel, stat, errmsg, options, time)
-  end subroutine
-
-  recursive subroutine delay_and_sum_int32(plan, targets, traces, samples, dt, kernel, stat, &
-                                           errmsg, options, t0, band)
-    type(mbfio_plan), intent(out) :: plan
-    type(mbfio_points), intent(in) :: targets, traces
-    integer(c_int32_t), intent(in) :: samples
-    real(c_double), intent(in) :: dt
-    type(mbfio_kernel), intent(in) :: kernel
-    integer, intent(out) :: stat
-    character(*), intent(inout), optional :: errmsg
-    type(mbfio_options), intent(in), optional :: options
-    real(c_double), intent(in), optional :: t0, band(2)
-    call delay_and_sum_int64(plan, targets, traces, int(samples, c_int64_t), dt, kernel, stat, &
-                             errmsg, options, t0, band)
-  end subroutine
-
-  ! Messages call the sources `name`.
-  recursive subroutine create_between(plan, targets, name, sources, kernel, stat, errmsg, options, &
-                                      time)
-    type(mbfio_plan), intent(out) :: plan
-    type(mbfio_points), intent(in) :: targets, sources
-    character(*), intent(in) :: name
-    type(mbfio_kernel), intent(in) :: kernel
-    integer, intent(out) :: stat
-    character(*), intent(inout), optional :: errmsg
-    type(mbfio_options), intent(in), optional :: options
-    type(record), intent(in), optional :: time
     type(c_ptr) :: c_targets, c_sources
     c_sources = c_null_ptr
     call create_points('targets', targets, c_targets, stat, errmsg)
-    if (stat == MBFIO_OK) call create_points(name, sources, c_sources, stat, errmsg)
+    if (stat == MBFIO_OK) call create_points('sources', sources, c_sources, stat, errmsg)
     if (stat == MBFIO_OK) call create_plan(plan, targets%side, sources%side, kernel, stat, errmsg, &
-                                           options, c_targets, c_sources, time)
+                                           options, c_targets, c_sources)
     call c_points_destroy(c_targets)
     call c_points_destroy(c_sources)
   end subroutine
@@ -90,18 +40,14 @@
     call periodic_int64(plan, int(shape, c_int64_t), kernel, stat, errmsg, options)
   end subroutine
 
-  ! Without point sets, the plan is periodic. With a time axis, it delays and sums.
-  recursive subroutine create_plan(plan, targets, sources, kernel, stat, errmsg, options, &
-                                   c_targets, c_sources, time)
+  ! Gives a plan what its callbacks need.
+  recursive subroutine start_plan(plan, targets, sources, kernel, stat, errmsg, options)
     type(mbfio_plan), intent(out) :: plan
     type(side), intent(in) :: targets, sources
     type(mbfio_kernel), intent(in) :: kernel
     integer, intent(out) :: stat
     character(*), intent(inout), optional :: errmsg
     type(mbfio_options), intent(in), optional :: options
-    type(c_ptr), intent(in), optional :: c_targets, c_sources
-    type(record), intent(in), optional :: time
-    type(c_ptr) :: c_kernel, c_options
     allocate (plan%state, stat=stat)
     call report_allocation('the plan', stat, errmsg)
     if (stat /= MBFIO_OK) return
@@ -109,16 +55,26 @@
     plan%state%sources = sources
     plan%state%kernel = kernel
     if (present(options)) plan%state%options = options
+  end subroutine
+
+  ! Without point sets, the plan is periodic.
+  recursive subroutine create_plan(plan, targets, sources, kernel, stat, errmsg, options, &
+                                   c_targets, c_sources)
+    type(mbfio_plan), intent(out) :: plan
+    type(side), intent(in) :: targets, sources
+    type(mbfio_kernel), intent(in) :: kernel
+    integer, intent(out) :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(mbfio_options), intent(in), optional :: options
+    type(c_ptr), intent(in), optional :: c_targets, c_sources
+    type(c_ptr) :: c_kernel, c_options
+    c_kernel = c_null_ptr
     c_options = c_null_ptr
-    call create_kernel(kernel, c_loc(plan%state), c_kernel, stat, errmsg)
+    call start_plan(plan, targets, sources, kernel, stat, errmsg, options)
+    if (stat == MBFIO_OK) call create_kernel(kernel, c_loc(plan%state), c_kernel, stat, errmsg)
     if (stat == MBFIO_OK) &
       call create_options(plan%state%options, c_loc(plan%state), c_options, stat, errmsg)
-    if (stat == MBFIO_OK .and. present(time)) then
-      plan%state%time = time
-      call report(c_plan_create_delay_and_sum(c_targets, c_sources, time%samples, time%t0, &
-                                              time%dt, time%band(1), time%band(2), c_kernel, &
-                                              c_options, plan%handle), stat, errmsg)
-    else if (stat == MBFIO_OK .and. present(c_targets)) then
+    if (stat == MBFIO_OK .and. present(c_targets)) then
       call report(c_plan_create(c_targets, c_sources, c_kernel, c_options, plan%handle), &
                   stat, errmsg)
     else if (stat == MBFIO_OK) then
@@ -198,5 +154,7 @@
     type(mbfio_plan), intent(inout) :: plan
     call c_plan_destroy(plan%handle)
     plan%handle = c_null_ptr
-    if (associated(plan%state)) deallocate (plan%state)
+    if (.not. associated(plan%state)) return
+    if (associated(plan%state%legs)) deallocate (plan%state%legs)
+    deallocate (plan%state)
   end subroutine

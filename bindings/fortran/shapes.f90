@@ -24,12 +24,12 @@
                   '; use MBFIO_FORWARD or MBFIO_ADJOINT', stat, errmsg)
       return
     end if
-    samples = plan%state%time%samples
-    if (holds == 'real' .and. samples == 0) then
+    samples = plan%state%trace_values
+    if (holds == 'real' .and. .not. plan%state%real) then
       call refuse(name//' is real; give complex arrays to this plan', stat, errmsg)
       return
-    else if (holds == 'complex' .and. samples > 0) then
-      call refuse(name//' is complex; give real arrays to a delay-and-sum plan', stat, errmsg)
+    else if (holds == 'complex' .and. plan%state%real) then
+      call refuse(name//' is complex; give real arrays to a plan for real traces', stat, errmsg)
       return
     end if
     points => plan%state%targets
@@ -98,7 +98,7 @@
     stat = MBFIO_OK
     last = product(plan%state%targets%extents)
     if (direction == MBFIO_ADJOINT) &
-      last = product(plan%state%sources%extents)*max(plan%state%time%samples, 1_c_int64_t)
+      last = product(plan%state%sources%extents)*max(plan%state%trace_values, 1_c_int64_t)
     if (size(indices, kind=c_int64_t) /= room) then
       call refuse('indices and output have the sizes '// &
                   trim(listed([size(indices, kind=c_int64_t), room]))//'; make them equal', &

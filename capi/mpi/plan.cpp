@@ -93,7 +93,7 @@ void create(MPI_Comm comm, Side targets, Side sources, const mbfio_kernel *kerne
     const Options chosen = shared_options(options, processes);
     const Problem problem{required(targets.points, "targets")->value.with_layout(chosen.layout),
                           required(sources.points, "sources")->value.with_layout(chosen.layout),
-                          required(kernel, "kernel")->value, common_instruction_set(processes)};
+                          callbacks_of(kernel), common_instruction_set(processes)};
     processes.require_same(text(problem.has_amplitude(), problem.indexed(), problem.thread_safe(),
                                 problem.callback_cost()),
                            "kernel",

@@ -22,15 +22,16 @@ struct Span {
   }
 };
 
-Span recorded_times(const Record &record, Index /*trace*/) {
-  return {record.t0(), record.t0() + record.dt() * static_cast<double>(record.samples() - 1)};
+Span recorded_times(const Record &record, Index trace) {
+  const double start = record.start(trace);
+  return {start, start + record.dt() * static_cast<double>(record.values() - 1)};
 }
 
 }  // namespace
 
 std::optional<std::string> delays_outside_record(const Problem &problem, const KernelSample &known,
                                                  Team &team) {
-  if (problem.record() == nullptr) return std::nullopt;
+  if (problem.record() == nullptr || !problem.record()->is_sampled()) return std::nullopt;
   Span delays;
   Span records;
   const auto meets_record = [&](const KernelSample &block) {

@@ -9,6 +9,7 @@
 #include "problem/direct_sum.h"
 #include "problem/record.h"
 #include "problem/spectrum.h"
+#include "problem/trace_sum.h"
 #include "support/buffer.h"
 #include "support/error.h"
 #include "support/platform/machine.h"
@@ -85,7 +86,7 @@ void Plan::apply_in(Direction direction, Index count, const U *input, U *output)
       spectrum(problem_, direction, out + v * arrays.outputs, in, team);
     }
   };
-  const Index batch = batch_size(options_.memory_limit - summary_.bytes,
+  const Index batch = batch_size(summary_.method, options_.memory_limit - summary_.bytes,
                                  choice_.method->cost().work_bytes + vector_bytes(problem_));
   arrays.apply<T, U>(count, input, output, batch, summary_.evaluations, problem_.processes(), team,
                      work);
@@ -99,10 +100,8 @@ void Plan::exact_sums(Direction direction, const double *in, std::span<const Ind
                       double *out, Team &team) const {
   team.begin_stage(1, static_cast<double>(indices.size()) *
                           static_cast<double>(problem_.inputs(direction).size()));
-  if (const Record *record = problem_.record()) {
-    return exact_delay_and_sum(problem_, *record, direction, {0, problem_.sources().size()}, in,
-                               indices, out, team);
-  }
+  if (problem_.record() != nullptr)
+    return exact_delay_and_sum(problem_, direction, in, indices, out, team);
   const Selection all = problem_.inputs(direction);
   const Selection some(problem_.outputs(direction), indices);
   const bool forward = direction == Direction::forward;

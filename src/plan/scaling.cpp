@@ -98,10 +98,10 @@ template void Vectors::apply(Index, const float *, float *, Index, double, const
 template void Vectors::apply(Index, const double *, double *, Index, double, const Processes &,
                              Team &, const std::function<void(Index, double *, double *)> &) const;
 
-Index batch_size(double spare_memory, double bytes) {
-  // More share little more, and cost memory.
-  constexpr double kLargestBatch = 8;
-  return 1 + static_cast<Index>(std::min(spare_memory / bytes, kLargestBatch - 1));
+Index batch_size(int method, double spare_memory, double bytes) {
+  // More share little more, and cost memory. The stack has lanes for 16 frames.
+  const double largest = method == MBFIO_METHOD_STACK ? 16 : 8;
+  return 1 + static_cast<Index>(std::min(spare_memory / bytes, largest - 1));
 }
 
 double relative_size(double miss, double norm) {

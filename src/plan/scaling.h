@@ -59,7 +59,7 @@ int excess_exponent(double size) {
 }
 
 // How many vectors go through a method together, if each beyond the first takes `bytes` more.
-Index batch_size(double spare_memory, double bytes);
+Index batch_size(int method, double spare_memory, double bytes);
 
 // The ratio of two norms, of which either may be 0.
 double relative_size(double miss, double norm);

@@ -112,8 +112,7 @@ class Search {
   // What the memory limit must hold beside a method. A block's points are counted by its maker.
   double other_bytes() const {
     const Problem &problem = task_.problem;
-    return vector_bytes(problem) +
-           (task_.depth > 0 ? 0 : problem.targets().bytes() + problem.sources().bytes());
+    return vector_bytes(problem) + (task_.depth > 0 ? 0 : problem.bytes());
   }
   bool fits(const Candidate &candidate) const {
     return other_bytes() + candidate.recipe.forecast.bytes <= task_.request.memory_limit;

@@ -21,8 +21,7 @@ Summary summarise(const Problem &problem, const Options &options, const Choice &
   const Method &method = *choice.method;
   const Cost cost = method.cost();
   const Record *record = problem.record();
-  const double bytes = problem.targets().bytes() + problem.sources().bytes() + cost.plan_bytes +
-                       cost.work_bytes + vector_bytes(problem);
+  const double bytes = problem.bytes() + cost.plan_bytes + cost.work_bytes + vector_bytes(problem);
   const std::string remark =
       record != nullptr
           ? ""
@@ -30,9 +29,9 @@ Summary summarise(const Problem &problem, const Options &options, const Choice &
                  " of the direct sum's modelled time");
   require_memory(bytes, options.memory_limit, "the plan (" + sides + ")");
   Summary summary{.inputs = problem.own_inputs(Direction::forward).size() *
-                            (record != nullptr ? record->samples() : 1),
+                            (record != nullptr ? record->values() : 1),
                   .outputs = problem.own_outputs(Direction::forward).size(),
-                  .is_real = record != nullptr,
+                  .is_real = record != nullptr && record->is_real(),
                   .method = method.id(),
                   .error = choice.error,
                   .evaluations = method.own_evaluations(),

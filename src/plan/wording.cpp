@@ -26,8 +26,7 @@ bool starts_word(const std::string &message, std::size_t at) {
 
 }  // namespace
 
-std::string in_callers_words(const Problem &problem, std::string message) {
-  if (problem.record() == nullptr) return message;
+std::string in_words_of_delays(std::string message) {
   for (const auto &[ours, theirs] : kDelayWords) {
     for (std::size_t at = 0; (at = message.find(ours, at)) != std::string::npos; ++at) {
       if (starts_word(message, at)) message.replace(at, ours.size(), theirs);
@@ -36,13 +35,17 @@ std::string in_callers_words(const Problem &problem, std::string message) {
   return message;
 }
 
+std::string in_callers_words(const Problem &problem, const std::string &message) {
+  return problem.record() != nullptr ? in_words_of_delays(message) : message;
+}
+
 std::string input_place(const Problem &problem, Layout layout, Direction direction, Index count,
                         Index flat) {
   // A process holds a flat part of each vector.
   if (!problem.processes().alone()) return text("[", flat, "]");
   const PointSet &points = problem.inputs(direction);
   const bool has_samples = problem.record() != nullptr && direction == Direction::forward;
-  const Index samples = has_samples ? problem.record()->samples() : 1;
+  const Index samples = has_samples ? problem.record()->values() : 1;
   std::string place = points.place(flat / samples % points.size());
   const auto add = [&](Index index, bool in_front) {
     place = in_front ? text(index, ", ", place) : text(place, ", ", index);

@@ -10,7 +10,8 @@
 namespace mbfio {
 
 // A delay and sum speaks of delays, weights and traces.
-std::string in_callers_words(const Problem &problem, std::string message);
+std::string in_callers_words(const Problem &problem, const std::string &message);
+std::string in_words_of_delays(std::string message);
 
 // Runs one call of a plan, and rewords its failure.
 template <class Call>

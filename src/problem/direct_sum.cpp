@@ -141,7 +141,7 @@ class PanelProduct {
     loops_.phasors(terms_, n, values, re, re + n);
     if (problem_.has_amplitude()) {
       problem_.amplitude(x, xi, reinterpret_cast<Complex *>(values));
-      loops_.weigh(n, values, 0, re, re + n);
+      loops_.weigh(n, values, re, re + n);
     }
     team_.advance(static_cast<double>(n));
     return re;

@@ -6,6 +6,8 @@
 #include <limits>
 #include <utility>
 
+#include "problem/delay_form.h"
+#include "problem/record.h"
 #include "problem/user_points.h"
 #include "support/buffer.h"
 #include "support/error.h"
@@ -23,8 +25,6 @@ namespace {
 constexpr Index kMostPairs = Index{1} << 20;
 // A NaN that no arithmetic makes, so that a result left unwritten can be told apart.
 constexpr std::uint64_t kUnwritten = 0x7ff8'6d62'6669'6f00;
-// A double this large holds no fraction of a cycle.
-constexpr double kLargestPhase = 0x1p51;
 
 std::string site_text(const char *symbol, const char *name, const PointSet &points,
                       const Sites &sites, Index i) {
@@ -62,9 +62,16 @@ Problem::Problem(const PointSet &targets, const PointSet &sources, const Kernel 
                  const simd::InstructionSet &isa, bool periodic)
     : targets_(targets), sources_(sources), kernel_(kernel), isa_(&isa), periodic_(periodic) {}
 
-Problem Problem::with_record(std::shared_ptr<const Record> record) const {
+Problem Problem::with_record(std::shared_ptr<const Record> record, bool of_stations) const {
   Problem other = *this;
   other.record_ = std::move(record);
+  other.of_stations_ = of_stations;
+  return other;
+}
+
+Problem Problem::with_form(std::shared_ptr<const DelayForm> form) const {
+  Problem other = *this;
+  other.form_ = std::move(form);
   return other;
 }
 
@@ -157,9 +164,12 @@ double Problem::pairs() const {
   return static_cast<double>(targets().size()) * static_cast<double>(sources().size());
 }
 
+double Problem::bytes() const {
+  return targets().bytes() + sources().bytes() + (form_ ? form_->bytes() : 0);
+}
+
 bool Problem::indexed() const {
-  return !model_ && (kernel_.phase.by_indices != nullptr ||
-                     (has_amplitude() && kernel_.amplitude.by_indices != nullptr));
+  return !model_ && (kernel_.phase.by_index() || (has_amplitude() && kernel_.amplitude.by_index()));
 }
 
 bool Problem::has_values_between_targets() const {
@@ -177,13 +187,23 @@ std::string Problem::place(const Sites &x, Index i, const Sites &xi, Index j) co
 
 std::string Problem::users_place(const Sites &x, Index i, const Sites &xi, Index j) const {
   return text("at ", site_text("x", "target", (swapped_ ? sources_ : targets_).users, x, i), ", ",
-              site_text("xi", "source", (swapped_ ? targets_ : sources_).users, xi, j));
+              site_text("xi", of_stations_ ? "station" : "source",
+                        (swapped_ ? targets_ : sources_).users, xi, j));
+}
+
+// A delay of any size only reads the zeros beyond its samples.
+double Problem::phase_limit() const {
+  return record_ && record_->is_sampled() ? std::numeric_limits<double>::infinity() : kLargestPhase;
 }
 
 double Problem::phase(const Sites &x, const Sites &xi, double *out) const {
   const double top = evaluate({kernel_.phase, "phase", 1}, x, xi, out);
-  // A delay of any size only reads the zeros beyond its record.
-  if (top >= kLargestPhase && !record_) {
+  if (top >= phase_limit() && record_) {
+    fail(MBFIO_ERROR_ACCURACY, "the delay reaches ", top,
+         ", and a spectrum has no end beyond which that would read 0; give such pairs a weight of "
+         "0");
+  }
+  if (top >= phase_limit()) {
     fail(MBFIO_ERROR_ACCURACY, "the phase reaches ", top, " cycles, so its rounding floor is ",
          kTwoPi * top * 0x1p-52, " and no tolerance can be met; subtract its constant part");
   }
@@ -233,9 +253,13 @@ double Problem::call_in_parts(const Function &f, const Sites &x, const Sites &xi
 
 double Problem::call(const Function &f, const Sites &x, const Sites &xi, double *out) const {
   double top = call_unchecked(f, x, xi, out);
-  const double largest = record_ ? std::numeric_limits<double>::infinity() : kLargestPhase;
+  const double largest = phase_limit();
   if (!(top < largest) && f.width == 1 && kernel_.amplitude.given()) {
     top = clear_unused_phases(x, xi, largest, out);
+  }
+  if (!(f.width == 1 ? top < largest : std::isfinite(top)) && kernel_.excuse) {
+    kernel_.excuse(f.width == 1, x, xi, out);
+    top = loops<double>().max_abs(x.count * xi.count * f.width, out);
   }
   if (!std::isfinite(top)) refuse_result(f, x, xi, out);
   return top;
@@ -245,7 +269,7 @@ double Problem::clear_unused_phases(const Sites &x, const Sites &xi, double larg
                                     double *out) const {
   // An amplitude by index says nothing between the points.
   const Index n = x.count * xi.count;
-  if (kernel_.amplitude.by_indices == nullptr || !(x.indices.empty() || xi.indices.empty())) {
+  if (!kernel_.amplitude.by_index() || !(x.indices.empty() || xi.indices.empty())) {
     Buffer<Complex> amplitudes(n);
     call({kernel_.amplitude, "amplitude", 2}, x, xi, reinterpret_cast<double *>(amplitudes.data()));
     for (Index i = 0; i < n; ++i) {
@@ -258,11 +282,15 @@ double Problem::clear_unused_phases(const Sites &x, const Sites &xi, double larg
 double Problem::call_unchecked(const Function &f, const Sites &x, const Sites &xi,
                                double *out) const {
   const Callback &c = f.callback;
-  if (c.by_indices != nullptr && (x.indices.empty() || xi.indices.empty())) {
+  if (c.by_index() && (x.indices.empty() || xi.indices.empty())) {
     fail(MBFIO_ERROR_INTERNAL, "a method asked for an indexed ", f.name, " between its points");
   }
   const Index n = x.count * xi.count * f.width;
-  loops<double>().fill(n, std::bit_cast<double>(kUnwritten), out);
+  if (c.values) {
+    c.values->fill(x, xi, static_cast<int>(f.width), out);
+    return loops<double>().max_abs(n, out);
+  }
+  loops<double>().fill(c.real ? n / 2 : n, std::bit_cast<double>(kUnwritten), out);
   const int status =
       c.by_indices != nullptr
           ? c.by_indices(c.user, x.count, x.indices.data(), xi.count, xi.indices.data(), out)
@@ -272,6 +300,10 @@ double Problem::call_unchecked(const Function &f, const Sites &x, const Sites &x
     fail(MBFIO_ERROR_CALLBACK, "the ", f.name, " callback returned ", status, " for a block of ",
          x.count, " x ", xi.count, " pairs that starts ", users_place(x, 0, xi, 0),
          "; it must return 0 to go on");
+  }
+  for (Index i = c.real ? n / 2 - 1 : -1; i >= 0; --i) {
+    out[2 * i] = out[i];
+    out[2 * i + 1] = 0;
   }
   return loops<double>().max_abs(n, out);
 }

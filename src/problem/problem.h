@@ -13,22 +13,44 @@
 
 namespace mbfio {
 
+class DelayForm;
 class Record;
+
+// A double this large holds no fraction of a cycle.
+inline constexpr double kLargestPhase = 0x1p51;
+
+// Phases or amplitudes that the library works out itself, from a table or from another problem.
+class Values {
+ public:
+  Values() = default;
+  Values(const Values &) = delete;
+  Values &operator=(const Values &) = delete;
+  virtual ~Values() = default;
+
+  virtual bool by_index() const = 0;
+  // Fills a block as a callback does, with `width` doubles for each pair.
+  virtual void fill(const Sites &x, const Sites &xi, int width, double *out) const = 0;
+};
 
 // A user's phase or amplitude, by coordinates or by indices.
 struct Callback {
   mbfio_phase_fn by_coordinates = nullptr;
   mbfio_indexed_fn by_indices = nullptr;
   void *user = nullptr;
+  bool real = false;  // an amplitude that writes one double for each pair
+  std::shared_ptr<const Values> values{};
 
-  bool given() const { return by_coordinates != nullptr || by_indices != nullptr; }
+  bool given() const { return by_coordinates != nullptr || by_indices != nullptr || values; }
+  bool by_index() const { return by_indices != nullptr || (values && values->by_index()); }
 };
 
 struct Kernel {
-  Callback phase;
-  Callback amplitude;
+  Callback phase{};
+  Callback amplitude{};
   bool thread_safe = false;
   double cost = 1;  // of a callback, relative to a compiled formula
+  // Gets a block with a value that would be refused, and clears those that nothing will use.
+  std::function<void(bool of_phase, const Sites &x, const Sites &xi, double *out)> excuse{};
 };
 
 // A callback gave NaN or Inf at a point that is not the user's, which another method may not need.
@@ -47,8 +69,9 @@ class Problem {
           const simd::InstructionSet &isa, bool periodic = false);
 
   // The delay and sum of traces that hold such a record. The phase is then the delay, the amplitude
-  // the weight, and the sources are the traces.
-  Problem with_record(std::shared_ptr<const Record> record) const;
+  // the weight, and the sources are the traces, or else the stations of one of two legs.
+  Problem with_record(std::shared_ptr<const Record> record, bool of_stations = false) const;
+  Problem with_form(std::shared_ptr<const DelayForm> form) const;
   // The conjugate transpose, as a problem of its own.
   Problem swapped() const;
   Problem without_amplitude() const;
@@ -101,6 +124,10 @@ class Problem {
   double callback_cost() const { return kernel_.cost; }
   bool periodic() const { return periodic_; }
   const Record *record() const { return record_.get(); }  // null but for a delay and sum
+  const std::shared_ptr<const Record> &shared_record() const { return record_; }
+  const DelayForm *form() const { return form_.get(); }  // likewise
+  // Of the points, and of what the form holds.
+  double bytes() const;
 
   const simd::InstructionSet &isa() const { return *isa_; }
   template <class T>
@@ -139,6 +166,7 @@ class Problem {
   double call_in_parts(const Function &f, const Sites &x, const Sites &xi, double *out) const;
   double call(const Function &f, const Sites &x, const Sites &xi, double *out) const;
   double call_unchecked(const Function &f, const Sites &x, const Sites &xi, double *out) const;
+  double phase_limit() const;
   double clear_unused_phases(const Sites &x, const Sites &xi, double largest, double *out) const;
   [[noreturn]] void refuse_result(const Function &f, const Sites &x, const Sites &xi,
                                   const double *out) const;
@@ -155,6 +183,8 @@ class Problem {
   std::shared_ptr<WorkMeter> meter_;
   std::shared_ptr<const Model> model_;
   std::shared_ptr<const Record> record_;
+  std::shared_ptr<const DelayForm> form_;
+  bool of_stations_ = false;
 };
 
 }  // namespace mbfio

@@ -1,82 +1,83 @@
 #include "problem/record.h"
 
 #include <cmath>
-#include <numbers>
+#include <limits>
 
 #include "support/error.h"
 
 namespace mbfio {
 namespace {
 
-using std::numbers::pi;
-
 constexpr double kNyquist = 0.5;
 constexpr double kDefaultTop = 0.8;  // of the Nyquist frequency
-// The width of an edge, as a share of the band, and the least that the Nyquist frequency leaves it.
-constexpr double kEdgeShare = 0.25;
-constexpr double kNarrowestEdge = 0.01;
-// An error function reaches its limits to 1e-12 within this many times its scale.
-constexpr double kEdgeScales = 10;
+// This margin admits an edge of the band that was rounded past its limit.
+constexpr double kEdgeRounding = 5e-7;
 constexpr double kLongestPeriod = 0x1p28;
+constexpr double kHighestZone = 1e6;
 constexpr double kRounding = 1e-17;
-
-std::string site_text(const Sites &sites, Index i) {
-  return sites.indices.empty() ? text("coordinate ", sites.at(0, i), sites.dim > 1 ? ", ..." : "")
-                               : text("index ", sites.indices[i]);
-}
-
-double gaussian_reach(double share) { return std::sqrt(-std::log(share)); }
 
 }  // namespace
 
-Record::Record(Index samples, double t0, double dt, double low, double high)
-    : samples_(samples), t0_(t0), dt_(dt), low_(low), high_(high) {
-  if (!std::isfinite(t0)) fail(MBFIO_ERROR_ARGUMENT, "t0 is ", t0, "; use a finite time");
-  if (!(dt >= 1e-100 && dt <= 1e100)) {
-    fail(MBFIO_ERROR_ARGUMENT, "dt is ", dt, "; use a positive interval, from 1e-100 to 1e100");
+Record::Record(Given given) : given_(std::move(given)) {
+  if (is_real()) {
+    pass_real_band();
+  } else if (is_sampled()) {
+    pass_complex_band();
   }
-  if (low == 0 && high == 0) high_ = kDefaultTop * kNyquist / dt;
-  // The margin admits a Nyquist frequency that was rounded upwards.
-  if (!(low_ >= 0 && low_ < high_ && high_ * dt <= kNyquist * (1 + 1e-6))) {
+}
+
+void Record::pass_real_band() {
+  if (!given_.band) given_.band = {0, kDefaultTop * kNyquist / dt()};
+  const auto [low, high] = *given_.band;
+  const double zone = nyquist_zone(low * dt(), high * dt());
+  if (!(low >= 0 && low < high && zone < kHighestZone &&
+        low * dt() >= zone * kNyquist - kEdgeRounding &&
+        high * dt() <= (zone + 1) * kNyquist + kEdgeRounding)) {
     fail(MBFIO_ERROR_ARGUMENT, "the band is from ", low, " to ", high,
-         "; use 0 <= low < high <= ", kNyquist / dt, ", which is the Nyquist frequency 0.5 / dt");
+         "; use 0 <= low < high <= ", kNyquist / dt(),
+         ", which is the Nyquist frequency 0.5 / dt, or a band between two neighbouring multiples "
+         "of that");
   }
-  // The upper edge ends before the first image of the band begins.
-  const double width =
-      std::min(kEdgeShare * (high_ - low_) * dt, std::max(1 - 2 * high_ * dt, kNarrowestEdge));
-  lower_edge_ = std::max(0.0, low_ * dt - width / 2);
-  upper_edge_ = high_ * dt + width / 2;
-  softness_ = width / kEdgeScales;
+  filter_ = Filter::of_real(low * dt(), high * dt());
 }
 
-double Record::filter(double time) const {
-  const double x = pi * (upper_edge_ - lower_edge_) * time;
-  return energy() * (x == 0 ? 1 : std::sin(x) / x) *
-         std::cos(pi * (upper_edge_ + lower_edge_) * time) *
-         std::exp(-std::pow(pi * softness_ * time, 2));
+void Record::pass_complex_band() {
+  const double half = kDefaultTop * kNyquist / dt();
+  if (!given_.band) {
+    given_.band = {carrier() - half, carrier() + half};
+    filter_ = Filter::of_complex(-kDefaultTop * kNyquist, kDefaultTop * kNyquist);
+    return;
+  }
+  const auto [low, high] = *given_.band;
+  const double lower = (low - carrier()) * dt();
+  const double upper = (high - carrier()) * dt();
+  const double most = 1 + 2 * kEdgeRounding;
+  if (!(lower < upper && upper - lower <= most && lower >= -most && upper <= most)) {
+    fail(MBFIO_ERROR_ARGUMENT, "the band is from ", low, " to ", high, " for a carrier of ",
+         carrier(), "; use absolute frequencies low < high, within 1 / dt = ", 1 / dt(),
+         " of each other and of the carrier");
+  }
+  filter_ = Filter::of_complex(lower, upper);
 }
 
-double Record::response(double frequency) const {
-  const auto low_pass = [&](double edge) {
-    return (std::erf((frequency + edge) / softness_) - std::erf((frequency - edge) / softness_)) /
-           2;
-  };
-  return low_pass(upper_edge_) - low_pass(lower_edge_);
+std::pair<double, double> Record::span(double share) const {
+  constexpr double kEndless = std::numeric_limits<double>::infinity();
+  if (!is_sampled()) return {-kEndless, kEndless};
+  const double reach = filter_.reach(share);
+  return {-reach * dt(), (static_cast<double>(values() - 1) + reach) * dt()};
 }
 
-double Record::reach(double share) const { return gaussian_reach(share) / (pi * softness_); }
-
-double Record::lowest(double share) const {
-  return std::max(0.0, lower_edge_ - softness_ * gaussian_reach(share));
-}
-
-double Record::highest(double share) const {
-  return upper_edge_ + softness_ * gaussian_reach(share);
+double Record::top_frequency() const {
+  const auto [low, high] =
+      is_sampled() ? *given_.band
+                   : std::pair(std::ranges::min(frequencies()), std::ranges::max(frequencies()));
+  return std::max(-low, high);
 }
 
 double Record::least_period(double tolerance) const {
   // The sine's own decay, which reach() leaves out, makes the tails a hundred times smaller still.
-  const double period = static_cast<double>(samples_) + 2 * reach(tolerance);
+  const double period =
+      static_cast<double>(values()) + 2 * filter_.reach(std::min(10 * tolerance, 0.1));
   if (!(period < kLongestPeriod)) {
     fail(MBFIO_ERROR_ARGUMENT, "a trace of ", describe(), " and the tails of its filter span ",
          number_text(period, 3),
@@ -85,77 +86,55 @@ double Record::least_period(double tolerance) const {
   return period;
 }
 
-double Record::value(const double *trace, double time) const {
-  const auto last = static_cast<double>(samples_);
-  const auto within = [&](double k) { return static_cast<Index>(std::clamp(k, 0.0, last)); };
-  double sum = 0;
-  for (Index k = within(time - reach(kRounding)), end = within(time + reach(kRounding)); k < end;
-       ++k) {
-    sum += trace[k] * filter(time - static_cast<double>(k));
-  }
-  return sum;
+Range Record::bins(Index period, double tolerance) const {
+  const auto bin = [=](double frequency) {
+    return static_cast<Index>(std::floor(frequency * static_cast<double>(period)));
+  };
+  const double share = kDroppedResponse * tolerance;
+  return {bin(filter_.lowest(share)), bin(filter_.highest(share)) + 1};
+}
+
+double Record::gain(Index bin, Index period) const {
+  const auto length = static_cast<double>(period);
+  // The real part stands for the negative frequencies.
+  return filter_.response(static_cast<double>(bin) / length) * (is_real() && bin > 0 ? 2 : 1) /
+         length;
+}
+
+Complex Record::entry(Index trace, Index k, double delay) const {
+  const double time = delay - start(trace);
+  if (!is_sampled()) return phasor_of(frequencies()[k] * time);
+  const Complex filtered = filter_.at(time / dt() - static_cast<double>(k));
+  return carrier() == 0 ? filtered : times(filtered, phasor_of(carrier() * delay));
+}
+
+Range Record::reached(Index trace, double delay) const {
+  if (!is_sampled()) return {0, values()};
+  const auto within = [&](double k) {
+    return static_cast<Index>(std::clamp(k, 0.0, static_cast<double>(values())));
+  };
+  const double sample = (delay - start(trace)) / dt();
+  return {within(sample - filter_.reach(kRounding)), within(sample + filter_.reach(kRounding))};
 }
 
 std::string Record::describe() const {
-  return text(samples_, " samples, band ", low_, " to ", high_);
+  if (!is_sampled()) return text("spectra of ", values(), " frequencies");
+  return text(values(), is_real() ? " samples" : text(" complex samples, carrier ", carrier()),
+              ", band ", given_.band->first, " to ", given_.band->second);
 }
+
+double Record::bytes() const {
+  return static_cast<double>((given_.starts.size() + given_.frequencies.size()) * sizeof(double));
+}
+
+Complex phasor_of(double cycles) { return std::polar(1.0, kTwoPi * (cycles - std::rint(cycles))); }
 
 double vector_bytes(const Problem &problem) {
   const Record *record = problem.record();
   if (record == nullptr) return problem.most_values() * sizeof(Complex);
-  return (static_cast<double>(problem.sources().size()) * static_cast<double>(record->samples()) +
+  return (static_cast<double>(problem.sources().size()) * static_cast<double>(record->values()) +
           static_cast<double>(problem.targets().size())) *
-         sizeof(double);
-}
-
-void require_real_weights(const Sites &targets, const Sites &traces, const Complex *weights,
-                          double largest) {
-  const Complex *end = weights + targets.count * traces.count;
-  const Complex *bad = std::find_if(
-      weights, end, [=](Complex w) { return std::abs(w.imag()) > kRealToRounding * largest; });
-  if (bad == end) return;
-  fail(MBFIO_ERROR_ARGUMENT, "the weight has the imaginary part ", bad->imag(),
-       " for the target at ", site_text(targets, (bad - weights) / traces.count),
-       " and the trace at ", site_text(traces, (bad - weights) % traces.count),
-       "; return real weights, or make an ordinary plan over frequencies");
-}
-
-void exact_delay_and_sum(const Problem &problem, const Record &record, Direction direction,
-                         Range traces, const double *in, std::span<const Index> outputs,
-                         double *out, Team &team) {
-  constexpr Index kBlock = 1024;
-  const bool forward = direction == Direction::forward;
-  const Range inputs = forward ? traces : Range{0, problem.targets().size()};
-  const double reach = record.reach(kRounding);
-  const auto sum = [&](Index i, int /*worker*/) {
-    const Index point = forward ? outputs[i] : traces.first + outputs[i] / record.samples();
-    const Sites one = problem.outputs(direction).sites(Range{point, point + 1});
-    std::vector<double> delays(kBlock);
-    std::vector<Complex> weights(kBlock, 1);
-    out[i] = 0;
-    for (Index block = 0; block * kBlock < inputs.size(); ++block) {
-      const Sites some = problem.inputs(direction).sites(piece(inputs, block, kBlock));
-      const Sites &x = forward ? one : some;
-      const Sites &s = forward ? some : one;
-      problem.phase(x, s, delays.data());
-      if (problem.has_amplitude()) {
-        require_real_weights(x, s, weights.data(), problem.amplitude(x, s, weights.data()));
-      }
-      for (Index j = 0; j < some.count; ++j) {
-        const Index input = block * kBlock + j;
-        const double time = record.time_of(delays[j]);
-        if (forward) {
-          out[i] += weights[j].real() * record.value(in + input * record.samples(), time);
-          team.advance();
-        } else if (const double lag = time - static_cast<double>(outputs[i] % record.samples());
-                   std::abs(lag) < reach) {
-          out[i] += weights[j].real() * in[input] * record.filter(lag);
-        }
-      }
-      team.advance(static_cast<double>(some.count));
-    }
-  };
-  team.run(std::ssize(outputs), sum, problem.thread_safe());
+         record->parts() * sizeof(double);
 }
 
 }  // namespace mbfio

@@ -1,12 +1,15 @@
 #pragma once
 
-// The time axis of real traces, and the band-pass filter h through which a delay reads them. Times
-// are in samples from the first one, and frequencies in cycles per sample.
+// What each trace of a delay and sum holds, and what a delay reads from it.
 
+#include <optional>
 #include <span>
+#include <string>
+#include <utility>
+#include <vector>
 
+#include "problem/filter.h"
 #include "problem/problem.h"
-#include "support/team.h"
 
 namespace mbfio {
 
@@ -15,55 +18,69 @@ inline constexpr double kDroppedResponse = 0.05;
 // Imaginary parts up to this share of the largest weight are rounding.
 inline constexpr double kRealToRounding = 1e-15;
 
+// A trace d_s is real samples, complex samples on a carrier, or a spectrum. Its time is a delay
+// less its start.
 class Record {
  public:
-  // The arguments of mbfio_plan_create_delay_and_sum, in the user's units. Fails on bad ones.
-  Record(Index samples, double t0, double dt, double low, double high);
+  // What the user has said, in the user's units.
+  struct Given {
+    Index samples = 0;  // none for a spectrum
+    double dt = 1;
+    std::vector<double> starts{0};  // one for all the traces, or one for each
+    std::optional<std::pair<double, double>> band{};
+    std::optional<double> carrier{};
+    std::vector<double> frequencies{};
+  };
 
-  Index samples() const { return samples_; }
-  double t0() const { return t0_; }
-  double dt() const { return dt_; }
-  double time_of(double delay) const { return (delay - t0_) / dt_; }
+  // Fails on a band that the samples cannot hold.
+  explicit Record(Given given);
 
-  double filter(double time) const;
-  double response(double frequency) const;
-  // The time beyond which the filter is under `share` of its peak.
-  double reach(double share) const;
-  // The frequencies outside which the response is under `share`.
-  double lowest(double share) const;
-  double highest(double share) const;
-  // The sum of the filter's squares over the samples, nearly.
-  double energy() const { return 2 * (upper_edge_ - lower_edge_); }
+  bool is_sampled() const { return given_.samples > 0; }
+  bool is_real() const { return is_sampled() && !given_.carrier; }
+  int parts() const { return is_real() ? 1 : 2; }
+  // In one trace, each of parts() real numbers.
+  Index values() const { return is_sampled() ? given_.samples : std::ssize(given_.frequencies); }
 
-  // The least period that holds the record with its tails down to `tolerance`. Fails if that is
-  // huge.
+  std::span<const double> starts() const { return given_.starts; }
+  double start(Index trace) const { return given_.starts[given_.starts.size() > 1 ? trace : 0]; }
+  // The times outside which a trace is under `share` of its size. A spectrum has no ends.
+  std::pair<double, double> span(double share) const;
+  // The largest magnitude of a frequency that a trace holds.
+  double top_frequency() const;
+
+  std::span<const double> frequencies() const { return given_.frequencies; }
+
+  // The rest of this group is for samples. The filter's frequencies leave out the carrier.
+  double dt() const { return given_.dt; }
+  double carrier() const { return given_.carrier.value_or(0); }
+  const Filter &filter() const { return filter_; }
+  // The least period, in samples, that holds the record with its tails down to `tolerance`. Fails
+  // if that is huge.
   double least_period(double tolerance) const;
-  // The filtered trace at a time.
-  double value(const double *trace, double time) const;
+  // For samples that are padded to a period: the bins of their DFT that the filter passes, and the
+  // factor that makes a bin a term of the trace. For real samples, that is the terms' real part.
+  Range bins(Index period, double tolerance) const;
+  double gain(Index bin, Index period) const;
+
+  // What a delay reads from a trace whose value k is 1, and the k for which that is not 0.
+  Complex entry(Index trace, Index k, double delay) const;
+  Range reached(Index trace, double delay) const;
+
   std::string describe() const;
+  double bytes() const;
 
  private:
-  Index samples_;
-  double t0_;
-  double dt_;
-  double low_;
-  double high_;
-  double lower_edge_;  // where the response is 1/2
-  double upper_edge_;
-  double softness_;  // of the error functions there
+  void pass_real_band();
+  void pass_complex_band();
+
+  Given given_;
+  Filter filter_;
 };
+
+// exp(2 pi i cycles), for any finite number of cycles.
+Complex phasor_of(double cycles);
 
 // The bytes of an input and an output in double, on the fullest process, with a record or without.
 double vector_bytes(const Problem &problem);
-
-// Fails unless a block of weights is real to rounding. `largest` is their largest part.
-void require_real_weights(const Sites &targets, const Sites &traces, const Complex *weights,
-                          double largest);
-
-// Some outputs of the sum over filtered traces, or of its transpose, from the filter's formula. The
-// problem's phase is the delay, and its sources are the traces. The input holds `traces` alone.
-void exact_delay_and_sum(const Problem &problem, const Record &record, Direction direction,
-                         Range traces, const double *in, std::span<const Index> outputs,
-                         double *out, Team &team);
 
 }  // namespace mbfio

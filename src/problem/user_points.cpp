@@ -240,6 +240,8 @@ PointSet UserPoints::product(std::span<const PointSet> factors) {
 
 Sites UserPoints::sites(const PointSet &organiser, const Sites &some) const {
   if (!follows_organiser_) return sites(organiser, some.indices);
+  // A problem that is made from another hands on sites that are the user's already.
+  if (some.dim > organiser.dim()) return some;
   Sites result(dim(), some.count);
   result.indices = some.indices;
   for (int k = 0; k < dim(); ++k) {

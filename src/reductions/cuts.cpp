@@ -5,7 +5,7 @@
 #include <cmath>
 #include <utility>
 
-#include "methods/stack/stack.h"
+#include "methods/stack/found_stack.h"
 #include "support/random.h"
 #include "support/timers.h"
 
@@ -298,7 +298,7 @@ class CutSearch {
     if (task_.method != MBFIO_METHOD_AUTO) return;
     const auto stacks = [&](const Subset &sources) {
       const Problem block = task_.problem.restricted(nodes_[0].tile.targets, sources);
-      return forecast_stack(block, task_.request, *task_.team).has_value();
+      return !stack::list_options(block, task_.request, *task_.team).empty();
     };
     const Subset all = nodes_[0].tile.sources;
     const PointSet &points = all.points();

@@ -1,8 +1,9 @@
 #include <cmath>
 #include <utility>
 
-#include "methods/stack/spectral_sum.h"
+#include "methods/stack/job.h"
 #include "reductions/reductions.h"
+#include "reductions/spectral_problem.h"
 #include "support/platform/machine.h"
 
 namespace mbfio {
@@ -12,20 +13,20 @@ namespace {
 constexpr double kForecastTime = 1e7;
 
 struct Spectra {
-  std::shared_ptr<stack::SpectralProblem> spectral;
+  std::shared_ptr<SpectralProblem> spectral;
   Task task;
   Proposals proposals;
 };
 
 // What an apply holds beside the inner method and its vectors.
-double own_bytes(const Task &task, const stack::SpectralProblem &spectral) {
+double own_bytes(const Task &task, const SpectralProblem &spectral) {
   return vector_bytes(task.problem) + spectral.work_bytes(task.request.threads);
 }
 
-Request inner_request(const Task &task, const stack::SpectralProblem &spectral) {
+Request inner_request(const Task &task, const SpectralProblem &spectral) {
   Request request = task.request;
   request.tolerance = spectral.tolerance();
-  request.memory_limit -= own_bytes(task, spectral);
+  request.memory_limit -= own_bytes(task, spectral) + task.problem.form()->bytes();
   return request;
 }
 
@@ -34,10 +35,8 @@ Request inner_request(const Task &task, const stack::SpectralProblem &spectral) 
 Answer ToSpectra::propose(const Task &task, Standing standing) const {
   if (task.method == MBFIO_METHOD_STACK) return Recipes{};
   if (!standing.affords(task, kForecastTime)) return std::nullopt;
-  const Problem &delays = task.problem;
-  const stack::DelaySurvey survey(delays, *delays.record(), task.request.tolerance);
-  const auto spectral = std::make_shared<stack::SpectralProblem>(delays, *delays.record(), survey,
-                                                                 task.request.tolerance);
+  const auto spectral = std::make_shared<SpectralProblem>(
+      task.problem, stack::Job::declared(task).sample, task.request.tolerance);
   Task inner = task.on(spectral->problem(), inner_request(task, *spectral));
   inner.request.time_limit = standing.best_total / task.request.applies;
   inner.scale = measure_scale(inner.problem, *task.team);
@@ -68,8 +67,7 @@ Outcome ToSpectra::build(const Recipe &recipe, const Task &task) const {
     return {.refusal = found.failures.empty() ? "it would be too slow" : found.failures.front(),
             .missed_tolerance = found.missed_tolerance};
   }
-  return {.method = stack::SpectralProblem::sum(spectra.spectral, std::move(found.method),
-                                                task.request.threads),
+  return {.method = spectra.spectral->sum(std::move(found.method), task.request.threads),
           .measurement = std::move(found.measurement)};
 }
 

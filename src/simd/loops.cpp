@@ -6,7 +6,6 @@
 #include "simd/contract.h"
 #include "simd/fused.h"
 #include "simd/lanewise.h"
-#include "simd/lookups.h"
 #include "simd/matrices.h"
 #include "simd/modulate.h"
 #include "simd/phasors.h"
@@ -38,10 +37,6 @@ constexpr Loops<T> kLoops{
     .complex_dot = complex_dot<T>,
     .conjugate_axpy = conjugate_axpy<T>,
     .weigh = weigh<T>,
-    .deinterleave = deinterleave<T>,
-    .locate = locate<T>,
-    .interpolate = interpolate<T>,
-    .anterpolate = anterpolate<T>,
     .fill = fill<T>,
     .dot = dot<T>,
     .scale = scale<T>,
@@ -54,7 +49,9 @@ constexpr Loops<T> kLoops{
 
 }  // namespace
 
+extern const StackTable MBFIO_STACK_TABLE;
 extern const InstructionSet MBFIO_TABLE;
-constinit const InstructionSet MBFIO_TABLE{MBFIO_TABLE_NAME, kLoops<float>, kLoops<double>};
+constinit const InstructionSet MBFIO_TABLE{MBFIO_TABLE_NAME, kLoops<float>, kLoops<double>,
+                                           &MBFIO_STACK_TABLE};
 
 }  // namespace mbfio::simd

@@ -110,47 +110,6 @@ struct Window {
   Index points;
 };
 
-// Interpolation weights as piecewise polynomials. The interval between two samples has 2^bits bins.
-// A bin has degree + 1 rows of coefficients, the highest first, and a row has each tap's
-// coefficient `channels` times.
-template <class T>
-struct Taps {
-  const T *coefficients;
-  int count;     // 4, 8 or 16
-  int channels;  // 1 for real samples, 2 for complex ones
-  int bits;
-  int degree;
-};
-
-// Consecutive entries of Lookups.
-struct Run {
-  std::uint16_t first;
-  std::uint16_t count;
-};
-
-// Rows of weighted points between samples. A position counts bins from the first sample, and names
-// the first tap; a residual is the offset from the middle of its bin.
-template <class T>
-struct Lookups {
-  Index rows;
-  Index columns;
-  const Run *runs;  // each row's entries; if null, all its columns
-  const std::uint32_t *positions;
-  const T *residuals;  // unused at degree 0
-  const T *re;         // null for weights of 1
-  const T *im;         // null for real weights
-};
-
-// From a delay d to a position in bins: d * scale + shift, clamped to [0, last]. If `periodic`,
-// d * scale counts periods of `last` bins from the middle. Each column adds `column_step`.
-struct Placement {
-  double scale;
-  double shift;
-  double last;
-  bool periodic;
-  std::int32_t column_step;
-};
-
 // How a loop writes. Streamed values bypass the caches: their address must be a multiple of 64,
 // and another thread may read them only after fence().
 enum class Write { set, stream };
@@ -209,18 +168,8 @@ struct Loops {
   // (re + i im) += conj(cosine + i sine) * (value[0] + i value[1]).
   void (*conjugate_axpy)(Index n, const T *cosine, const T *sine, const T *value, T *re, T *im);
 
-  // (re + i im) *= n interleaved complex weights, whose parts up to `negligible` count as 0.
-  void (*weigh)(Index n, const double *weights, T negligible, T *re, T *im);
-  // (re + i im) = those weights * (factor[0] + i factor[1]), with the same parts flushed.
-  void (*deinterleave)(Index n, const double *weights, const T *factor, T negligible, T *re, T *im);
-
-  // Positions for a block of delays, and their residuals unless that is null.
-  void (*locate)(const Placement &placement, Index rows, Index columns, const double *delays,
-                 std::uint32_t *positions, T *residuals);
-  // Adds to each row's value the weighted sum of the interpolated samples.
-  void (*interpolate)(const Taps<T> &taps, const Lookups<T> &lookups, const T *samples, T *values);
-  // Its conjugate transpose, added to the samples.
-  void (*anterpolate)(const Taps<T> &taps, const Lookups<T> &lookups, const T *values, T *samples);
+  // (re + i im) *= n interleaved complex weights.
+  void (*weigh)(Index n, const double *weights, T *re, T *im);
 
   void (*fill)(Index n, T value, T *x);
   T (*dot)(Index n, const T *a, const T *b);
@@ -237,10 +186,13 @@ struct Loops {
   T (*max_abs)(Index n, const T *values);
 };
 
+struct StackTable;
+
 struct InstructionSet {
   const char *name;
   Loops<float> f32;
   Loops<double> f64;
+  const StackTable *stack;
 };
 
 extern const InstructionSet kBaseline;

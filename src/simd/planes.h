@@ -39,33 +39,11 @@ void conjugate_axpy(Index n, const T *cosine, const T *sine, const T *value, T *
 
 // Tiny weights would become denormal numbers, which are slow.
 template <class T>
-MBFIO_INLINE T flushed(T value, T negligible) {
-  if constexpr (sizeof(T) == sizeof(float)) {
-    return __builtin_fabsf(value) <= negligible ? 0 : value;
-  } else {
-    return __builtin_fabs(value) <= negligible ? 0 : value;
-  }
-}
-
-template <class T>
-void weigh(Index n, const double *__restrict weights, T negligible, T *__restrict re,
-           T *__restrict im) {
+void weigh(Index n, const double *__restrict weights, T *__restrict re, T *__restrict im) {
   for (Index i = 0; i < n; ++i) {
-    const T a = flushed(static_cast<T>(weights[2 * i]), negligible);
-    const T b = flushed(static_cast<T>(weights[2 * i + 1]), negligible);
+    const T a = static_cast<T>(weights[2 * i]);
+    const T b = static_cast<T>(weights[2 * i + 1]);
     const T c = re[i], s = im[i];
-    re[i] = a * c - b * s;
-    im[i] = a * s + b * c;
-  }
-}
-
-template <class T>
-void deinterleave(Index n, const double *__restrict weights, const T *factor, T negligible,
-                  T *__restrict re, T *__restrict im) {
-  const T c = factor[0], s = factor[1];
-  for (Index i = 0; i < n; ++i) {
-    const T a = flushed(static_cast<T>(weights[2 * i]), negligible);
-    const T b = flushed(static_cast<T>(weights[2 * i + 1]), negligible);
     re[i] = a * c - b * s;
     im[i] = a * s + b * c;
   }

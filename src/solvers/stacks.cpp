@@ -1,5 +1,5 @@
-#include "methods/stack/real_stack.h"
-#include "methods/stack/stack.h"
+#include "methods/stack/declared_stack.h"
+#include "methods/stack/found_stack.h"
 #include "solvers/solvers.h"
 
 namespace mbfio {
@@ -15,16 +15,18 @@ struct StackSolver final : Solver {
   Answer propose(const Task &task, Standing standing) const override {
     if (!task.allows(MBFIO_METHOD_STACK)) return Recipes{};
     if (!standing.affords(task, kStackForecastTime)) return std::nullopt;
-    const std::optional<Forecast> forecast =
-        forecast_stack(task.problem, request_of(task), *task.team);
+    const std::vector<stack::Option> options =
+        stack::list_options(task.problem, request_of(task), *task.team);
     return Recipes{{.solver = this,
-                    .forecast = forecast.value_or(kNoForecast),
+                    .forecast = options.empty() ? kNoForecast : options.front().forecast,
                     .fitted = false,
-                    .measured = !task.coverage.every_entry()}};
+                    .measured = !task.coverage.every_entry(),
+                    .learnt = options}};
   }
 
   Outcome build(const Recipe &recipe, const Task &task) const override {
-    Outcome outcome = make_stack(task.problem, request_of(task), *task.team);
+    Outcome outcome = stack::make_found_stack(
+        std::any_cast<std::vector<stack::Option>>(recipe.learnt), request_of(task), *task.team);
     if (!recipe.measured) outcome.measurement.reset();
     return outcome;
   }
@@ -36,42 +38,20 @@ struct StackSolver final : Solver {
   }
 };
 
-// It uses every delay and weight as it is, so only its interpolation is measured.
 struct TraceStackSolver final : Solver {
   TraceStackSolver() : Solver("stack") {}
 
   Answer propose(const Task &task, Standing /*standing*/) const override {
     if (!task.allows(MBFIO_METHOD_STACK)) return Recipes{};
-    const Problem &problem = task.problem;
-    const stack::DelaySurvey survey(problem, *problem.record(), task.request.tolerance);
-    const Request request = request_of(task);
-    const std::optional<Forecast> forecast =
-        stack::RealStackBuilder(problem, *problem.record(), survey, request).forecast();
-    return Recipes{{.solver = this,
-                    .forecast = forecast.value_or(kNoForecast),
-                    .fitted = false,
-                    .measured = true,
-                    .learnt = survey}};
+    return Recipes{
+        {.solver = this,
+         .forecast = stack::forecast_declared_stack(stack::Job::declared(task), task.request),
+         .fitted = false,
+         .measured = true}};
   }
 
-  Outcome build(const Recipe &recipe, const Task &task) const override {
-    const auto &survey = std::any_cast<const stack::DelaySurvey &>(recipe.learnt);
-    const Request request = request_of(task);
-    const auto [method, error] =
-        stack::RealStackBuilder(task.problem, *task.problem.record(), survey, request)
-            .build(*task.team);
-    return {.method = method,
-            .measurement = Measurement{
-                .error = error,
-                .evidence = "every delay is used as it is, and a few traces were checked against "
-                            "exact sums",
-                .complete = true}};
-  }
-
-  static Request request_of(const Task &task) {
-    Request request = task.request;
-    request.memory_limit -= vector_bytes(task.problem);
-    return request;
+  Outcome build(const Recipe & /*recipe*/, const Task &task) const override {
+    return stack::make_declared_stack(stack::Job::declared(task), task.request, *task.team);
   }
 };
 

@@ -14,8 +14,6 @@
 namespace mbfio {
 namespace {
 
-constexpr Index kLongestLine = 16384;  // that FFTW gets; longer axes are broken down
-
 // The middle axis of an outer x n x inner array.
 struct Axis {
   Index outer;
@@ -55,8 +53,8 @@ bool has_small_factors(Index n) {
 // Planning a long line with large factors takes as long as transforming it, so a few such lines are
 // broken down too.
 bool goes_to_fftw(Axis axis) {
-  if (axis.n > kLongestLine) return false;
-  return axis.n <= kLongestLine / 4 || axis.lines() >= 8 || has_small_factors(axis.n) ||
+  if (axis.n > kLongestFftwLine) return false;
+  return axis.n <= kLongestFftwLine / 4 || axis.lines() >= 8 || has_small_factors(axis.n) ||
          axis.divisor() < 16;
 }
 

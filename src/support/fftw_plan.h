@@ -6,6 +6,8 @@
 
 namespace mbfio {
 
+inline constexpr Index kLongestFftwLine = 16384;  // longer axes are broken down
+
 // The library's only contact with FFTW: `count` transforms of length n that lie `pitch` values
 // apart, from one Buffer to another. It must not outlive the C call that made it, because a host
 // that shares our FFTW may call fftw_cleanup between calls.

@@ -36,6 +36,17 @@ struct Range {
   constexpr bool holds(Index i) const { return i >= first && i < last; }
 };
 
+constexpr Range overlap(Range a, Range b) {
+  const Index first = std::max(a.first, b.first);
+  return {first, std::max(first, std::min(a.last, b.last))};
+}
+
+// The least range that holds both.
+constexpr Range hull(Range a, Range b) {
+  if (a.size() == 0 || b.size() == 0) return a.size() == 0 ? b : a;
+  return {std::min(a.first, b.first), std::max(a.last, b.last)};
+}
+
 // Share `part` of `count` items dealt evenly into `parts`.
 constexpr Range share(Index count, Index part, Index parts) {
   return {count * part / parts, count * (part + 1) / parts};

@@ -71,7 +71,93 @@ static void check_mesh_product_and_fingerprint(void) {
   mbfio_points_destroy(mesh);
 }
 
+enum { SHOTS = 2, RECEIVERS = 3, TRACES = SHOTS * RECEIVERS, SAMPLES = 400 };
+
+static int product_of(void *user, int64_t nx, const double *x, int64_t ns, const double *s,
+                      double *values) {
+  (void)user;
+  for (int64_t pair = 0; pair < nx * ns; ++pair) values[pair] = x[pair / ns] * s[pair % ns];
+  return 0;
+}
+
+static int one_more_than_station(void *user, int64_t nx, const int64_t *x, int64_t ns,
+                                 const int64_t *s, double *values) {
+  (void)user, (void)x;
+  for (int64_t pair = 0; pair < nx * ns; ++pair) values[pair] = 1 + (double)s[pair % ns];
+  return 0;
+}
+
+/* Only the last trace holds a wave, of frequency 30.5, as baseband samples or as a spectrum. */
+static void check_legs_tables_and_records(int spectrum) {
+  static double in[TRACES * SAMPLES][2], out[PIXELS][2], starts[TRACES];
+  static float table[RECEIVERS][PIXELS], copy[RECEIVERS][PIXELS];
+  const double origin = 0, step = 0.125, frequencies[2] = {7, 30.5}, weight[2] = {0, 2};
+  const int64_t pixels = PIXELS, shots = SHOTS, receivers = RECEIVERS;
+  const int64_t shape[2] = {RECEIVERS, PIXELS}, everywhere[2] = {0, 0};
+  const int length = spectrum ? 2 : SAMPLES;
+  int64_t first[PIXELS], last[PIXELS];
+  mbfio_points *targets = NULL, *stations[2] = {NULL, NULL};
+  mbfio_kernel *legs[2] = {NULL, NULL}, *kernel = NULL;
+  mbfio_record *traces = NULL;
+  mbfio_plan *plan = NULL;
+  for (int i = 0; i < PIXELS; ++i) {
+    for (int r = 0; r < RECEIVERS; ++r) table[r][i] = (float)(0.1 * r + 0.03 * i);
+    first[i] = 0;
+    last[i] = i == 4 ? TRACES - 1 : TRACES;
+  }
+  for (int s = 0; s < TRACES; ++s) starts[s] = -19 - 0.01 * s;
+  for (int k = 0; k < TRACES * length; ++k) {
+    const int sample = k - (TRACES - 1) * length;
+    const double cycles =
+        spectrum ? 30.5 * starts[TRACES - 1] : 0.5 * (starts[TRACES - 1] + 0.1 * sample);
+    in[k][0] = sample >= spectrum ? cos(two_pi * cycles) : 0;
+    in[k][1] = sample >= spectrum ? sin(two_pi * cycles) : 0;
+  }
+  CALL(mbfio_points_create_grid(1, &pixels, &origin, &step, &targets));
+  CALL(mbfio_points_create_grid(1, &shots, &origin, &step, &stations[0]));
+  CALL(mbfio_points_create_grid(1, &receivers, &origin, &step, &stations[1]));
+  CALL(mbfio_kernel_create(product_of, NULL, &legs[0]));
+  CALL(mbfio_kernel_set_real_amplitude(legs[0], product_of, NULL));
+  if (spectrum) CALL(mbfio_kernel_set_indexed_real_amplitude(legs[0], one_more_than_station, NULL));
+  CALL(mbfio_kernel_create_table(table, MBFIO_TYPE_FLOAT, 2, shape, NULL, &legs[1]));
+  CALL(mbfio_kernel_set_weight_table(legs[1], weight, MBFIO_TYPE_COMPLEX_DOUBLE, 2, shape,
+                                     everywhere));
+  CALL(mbfio_kernel_create_legs(stations[0], legs[0], stations[1], legs[1], &kernel));
+  CALL(mbfio_kernel_set_support(kernel, PIXELS, first, last));
+  if (spectrum) {
+    CALL(mbfio_record_create_spectrum(2, frequencies, &traces));
+  } else {
+    CALL(mbfio_record_create_samples(SAMPLES, 0, 0.1, &traces));
+    CALL(mbfio_record_set_carrier(traces, 30));
+    CALL(mbfio_record_set_band(traces, 27, 33));
+  }
+  CALL(mbfio_record_set_starts(traces, TRACES, starts));
+  CALL(mbfio_plan_create_from_record(targets, NULL, traces, kernel, NULL, &plan));
+  CALL(mbfio_apply(plan, 1, &in[0][0], &out[0][0]));
+  CALL(mbfio_plan_get_table(plan, MBFIO_TABLE_SECOND_DELAYS, copy, NULL));
+  for (int i = 0; i < PIXELS; ++i) {
+    const double angle = two_pi * (30.5 * (i * step * step + table[RECEIVERS - 1][i]) + 0.25);
+    const double size = i == 4 ? 0 : 2 * (spectrum ? SHOTS : i * step * step);
+    CHECK(hypot(out[i][0] - size * cos(angle), out[i][1] - size * sin(angle)) < 1e-3);
+    CHECK(copy[1][i] == table[1][i]);
+  }
+  mbfio_plan_destroy(plan);
+  mbfio_record_destroy(traces);
+  mbfio_kernel_destroy(kernel);
+  for (int leg = 0; leg < 2; ++leg) {
+    mbfio_kernel_destroy(legs[leg]);
+    mbfio_points_destroy(stations[leg]);
+  }
+  mbfio_points_destroy(targets);
+}
+
 int main(void) {
+  CHECK(MBFIO_TYPE_DOUBLE == 0 && MBFIO_TYPE_FLOAT == 1);
+  CHECK(MBFIO_TYPE_COMPLEX_DOUBLE == 2 && MBFIO_TYPE_COMPLEX_FLOAT == 3);
+  CHECK(MBFIO_TABLE_DELAYS == 0 && MBFIO_TABLE_WEIGHTS == 1);
+  CHECK(MBFIO_TABLE_SECOND_DELAYS == 2 && MBFIO_TABLE_SECOND_WEIGHTS == 3);
+  check_legs_tables_and_records(0);
+  check_legs_tables_and_records(1);
   CHECK(MBFIO_CHECK_SAMPLE == 2 && MBFIO_INFO_OUTSIDE_RECORD == 12);
   CHECK(MBFIO_MAX_COORDINATES == 16 && MBFIO_FINGERPRINT_SIZE == 512);
   check_mesh_product_and_fingerprint();

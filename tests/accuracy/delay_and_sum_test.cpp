@@ -1,150 +1,15 @@
 // Delay-and-sum plans, against the sum that the manual's formula for the filter gives.
 
-#include "accuracy/expect.h"
+#include "accuracy/sums.h"
 
 namespace test {
 namespace {
-
-using Reals = std::vector<double>;
-
-// The operator's sources are the traces, its phase the delay and its amplitude the weight.
-struct Job {
-  Operator op;
-  Index samples = 60;
-  double t0 = 0.1;
-  double dt = 0.02;
-  double low = 0;
-  double high = 0;
-
-  Index inputs(int direction) const {
-    return direction == MBFIO_FORWARD ? op.sources.size() * samples : op.targets.size();
-  }
-  Index outputs(int direction) const { return inputs(1 - direction); }
-
-  double filter(double t) const {
-    const double top = high > 0 ? high : 0.4 / dt;
-    const double width = std::min((top - low) / 4, std::max(1 / dt - 2 * top, 0.01 / dt));
-    const double a = std::max(0.0, low - width / 2);
-    const double b = top + width / 2;
-    if (std::abs(t) < 1e-9 * dt) return 2 * (b - a) * dt;
-    return dt * (std::sin(kTau * b * t) - std::sin(kTau * a * t)) / (kTau / 2 * t) *
-           std::exp(-std::pow(kTau / 20 * width * t, 2));
-  }
-
-  double entry(Index target, Index input) const {
-    const Point x = op.targets.at(target, op.layout);
-    const Point s = op.sources.at(input / samples, op.layout);
-    const double weight = op.kernel.amplitude.given() ? op.kernel.amplitude.at(x, s).real() : 1;
-    return weight *
-           filter(op.kernel.phase.at(x, s) - t0 - static_cast<double>(input % samples) * dt);
-  }
-
-  double exact(const Reals &in, int direction, Index output) const {
-    double sum = 0;
-    for (Index j = 0; j < inputs(direction); ++j) {
-      sum += in[j] * (direction == MBFIO_FORWARD ? entry(output, j) : entry(j, output));
-    }
-    return sum;
-  }
-};
-
-class RealPlan {
- public:
-  explicit RealPlan(const Job &job, const Options &options = {})
-      : job_(job),
-        callbacks_(job.op),
-        plan_(create<mbfio_plan>(mbfio_plan_create_delay_and_sum, make_handle(job.op.targets).get(),
-                                 make_handle(job.op.sources).get(), job.samples, job.t0, job.dt,
-                                 job.low, job.high, callbacks_.make_handle().get(),
-                                 make_handle(options, job.op.layout).get())) {}
-
-  const mbfio_plan *get() const { return plan_.get(); }
-  double info(int what) const {
-    double value = 0;
-    check(mbfio_plan_get_info(get(), what, &value));
-    return value;
-  }
-
-  template <class T = double>
-  Reals apply(const Reals &input, int direction = MBFIO_FORWARD) const {
-    const Index count = std::ssize(input) / job_.inputs(direction);
-    const std::vector<T> in(input.begin(), input.end());
-    std::vector<T> out(count * job_.outputs(direction), NAN);
-    const bool forward = direction == MBFIO_FORWARD;
-    if constexpr (std::is_same_v<T, float>) {
-      check((forward ? mbfio_apply_f32 : mbfio_apply_adjoint_f32)(get(), count, in.data(),
-                                                                  out.data()));
-    } else {
-      check((forward ? mbfio_apply : mbfio_apply_adjoint)(get(), count, in.data(), out.data()));
-    }
-    return {out.begin(), out.end()};
-  }
-
- private:
-  Job job_;
-  Callbacks callbacks_;
-  Handle<mbfio_plan> plan_;
-};
-
-Reals real_noise(Index n, std::uint64_t seed = 1) {
-  Reals values;
-  for (const Complex value : white_noise(n, seed)) values.push_back(value.real());
-  return values;
-}
-
-double product(const Reals &a, const Reals &b) {
-  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
-}
-
-double difference(const Reals &got, const Reals &exact) {
-  return relative_error(Vector(got.begin(), got.end()), Vector(exact.begin(), exact.end()));
-}
-
-// Both directions against exact sums, and against each other.
-template <class T = double>
-void expect_sums(const Job &job, const RealPlan &plan, double tolerance) {
-  SCOPED_TRACE(mbfio_plan_describe(plan.get()));
-  Reals in[2];
-  Reals out[2];
-  for (const int direction : {MBFIO_FORWARD, MBFIO_ADJOINT}) {
-    in[direction] = real_noise(job.inputs(direction), 3 + direction);
-    out[direction] = plan.apply<T>(in[direction], direction);
-    Reals got;
-    Reals exact;
-    for (const Index i : some_indices(100, job.outputs(direction))) {
-      got.push_back(out[direction][i]);
-      exact.push_back(job.exact(in[direction], direction, i));
-    }
-    EXPECT_LE(difference(got, exact), tolerance) << "direction " << direction;
-  }
-  EXPECT_NEAR(
-      product(out[0], in[1]), product(in[0], out[1]),
-      (sizeof(T) == 4 ? 1e-6 : 1e-13) * std::sqrt(product(out[0], out[0]) * product(in[1], in[1])));
-}
-
-// Some of its delays lie before the record, and some after it.
-Job migration() {
-  return {{unit_grid({14, 13}), grid({7}, {0}, {0.15}), {[](const Point &x, const Point &s) {
-             return 1.3 * std::hypot(x[1], x[0] - s[0]);
-           }}}};
-}
-
-Job weighted(Job job) {
-  job.op.kernel.amplitude = [](const Point &x, const Point &s) {
-    return Complex(std::max(0.0, 1 - 2 * std::abs(x[0] - s[0])) * (x[1] - 0.3));
-  };
-  return job;
-}
-
-Options with_method(int method, double tolerance, Index applies = 1000) {
-  return {.tolerance = tolerance, .method = method, .applies = applies};
-}
 
 TEST(DelayAndSum, KeepsEveryTolerance) {
   for (const double tolerance : {1e-1, 1e-3, 2e-5, 1e-8, 1e-12}) {
     for (const Index applies : {1, 1000}) {
       const Job job = applies == 1 ? migration() : weighted(migration());
-      const RealPlan plan(job, with_method(MBFIO_METHOD_STACK, tolerance, applies));
+      const SumPlan plan(job, with_method(MBFIO_METHOD_STACK, tolerance, applies));
       EXPECT_EQ(plan.info(MBFIO_INFO_CALLS_KERNEL), applies == 1 ? 1 : 0);
       EXPECT_LE(plan.info(MBFIO_INFO_ERROR), tolerance);
       expect_sums(job, plan, tolerance);
@@ -163,7 +28,7 @@ TEST(DelayAndSum, TakesAnyBandAndAnyRecord) {
         job.high = high;
         job.samples = samples;
         job.t0 = 0.5;
-        expect_sums(job, RealPlan(job, with_method(method, 1e-5)), 1e-5);
+        expect_sums(job, SumPlan(job, with_method(method, 1e-5)), 1e-5);
       }
     }
   }
@@ -176,7 +41,7 @@ TEST(DelayAndSum, PassesItsBandUnchangedAndStopsTheRest) {
   job.t0 = -20;
   job.low = 8;
   job.high = 16;
-  const RealPlan plan(job, {.tolerance = 1e-9});
+  const SumPlan plan(job, {.tolerance = 1e-9});
   for (const double frequency : {3.0, 8.0, 12.3, 16.0, 19.0}) {
     Reals trace;
     for (Index k = 0; k < job.samples; ++k) {
@@ -199,7 +64,7 @@ TEST(DelayAndSum, NeverWrapsADelayOutsideTheRecord) {
   };
   for (const int method : {MBFIO_METHOD_STACK, MBFIO_METHOD_DIRECT}) {
     const Reals image =
-        RealPlan(job, with_method(method, 1e-6)).apply(Reals(job.inputs(MBFIO_FORWARD), 1));
+        SumPlan(job, with_method(method, 1e-6)).apply(Reals(job.inputs(MBFIO_FORWARD), 1));
     EXPECT_NEAR(image[1000], 7, 0.1);
     for (Index i = 0; i < 980; ++i)
       ASSERT_LE(std::abs(image[i]) + std::abs(image[2000 - i]), 1e-6) << i;
@@ -213,7 +78,7 @@ TEST(DelayAndSum, ReadsZeroAtADelayOfAnySize) {
       job.op.kernel.phase = [far](const Point &x, const Point &s) {
         return x[0] < 0.5 ? far : 0.2 + x[1] * x[0] + s[0] / 3;
       };
-      const RealPlan plan(job, with_method(MBFIO_METHOD_STACK, 1e-4, applies));
+      const SumPlan plan(job, with_method(MBFIO_METHOD_STACK, 1e-4, applies));
       expect_sums<float>(job, plan, 1e-4);
       EXPECT_EQ(plan.apply(real_noise(job.inputs(MBFIO_FORWARD)))[0], 0);
     }
@@ -224,11 +89,11 @@ TEST(DelayAndSum, TakesNothingFromATraceWithoutWeight) {
   Job job = migration();
   job.op.kernel.amplitude = [](const Point &, const Point &s) { return Complex(s[0] != 0.15); };
   for (const Index applies : {1, 1000}) {
-    const RealPlan plan(job, with_method(MBFIO_METHOD_STACK, 1e-4, applies));
+    const SumPlan plan(job, with_method(MBFIO_METHOD_STACK, 1e-4, applies));
     Reals in = real_noise(job.inputs(MBFIO_FORWARD));
     const Reals in_float = plan.apply<float>(in);
     const Reals in_double = plan.apply(in);
-    for (const double fill : {-999.25, 1e20}) {
+    for (const double fill : {-999.25, 1e20, 3e38}) {
       std::fill_n(&in[job.samples], job.samples, fill);
       EXPECT_EQ(plan.apply<float>(in), in_float) << fill;
       EXPECT_EQ(plan.apply(in), in_double) << fill;
@@ -245,14 +110,14 @@ TEST(DelayAndSum, KeepsEachTraceAndFrameToItsOwnSize) {
   };
   const Index size = job.inputs(MBFIO_FORWARD);
   const Reals noise = real_noise(size);
-  const Reals exact = RealPlan(plain, with_method(MBFIO_METHOD_STACK, 1e-8)).apply(noise);
+  const Reals exact = SumPlan(plain, with_method(MBFIO_METHOD_STACK, 1e-8)).apply(noise);
   Reals frames(20 * size);
   for (Index i = 0; i < std::ssize(frames); ++i) {
     frames[i] = noise[i % size] * gain(i % size / job.samples) * (i / size == 3 ? 1 : 1e9);
   }
   for (const Index applies : {1, 1000}) {
     const Reals images =
-        RealPlan(job, with_method(MBFIO_METHOD_STACK, 1e-4, applies)).apply<float>(frames);
+        SumPlan(job, with_method(MBFIO_METHOD_STACK, 1e-4, applies)).apply<float>(frames);
     const auto quiet = images.begin() + 3 * std::ssize(exact);
     EXPECT_LE(difference({quiet, quiet + std::ssize(exact)}, exact), 1e-4);
   }
@@ -269,7 +134,7 @@ TEST(DelayAndSum, KeepsTablesOnlyOfPairsThatCount) {
         return Complex(std::abs(x[0] - s[0]) < 20);
       };
     }
-    return RealPlan(job, with_method(MBFIO_METHOD_STACK, 1e-3)).info(MBFIO_INFO_BYTES);
+    return SumPlan(job, with_method(MBFIO_METHOD_STACK, 1e-3)).info(MBFIO_INFO_BYTES);
   };
   for (const bool by_weight : {true, false}) {
     EXPECT_LT(bytes(600, by_weight), 4 * bytes(150, by_weight)) << by_weight;
@@ -294,7 +159,7 @@ TEST(DelayAndSum, TakesEveryKindOfTracesByEveryRoute) {
       job.op.indexed = form / 2 % 2 == 1;
       job.op.strict = true;
       const int method = form < 4 ? MBFIO_METHOD_STACK : MBFIO_METHOD_DIRECT;
-      const RealPlan plan(job, with_method(method, 1e-4));
+      const SumPlan plan(job, with_method(method, 1e-4));
       EXPECT_EQ(plan.info(MBFIO_INFO_METHOD), method);
       expect_sums(job, plan, 1e-4);
     }
@@ -315,14 +180,14 @@ Job slant_stack() {
 
 TEST(DelayAndSum, ChoosesAButterflyWhereThatIsFaster) {
   const Job job = slant_stack();
-  const RealPlan plan(job, {.tolerance = 1e-3});
+  const SumPlan plan(job, {.tolerance = 1e-3});
   EXPECT_EQ(plan.info(MBFIO_INFO_METHOD), MBFIO_METHOD_ADAPTIVE);
   expect_sums<float>(job, plan, 1e-3);
 }
 
 TEST(DelayAndSum, ChecksEveryEntryOnRequest) {
   const Job job = weighted(migration());
-  const RealPlan plan(job, {.check = MBFIO_CHECK_FULL});
+  const SumPlan plan(job, {.check = MBFIO_CHECK_FULL});
   EXPECT_EQ(plan.info(MBFIO_INFO_FULLY_CHECKED), 1);
   expect_sums(job, plan, 1e-4);
 }
@@ -333,9 +198,9 @@ TEST(DelayAndSum, AppliesBatchesOnAnyNumberOfThreads) {
   job.op.sources = unit_grid({301});
   for (const Index applies : {1, 1000}) {
     Options options = with_method(MBFIO_METHOD_STACK, 1e-4, applies);
-    const RealPlan one(job, options);
+    const SumPlan one(job, options);
     options.threads = 3;
-    const RealPlan three(job, options);
+    const SumPlan three(job, options);
     for (const int direction : {MBFIO_FORWARD, MBFIO_ADJOINT}) {
       const Reals in = real_noise(10 * job.inputs(direction));
       const Reals out = three.apply(in, direction);
@@ -348,7 +213,7 @@ TEST(DelayAndSum, AppliesBatchesOnAnyNumberOfThreads) {
 
 TEST(DelayAndSum, CountsRealValuesInEveryCall) {
   const Job job = weighted(migration());
-  const RealPlan plan(job);
+  const SumPlan plan(job);
   EXPECT_EQ(plan.info(MBFIO_INFO_IS_REAL), 1);
   EXPECT_EQ(Plan(job.op).info(MBFIO_INFO_IS_REAL), 0);
   EXPECT_EQ(plan.info(MBFIO_INFO_INPUT_SIZE), 7 * 60);
@@ -371,11 +236,6 @@ TEST(DelayAndSum, CountsRealValuesInEveryCall) {
     EXPECT_EQ(status_of([&] { plan.apply(in, direction); }), MBFIO_ERROR_NOT_FINITE);
     EXPECT_NE(std::string(mbfio_last_error()).find("input[0, 9]"), std::string::npos);
   }
-}
-
-void expect_refusal(const Job &job, int status, const char *words, const Options &options = {}) {
-  EXPECT_EQ(status_of([&] { const RealPlan plan(job, options); }), status) << words;
-  EXPECT_NE(std::string(mbfio_last_error()).find(words), std::string::npos) << mbfio_last_error();
 }
 
 TEST(DelayAndSum, RefusesBadArguments) {
@@ -432,7 +292,7 @@ TEST(DelayAndSum, ReportsProgressAndStopsOnRequest) {
     static_cast<std::vector<double> *>(user)->push_back(fraction);
     return 0;
   };
-  const RealPlan plan(migration(), options);
+  const SumPlan plan(migration(), options);
   EXPECT_TRUE(std::ranges::is_sorted(fractions));
   EXPECT_EQ(fractions.back(), 1);
   options.progress = [](void * /*user*/, double /*fraction*/) { return 1; };

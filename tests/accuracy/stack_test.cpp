@@ -216,7 +216,7 @@ Operator unchecked_migration() {
   return op;
 }
 
-TEST(Stack, RefusesAKernelThatOnlyLooksAffine) {
+TEST(Stack, RefusesOrMendsAKernelThatOnlyLooksAffine) {
   using Place = std::function<bool(const Point &, const Point &)>;
   const Place one_source = [](const Point &, const Point &s) { return s[0] == 0.25 && s[1] == 77; };
   const Place one_target = [](const Point &x, const Point &) {
@@ -231,7 +231,9 @@ TEST(Stack, RefusesAKernelThatOnlyLooksAffine) {
       const auto flaw = [at = place](const Point &x, const Point &s) {
         return at(x, s) ? 0.01 * std::sin(s[1]) : 0;
       };
-      Operator op = unchecked_migration();
+      Operator op = migration();
+      op.targets = unit_grid({32, 32});
+      op.sources = grid({32, 128}, {0, 1}, {1.0 / 32, 1});
       if (in_phase) {
         op.kernel.phase = [flaw](const Point &x, const Point &s) {
           return s[1] * hyperbola(x, s[0]) + flaw(x, s);
@@ -241,9 +243,15 @@ TEST(Stack, RefusesAKernelThatOnlyLooksAffine) {
           return Complex(1 + flaw(x, s));
         };
       }
-      const Options options = stack_options(1e-5, applies);
-      EXPECT_NE(status_of([&] { const Plan plan(op, options); }), MBFIO_OK);
-      EXPECT_NE(std::string(mbfio_last_error()).find("not in all"), std::string::npos)
+      const int status = status_of([&, uses = applies] {
+        const Plan plan(op, with_scaled_check(stack_options(1e-5, uses), 1.0 / 32));
+        for (const Index trace : {8, 24}) {
+          const Vector one = impulse(op.sources.size(), trace * 128 + 76);
+          EXPECT_LE(relative_error(plan.apply(one), direct_sum(op, one)), 1e-5) << plan.describe();
+        }
+      });
+      EXPECT_TRUE(status == MBFIO_OK ||
+                  std::string(mbfio_last_error()).find("not in all") != std::string::npos)
           << mbfio_last_error();
     }
   }

@@ -22,6 +22,8 @@ program delay_and_sum_test
   call exact_sums_are_real()
   call wrong_arrays_are_refused()
   call mbfio_plan_destroy(plan)
+  call tables_and_a_support_serve_one_leg()
+  call two_legs_serve_complex_traces()
   call bad_plans_are_refused()
   if (failures > 0) error stop
 
@@ -94,6 +96,83 @@ contains
     call mbfio_apply(ordinary, traces(1, :, :), image, stat, errmsg)
     call expect_error(MBFIO_ERROR_ARGUMENT, 'input is real')
     call mbfio_plan_destroy(ordinary)
+  end subroutine
+
+  subroutine tables_and_a_support_serve_one_leg()
+    real(real64), target :: padded(0:9, 3, 6), copy(5, 3, 6), flat(15, 6)
+    real(real64) :: x(15, 2), s(6, 2)
+    type(mbfio_kernel) :: kernel
+    integer :: i, j, support(2, 15)
+    x = mesh(x1, x2)
+    s = mesh(s1, s2)
+    padded = 0
+    padded(9:1:-2, :, :) = reshape([((skew(x(i, :), s(j, :)), i=1, 15), j=1, 6)], [5, 3, 6])
+    support(1, :) = 1
+    support(2, :) = 6
+    support(:, 4) = [3, 2]
+    kernel = mbfio_kernel(delay_table=mbfio_table(padded(9:1:-2, :, :)), real_amplitude=plain_weight)
+    call mbfio_plan_create_delay_and_sum(plan, mbfio_axes(x1, x2), mbfio_axes(s1, s2), &
+                                         mbfio_samples(samples, dt, t0, band), kernel, stat, &
+                                         errmsg, mbfio_options(tolerance=1e-6_real64), support)
+    call mbfio_plan_get_table(plan, MBFIO_TABLE_DELAYS, mbfio_table(copy), stat, errmsg)
+    call expect(stat == MBFIO_OK .and. norm2(copy - padded(9:1:-2, :, :)) <= 0, 'the planned table')
+    call mbfio_plan_get_table(plan, MBFIO_TABLE_DELAYS, mbfio_table(flat), stat, errmsg)
+    call expect_error(MBFIO_ERROR_ARGUMENT, 'the shape (5, 3, 6)')
+    padded = 0
+    call mbfio_apply(plan, traces, image, stat, errmsg)
+    call expect(abs(image(4, 1)) <= 0, 'an empty support sums nothing')
+    image(4, 1) = wanted(4, 1)
+    call expect_image([image], 'a section of an array serves as a table')
+    call mbfio_plan_destroy(plan)
+    support(2, 9) = 7
+    call mbfio_plan_create_delay_and_sum(plan, mbfio_axes(x1, x2), mbfio_axes(s1, s2), &
+                                         mbfio_samples(samples, dt), kernel, stat, errmsg, &
+                                         support=support)
+    call expect_error(MBFIO_ERROR_ARGUMENT, 'support(:, 9) is 1, 7')
+  end subroutine
+
+  ! Each trace holds one wave of frequency 50, as baseband samples and then as a spectrum.
+  subroutine two_legs_serve_complex_traces()
+    real(real32), target :: delays(15, 3)
+    complex(real64), target :: weights(15, 3)
+    complex(real64) :: baseband(samples, 2, 3), spectra(2, 2), terms(15, 2, 3), found(15)
+    real(real64) :: x(15, 2), starts(6)
+    type(mbfio_leg) :: first, second
+    integer :: i, j, k
+    x = mesh(x1, x2)
+    delays = reshape([(0.013*i, i=1, 45)], shape(delays))
+    weights = reshape(signal(45), shape(weights))
+    starts = [(t0 - 0.003_real64*j, j=1, 6)]
+    do j = 1, 6
+      i = 2 - mod(j, 2)
+      baseband(:, i, (j + 1)/2) = j*exp(cmplx(0, two_pi*10*(starts(j) + [(k*dt, k=0, samples - 1)]), real64))
+      terms(:, i, (j + 1)/2) = j*weights(:, (j + 1)/2)*i*exp(cmplx(0, two_pi*50*( &
+        delays(:, (j + 1)/2) + [(skew(x(k, :), [s1(i), s2(2)]), k=1, 15)]), real64))
+    end do
+    first = mbfio_leg(mbfio_kernel(skew_phase, indexed_real_amplitude=station_number), &
+                      mbfio_axes(s1, s2(2:2)))
+    second = mbfio_leg(mbfio_kernel(delay_table=mbfio_table(delays), &
+                                    weight_table=mbfio_table(weights)), mbfio_axes(s2))
+    call mbfio_plan_create_delay_and_sum(plan, mbfio_axes(x1, x2), first, second, &
+                                         mbfio_samples(samples, dt, carrier=40.0_real64, starts=starts), &
+                                         stat, errmsg)
+    call mbfio_apply(plan, baseband, found, stat, errmsg)
+    call expect_close(found, sum(sum(terms, 3), 2), 2e-4, 'every pair of stations')
+    call mbfio_apply(plan, traces, image, stat, errmsg)
+    call expect_error(MBFIO_ERROR_ARGUMENT, 'input is real')
+    call mbfio_plan_destroy(plan)
+
+    spectra = reshape([0, 6, 0, 3], shape(spectra))
+    call mbfio_plan_create_delay_and_sum(plan, mbfio_axes(x1, x2), first, second, &
+                                         mbfio_spectrum([3.0_real64, 50.0_real64]), stat, errmsg, &
+                                         pairs=reshape([2, 3, 1, 2], [2, 2]))
+    call mbfio_apply(plan, spectra, found, stat, errmsg)
+    call expect_close(found, terms(:, 2, 3) + terms(:, 1, 2), 2e-4, 'a list of pairs')
+    call mbfio_plan_destroy(plan)
+    call mbfio_plan_create_delay_and_sum(plan, mbfio_axes(x1, x2), first, second, &
+                                         mbfio_spectrum(band), stat, errmsg, &
+                                         pairs=reshape([2, 3, 3, 2], [2, 2]))
+    call expect_error(MBFIO_ERROR_ARGUMENT, 'pairs(1, 2) is 3')
   end subroutine
 
   subroutine bad_plans_are_refused()

@@ -86,6 +86,23 @@ contains
     w = 1 + spread(x(:, 1), 1, size(s, 1)) - spread(s(:, 2), 2, size(x, 1))
   end subroutine
 
+  subroutine plain_weight(x, s, w, context)
+    real(real64), intent(in) :: x(:, :), s(:, :)
+    real(real64), intent(out) :: w(:, :)
+    type(mbfio_context), intent(inout) :: context
+    complex(real64) :: weights(size(w, 1), size(w, 2))
+    call real_weight(x, s, weights, context)
+    w = real(weights)
+  end subroutine
+
+  subroutine station_number(x, s, w, context)
+    integer(int64), intent(in) :: x(:, :), s(:, :)
+    real(real64), intent(out) :: w(:, :)
+    type(mbfio_context), intent(inout) :: context
+    w = spread(real(s(:, 1), real64), 2, size(x, 1))
+    context%stat = 0
+  end subroutine
+
   subroutine shift_phase(x, xi, phi, context)
     real(real64), intent(in) :: x(:, :), xi(:, :)
     real(real64), intent(out) :: phi(:, :)

@@ -40,7 +40,7 @@ void operator delete(void *memory, std::align_val_t /*alignment*/) noexcept {
 namespace test {
 namespace {
 
-constexpr Options kAdaptive{.tolerance = 1e-2, .method = MBFIO_METHOD_ADAPTIVE};
+const Options kAdaptive{.tolerance = 1e-2, .method = MBFIO_METHOD_ADAPTIVE};
 
 bool last() { return rank() == ranks() - 1; }
 

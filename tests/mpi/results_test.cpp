@@ -9,7 +9,7 @@ namespace test {
 namespace {
 
 constexpr double kTolerance = 1e-3;
-constexpr Options kAdaptive{.tolerance = kTolerance, .method = MBFIO_METHOD_ADAPTIVE};
+const Options kAdaptive{.tolerance = kTolerance, .method = MBFIO_METHOD_ADAPTIVE};
 
 // `mark` is a part of the description that shows which path ran.
 void expect_promise(const SharedPlan &plan, const std::string &mark) {

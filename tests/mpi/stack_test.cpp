@@ -44,13 +44,26 @@ TEST(Stack, ServesUnevenFrequenciesAmongTheTargets) {
               {.tolerance = 1e-7, .method = MBFIO_METHOD_STACK}, {Deal::even, Deal::none_to_first});
 }
 
-TEST(Stack, IsRefusedOnAllProcessesForAFlawThatOneSees) {
+// Its amplitude is no product at the targets of one column, down to a depth.
+Operator flawed(double depth) {
   Operator op = migration(MBFIO_LAYOUT_C);
-  op.kernel.amplitude = [](const Point &x, const Point &s) {
-    return Complex(x == Point{0.5, 0, 0} ? std::cos(s[0] * s[1]) : 1);
+  op.kernel.amplitude = [depth](const Point &x, const Point &s) {
+    return Complex(x[0] == 0.5 && x[1] <= depth ? std::cos(s[0] * s[1]) : 1);
   };
+  return op;
+}
+
+TEST(Stack, IsMendedOnAllProcessesForAFlawThatOneSees) {
+  const Operator op = flawed(0);
+  const Options options{.tolerance = 1e-5, .method = MBFIO_METHOD_STACK};
+  const SharedPlan plan(op, options);
+  const Vector in = white_noise(op.sources.size());
+  EXPECT_LE(relative_error(plan.apply(in), direct_sum(op, in)), options.tolerance);
+}
+
+TEST(Stack, IsRefusedOnAllProcessesForManyFlawsThatOneSees) {
   const Options options{.method = MBFIO_METHOD_STACK};
-  EXPECT_EQ(status_of([&] { const SharedPlan plan(op, options); }), MBFIO_ERROR_UNSUPPORTED);
+  EXPECT_EQ(status_of([&] { const SharedPlan plan(flawed(1), options); }), MBFIO_ERROR_UNSUPPORTED);
 }
 
 }  // namespace

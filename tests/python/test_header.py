@@ -80,8 +80,9 @@ def test_fortran_constants(header, fortran_interface):
     assert constants(fortran_interface.read_text()) == constants(header)
     module = fortran_interface.with_name("mbfio.f90.in").read_text().replace("&\n", "")
     public = re.findall(r"MBFIO_(\w+)", " ".join(re.findall(r"public ::.*", module)))
-    # The layout is always Fortran's.
-    assert set(constants(header)) - set(public) == {"LAYOUT_C", "LAYOUT_FORTRAN"}
+    # The layout is always Fortran's, and an array knows its own type.
+    hidden = set(constants(header)) - set(public)
+    assert hidden == {name for name in constants(header) if name.startswith(("LAYOUT_", "TYPE_"))}
 
 
 def test_fortran_functions(header, fortran_interface, fortran_compiler, tmp_path):

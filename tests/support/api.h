@@ -36,6 +36,7 @@ int status_of(Action action) {
 struct Destroy {
   void operator()(mbfio_points *points) const { mbfio_points_destroy(points); }
   void operator()(mbfio_kernel *kernel) const { mbfio_kernel_destroy(kernel); }
+  void operator()(mbfio_record *record) const { mbfio_record_destroy(record); }
   void operator()(mbfio_options *options) const { mbfio_options_destroy(options); }
   void operator()(mbfio_plan *plan) const { mbfio_plan_destroy(plan); }
 };

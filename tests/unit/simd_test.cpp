@@ -7,6 +7,7 @@
 
 #include "simd/band_matrix.h"
 #include "simd/dispatch.h"
+#include "simd/stack_dispatch.h"
 #include "support/error.h"
 #include "support/reference.h"
 
@@ -616,84 +617,48 @@ TYPED_TEST(Loops, Transpose) {
   });
 }
 
-TYPED_TEST(Loops, WeightsAreMultipliedAndFlushed) {
+TYPED_TEST(Loops, WeightsAreMultiplied) {
   using T = TypeParam;
-  constexpr T kNegligible = 0.125;
   this->for_each_set([&](const simd::Loops<T> &loops) {
     for (const Index n : kLengths) {
       const std::vector<double> weights = reals<double>(2 * n, 1);
-      const std::vector<T> factor = reals<T>(2, 2);
       std::vector<T> re = reals<T>(n, 3), im = reals<T>(n, 4);
-      Vector products = joined(re, im, n), turned(n);
-      for (Index i = 0; i < n; ++i) {
-        const auto part = [&](Index k) {
-          return std::abs(weights[k]) > kNegligible ? weights[k] : 0;
-        };
-        products[i] *= Complex(part(2 * i), part(2 * i + 1));
-        turned[i] = Complex(part(2 * i), part(2 * i + 1)) * Complex(factor[0], factor[1]);
-      }
-      loops.weigh(n, weights.data(), kNegligible, re.data(), im.data());
+      Vector products = joined(re, im, n);
+      for (Index i = 0; i < n; ++i) products[i] *= Complex(weights[2 * i], weights[2 * i + 1]);
+      loops.weigh(n, weights.data(), re.data(), im.data());
       EXPECT_LE(gap(joined(re, im, n), products), kRounding<T>);
-      loops.deinterleave(n, weights.data(), factor.data(), kNegligible, re.data(), im.data());
-      EXPECT_LE(gap(joined(re, im, n), turned), kRounding<T>);
       loops.fill(n, 7, re.data());
       EXPECT_EQ(re, std::vector<T>(n, 7));
     }
   });
 }
 
-TYPED_TEST(Loops, LocateWrapsOrClampsEachDelay) {
-  using T = TypeParam;
-  this->for_each_set([&](const simd::Loops<T> &loops) {
-    for (const Index columns : {1, 3, 8, 13}) {
-      for (const bool periodic : {false, true}) {
-        const Index n = 7 * columns;
-        const simd::Placement placement{periodic ? 0.7 : 150, 400, 1000, periodic, 2000};
-        const std::vector<double> delays = reals<double>(n, columns, 5);
-        std::vector<std::uint32_t> positions(n), alone(n);
-        std::vector<T> residuals(n);
-        loops.locate(placement, 7, columns, delays.data(), positions.data(), residuals.data());
-        loops.locate(placement, 7, columns, delays.data(), alone.data(), nullptr);
-        EXPECT_EQ(positions, alone);
-        for (Index i = 0; i < n; ++i) {
-          const double at = periodic ? 500 + 1000 * std::remainder(0.7 * delays[i], 1.0)
-                                     : std::clamp(150 * delays[i] + 400, 0.0, 1000.0);
-          EXPECT_EQ(positions[i], static_cast<Index>(at) + i % columns * 2000);
-          EXPECT_NEAR(residuals[i], at - std::floor(at) - 0.5, 1e-12 + kRounding<T>);
-        }
-      }
-    }
-  });
-}
-
-// Random lookups of every kind, with the matrix that they stand for.
+// Random lookups, with the matrix that they stand for. The first slice's samples lie close
+// together.
 template <class T>
 struct RandomLookups {
-  static constexpr Index kRows = 6, kColumns = 11, kSamples = 40, kEntries = kRows * kColumns;
+  static constexpr Index kSlices = 19, kSamples = 90, kEntries = kSlices * simd::kTile;
 
-  RandomLookups(int count, int channels, int degree, int parts, bool with_runs)
-      : coefficients(reals<T>(4 * (degree + 1) * count * channels, 1)),
-        taps{coefficients.data(), count, channels, 2, degree},
-        lookups{kRows,
-                kColumns,
-                with_runs ? runs.data() : nullptr,
-                positions.data(),
-                residuals.data(),
-                parts > 0 ? re.data() : nullptr,
-                parts > 1 ? im.data() : nullptr} {
-    for (std::size_t i = 0; i < coefficients.size(); ++i)
-      coefficients[i] = coefficients[i - i % channels];
+  RandomLookups(int count, int terms, int channels, int parts, Index frames)
+      : coefficients(reals<T>(Index{count} * terms, 1)),
+        taps{coefficients.data(), count, terms, channels},
+        lookups{kSlices, offsets.data(), fractions.data(), {re.data(), im.data(), parts}},
+        frames(frames) {
     Rng rng(5);
-    for (std::uint32_t &position : positions) position = rng.below(4 * (kSamples - count + 1));
-    for (Index row = 0; row < kRows; ++row) {
-      const Index first = with_runs ? runs[row].first : row * kColumns;
-      for (Index e = first; e < first + (with_runs ? runs[row].count : kColumns); ++e) {
-        const Complex weight(parts > 0 ? re[e] : 1, parts > 1 ? im[e] : 0);
-        for (Index k = 0; k < (degree + 1) * count; ++k) {
-          matrix[row * kSamples + positions[e] / 4 + k % count] +=
-              weight * std::pow(double{residuals[e]}, degree - k / count) *
-              double{coefficients[(positions[e] % 4 * (degree + 1) * count + k) * channels]};
-        }
+    for (Index e = 0; e < kEntries; ++e) {
+      const Index sample = e < 4 * simd::kTile
+                               ? e / simd::kTile * 20 + rng.below(e / simd::kTile * 4 + 2)
+                               : rng.below(kSamples - count + 1);
+      offsets[e] = sample * channels * frames;
+      for (int k = 0; k < count; ++k) {
+        const bool mirrored = k >= count / 2;
+        const double u = mirrored ? -fractions[e] : fractions[e];
+        const T *c = &coefficients[Index{2} * terms * (mirrored ? count - 1 - k : k)];
+        double tap = 0;
+        for (int term = 0; term < terms; ++term)
+          tap = tap * u * u + c[2 * term] + u * c[2 * term + 1];
+        matrix[e % simd::kTile * kSamples + sample + k] +=
+            tap * Complex(parts > 0 ? re[e] : 1, parts > 1 ? im[e] : 0);
       }
     }
   }
@@ -701,58 +666,187 @@ struct RandomLookups {
   // y + matrix * x, or the same with its conjugate transpose.
   std::vector<double> product(const std::vector<T> &x, const std::vector<T> &y,
                               bool adjoint) const {
-    const int n = taps.channels;
+    const Index n = taps.channels;
     std::vector<double> sums(y.begin(), y.end());
-    for (Index i = 0; i < kRows * kSamples; ++i) {
-      const Index from = adjoint ? i / kSamples : i % kSamples;
-      const Index to = adjoint ? i % kSamples : i / kSamples;
-      const Complex term = (adjoint ? std::conj(matrix[i]) : matrix[i]) *
-                           Complex(x[n * from], n == 2 ? x[n * from + 1] : 0);
-      sums[n * to] += term.real();
-      if (n == 2) sums[n * to + 1] += term.imag();
+    for (Index i = 0; i < simd::kTile * kSamples * frames; ++i) {
+      const Index frame = i % frames, sample = i / frames % kSamples,
+                  target = i / frames / kSamples;
+      const auto at = [&](bool of_value, Index c) {
+        return of_value && frames == 1 ? c * simd::kTile + target
+                                       : ((of_value ? target : sample) * n + c) * frames + frame;
+      };
+      const Complex entry = matrix[i / frames];
+      const Complex term = (adjoint ? std::conj(entry) : entry) *
+                           Complex(x[at(adjoint, 0)], n == 2 ? x[at(adjoint, 1)] : 0);
+      sums[at(!adjoint, 0)] += term.real();
+      if (n == 2) sums[at(!adjoint, 1)] += term.imag();
     }
     return sums;
   }
 
-  std::vector<simd::Run> runs{{0, 4}, {4, 0}, {9, 11}, {20, 1}, {58, 8}, {30, 7}};
-  std::vector<std::uint32_t> positions = std::vector<std::uint32_t>(kEntries);
-  std::vector<T> residuals = reals<T>(kEntries, 2, 0.5);
+  std::vector<std::uint32_t> offsets = std::vector<std::uint32_t>(kEntries);
+  std::vector<T> fractions = reals<T>(kEntries, 2, 0.5);
   std::vector<T> re = reals<T>(kEntries, 3), im = reals<T>(kEntries, 4);
   std::vector<T> coefficients;
   simd::Taps<T> taps;
   simd::Lookups<T> lookups;
-  Vector matrix = Vector(kRows * kSamples);
+  Index frames;
+  Vector matrix = Vector(simd::kTile * kSamples);
 };
+
+template <class T, class Check>
+void for_each_stack(Check check) {
+  for (const simd::InstructionSet *set : instruction_sets()) {
+    SCOPED_TRACE(set->name);
+    check(simd::stack_loops<T>(*set), *set->stack);
+  }
+}
 
 TYPED_TEST(Loops, InterpolationAndAnterpolationMatchTheirMatrix) {
   using T = TypeParam;
-  struct Form {
-    int channels, parts;
-    bool runs;
-  };
-  for (const auto &[count, degree] : {std::pair{4, 0}, {4, 1}, {4, 2}, {8, 0}, {8, 3}, {16, 5}}) {
-    for (const Form form : {Form{1, 0, false},
-                            {1, 1, false},
-                            {1, 1, true},
-                            {2, 0, false},
-                            {2, 1, true},
-                            {2, 2, false},
-                            {2, 2, true}}) {
-      SCOPED_TRACE(testing::Message() << count << " taps of degree " << degree << ", "
-                                      << form.channels << " channels, " << form.parts << " parts");
-      const RandomLookups<T> random(count, form.channels, degree, form.parts, form.runs);
-      const std::vector<T> samples = reals<T>(random.kSamples * form.channels, 6);
-      const std::vector<T> values = reals<T>(random.kRows * form.channels, 7);
-      this->for_each_set([&](const simd::Loops<T> &loops) {
-        std::vector<T> got = values;
-        loops.interpolate(random.taps, random.lookups, samples.data(), got.data());
-        EXPECT_LE(gap(got, random.product(samples, values, false)), 16 * kRounding<T>);
-        got = samples;
-        loops.anterpolate(random.taps, random.lookups, values.data(), got.data());
-        EXPECT_LE(gap(got, random.product(values, samples, true)), 16 * kRounding<T>);
-      });
+  for (const auto &[count, terms] : {std::pair{4, 2}, {4, 3}, {8, 2}, {12, 5}, {16, 8}}) {
+    for (const auto &[channels, parts] : {std::pair{1, 0}, {1, 1}, {2, 0}, {2, 1}, {2, 2}}) {
+      for (const Index frames : {Index{1}, Index{simd::kLineBytes / sizeof(T)}}) {
+        SCOPED_TRACE(testing::Message()
+                     << count << " taps of " << terms << " terms, " << channels << " channels, "
+                     << parts << " parts, " << frames << " frames");
+        const RandomLookups<T> random(count, terms, channels, parts, frames);
+        const std::vector<T> samples = reals<T>(random.kSamples * channels * frames + 64, 6);
+        const std::vector<T> values = reals<T>(simd::kTile * frames * channels, 7);
+        const std::vector<double> sums = random.product(samples, values, false);
+        const std::vector<double> spread = random.product(values, samples, true);
+        for_each_stack<T>(
+            [&](const simd::StackLoops<T> &loops, const simd::StackTable & /*table*/) {
+              std::vector<T> got = values;
+              (frames > 1 ? loops.interpolate_frames : loops.interpolate)(
+                  random.taps, random.lookups, samples.data(), got.data());
+              EXPECT_LE(gap(got, sums), 32 * kRounding<T>);
+              got = samples;
+              (frames > 1 ? loops.anterpolate_frames : loops.anterpolate)(
+                  random.taps, random.lookups, values.data(), got.data());
+              EXPECT_LE(gap(got, spread), 32 * kRounding<T>);
+            });
+      }
     }
   }
+}
+
+// Five slices of delays and complex weights, as rows for each target. The second has no weight, the
+// third lies far from every record, and the fourth is too wide for float.
+struct GivenSlices {
+  static constexpr Index kCount = 5, kEntries = kCount * simd::kTile;
+
+  explicit GivenSlices(const simd::StackTable &table) {
+    for (Index lane = 0; lane < simd::kTile; ++lane) {
+      weights[2 * (lane * kCount + 1)] = weights[2 * (lane * kCount + 1) + 1] = 0;
+      delays[lane * kCount + 2] = 1e300;
+      delays[lane * kCount + 3] *= 40;
+    }
+    std::vector<double> by_station(3 * kEntries);
+    table.transpose_tile(kCount, delays.data(), by_station.data());
+    table.transpose_tile(2 * kCount, weights.data(), &by_station[kEntries]);
+    const std::array<double, kCount> negligible{};
+    const simd::Packing packing{0, nullptr, 0, -100, 100, negligible.data(), 3, false, 0};
+    table.pack(packing, 0, kCount, by_station.data(), &by_station[kEntries], {}, list.data(),
+               reinterpret_cast<char *>(lines.data()), packed);
+  }
+
+  simd::Slices slices() const {
+    const auto *values = reinterpret_cast<const char *>(lines.data());
+    return {list.data(), packed.slices, values, values};
+  }
+  double delay(Index station, Index lane) const { return delays[lane * kCount + station]; }
+  Complex weight(Index station, Index lane) const {
+    return {weights[2 * (lane * kCount + station)], weights[2 * (lane * kCount + station) + 1]};
+  }
+
+  std::vector<double> delays = reals<double>(kEntries, 1);
+  std::vector<double> weights = reals<double>(2 * kEntries, 2);
+  std::array<simd::Slice, kCount> list{};
+  std::vector<double> lines = std::vector<double>(3 * kEntries);
+  simd::Packed packed{};
+};
+
+TYPED_TEST(Loops, SlicesOfOneLegOrTwoBecomeLookups) {
+  using T = TypeParam;
+  constexpr Index kEntries = GivenSlices::kEntries;
+  const std::array<std::int32_t, simd::kTile> first{0, 0, 4, 1};
+  std::array<std::int32_t, simd::kTile> last{};
+  last.fill(5);
+  last[7] = 1;
+  for_each_stack<T>([&](const simd::StackLoops<T> &loops, const simd::StackTable &table) {
+    const GivenSlices given(table);
+    ASSERT_EQ(given.packed.slices, 3);
+    EXPECT_FALSE(given.list[0].double_delays);
+    EXPECT_TRUE(given.list[1].double_delays);
+    std::vector<std::uint32_t> offsets(kEntries);
+    std::vector<T> u(kEntries), re(kEntries), im(kEntries), row_re(kEntries), row_im(kEntries);
+    std::vector<double> row_delays(kEntries), cycles(kEntries);
+    std::array<std::uint8_t, GivenSlices::kCount> live{};
+    simd::Lookups<T> lookups{0, offsets.data(), u.data(), {re.data(), im.data(), 2}};
+    const simd::LegRows<T> rows{row_delays.data(), {row_re.data(), row_im.data(), 2}, live.data()};
+    const double start = 0.25;
+    for (int form = 0; form < 16; ++form) {
+      const bool two = form % 2 == 1, supported = form / 2 % 2 == 1;
+      const simd::Placement p{
+          7, 100, form / 4 % 2 == 1 ? 90.0 : 0, form < 8 ? 200 : 1 << 20, 1 << 21, 1, 3};
+      const simd::TileSupport support =
+          supported ? simd::TileSupport{first.data(), last.data()} : simd::TileSupport{};
+      const std::array<simd::Pairing, 5> pairings{{{0, 4, 0, start},
+                                                   {1, 4, 1, start},
+                                                   {4, 2, 2, start},
+                                                   {3, 4, 3, start},
+                                                   {4, 4, 4, start}}};
+      if (two) loops.place(p, given.slices(), rows, cycles.data());
+      if (two) loops.pair_up(p, rows, pairings.data(), 0, 5, support, lookups);
+      if (!two) loops.locate(p, given.slices(), {0, &start, 0}, support, lookups, cycles.data());
+      ASSERT_EQ(lookups.count, 3) << form;
+      for (Index e = 0; e < 3 * simd::kTile; ++e) {
+        const Index trace = std::array{0, 3, 4}[e / simd::kTile], lane = e % simd::kTile;
+        const double scaled =
+            7 * (given.delay(trace, lane) + (two ? given.delay(4, lane) : 0) - start);
+        const double at = 100 + (p.period > 0 ? 90 * std::remainder(scaled, 1.0) : scaled);
+        const Index whole = offsets[e] / 2 - trace * p.pitch;
+        const bool held = !supported || (trace >= first[lane] && trace < last[lane]);
+        if (held && at >= 1 && at < p.last) {
+          EXPECT_NEAR(static_cast<double>(whole) + 0.5 + u[e], at, 2e-4) << form;
+          const Complex weight = given.weight(trace, lane) * (two ? given.weight(4, lane) : 1);
+          EXPECT_LE(std::abs(Complex(re[e], im[e]) - weight), 2 * kRounding<T>) << form;
+        } else {
+          EXPECT_TRUE(whole == 0 || whole == p.last) << form;
+        }
+        EXPECT_NEAR(cycles[two ? trace * simd::kTile + lane : e], 3 * given.delay(trace, lane),
+                    1e-6);
+      }
+    }
+  });
+}
+
+TYPED_TEST(Loops, ProductsAreAddedInOrderOrMirrored) {
+  using T = TypeParam;
+  for_each_stack<T>([&](const simd::StackLoops<T> &loops, const simd::StackTable & /*table*/) {
+    for (const Index n : kLengths) {
+      const std::vector<T> f = reals<T>(2 * n, 1), from = reals<T>(4 * n + 2, 2);
+      for (const bool mirrored : {false, true}) {
+        std::vector<T> got = reals<T>(2 * n, 3), wanted = got;
+        for (Index i = 0; i < n; ++i) {
+          const Index j = 2 * (mirrored ? n - i : n + i);
+          const auto term = std::complex(f[2 * i], f[2 * i + 1]) *
+                            std::complex(from[j], mirrored ? -from[j + 1] : from[j + 1]);
+          wanted[2 * i] += term.real();
+          wanted[2 * i + 1] += term.imag();
+        }
+        loops.add_products(n, f.data(), &from[2 * n], mirrored, got.data());
+        EXPECT_LE(gap(got, wanted), 2 * kRounding<T>);
+      }
+    }
+    const std::vector<T> cosine = reals<T>(32, 1), sine = reals<T>(32, 2);
+    std::vector<T> re = reals<T>(32, 3), im = reals<T>(32, 4);
+    Vector wanted = joined(re, im, 32);
+    for (Index i = 0; i < 32; ++i) wanted[i] *= Complex(cosine[i], sine[i]);
+    loops.turn(32, cosine.data(), sine.data(), re.data(), im.data());
+    EXPECT_LE(gap(joined(re, im, 32), wanted), kRounding<T>);
+  });
 }
 
 TYPED_TEST(Loops, MaxAbsSeesEveryPlace) {

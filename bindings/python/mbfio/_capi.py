@@ -36,6 +36,16 @@ LAYOUT_FORTRAN = 1
 FORWARD = 0
 ADJOINT = 1
 
+TYPE_DOUBLE = 0
+TYPE_FLOAT = 1
+TYPE_COMPLEX_DOUBLE = 2
+TYPE_COMPLEX_FLOAT = 3
+
+TABLE_DELAYS = 0
+TABLE_WEIGHTS = 1
+TABLE_SECOND_DELAYS = 2
+TABLE_SECOND_WEIGHTS = 3
+
 INFO_INPUT_SIZE = 0
 INFO_OUTPUT_SIZE = 1
 INFO_METHOD = 2
@@ -72,9 +82,21 @@ _prototypes: dict[str, tuple[Any, ...]] = {
     "kernel_set_amplitude": (c_int, pointer, pointer, pointer),
     "kernel_create_indexed": (c_int, pointer, pointer, pointer),
     "kernel_set_indexed_amplitude": (c_int, pointer, pointer, pointer),
+    "kernel_set_real_amplitude": (c_int, pointer, pointer, pointer),
+    "kernel_set_indexed_real_amplitude": (c_int, pointer, pointer, pointer),
     "kernel_set_thread_safe": (c_int, pointer, c_int),
     "kernel_set_cost": (c_int, pointer, c_double),
     "kernel_destroy": (None, pointer),
+    "kernel_create_table": (c_int, pointer, c_int, c_int, pointer, pointer, pointer),
+    "kernel_set_weight_table": (c_int, pointer, pointer, c_int, c_int, pointer, pointer),
+    "kernel_create_legs": (c_int, pointer, pointer, pointer, pointer, pointer),
+    "kernel_set_support": (c_int, pointer, c_int64, pointer, pointer),
+    "record_create_samples": (c_int, c_int64, c_double, c_double, pointer),
+    "record_create_spectrum": (c_int, c_int64, pointer, pointer),
+    "record_set_carrier": (c_int, pointer, c_double),
+    "record_set_band": (c_int, pointer, c_double, c_double),
+    "record_set_starts": (c_int, pointer, c_int64, pointer),
+    "record_destroy": (None, pointer),
     "options_create": (c_int, pointer),
     "options_set_tolerance": (c_int, pointer, c_double),
     "options_set_method": (c_int, pointer, c_int),
@@ -90,6 +112,8 @@ _prototypes: dict[str, tuple[Any, ...]] = {
     "plan_create_periodic": (c_int, c_int, pointer, pointer, pointer, pointer),
     "plan_create_delay_and_sum": (c_int, pointer, pointer, c_int64, c_double, c_double, c_double,
                                   c_double, pointer, pointer, pointer),
+    "plan_create_from_record": (c_int, pointer, pointer, pointer, pointer, pointer, pointer),
+    "plan_get_table": (c_int, pointer, c_int, pointer, pointer),
     "plan_get_info": (c_int, pointer, c_int, pointer),
     "plan_describe": (c_char_p, pointer),
     "plan_get_fingerprint": (c_int, pointer, pointer),

@@ -17,6 +17,7 @@ from ._capi import library
 from ._compiled import Compiled
 from ._errors import check
 from ._handle import Handle
+from ._tables import Table
 
 # A function (x, xi) -> values, or a compiled callback; those share no type that could be named.
 Function = Any
@@ -62,7 +63,7 @@ def _wrap(name: str, function: Callable[[Array, Array], ArrayLike], indexed: boo
     if not callable(function):
         raise TypeError(f"{name} is a {type(function).__name__}; give a function of (x, {s})")
     read = _indices if indexed else _coordinates
-    kinds, dtype = _RESULTS[name]
+    kinds, dtype = _RESULTS[name.rpartition(".")[2]]
     label = f"the result of {name}(x, {s})"
 
     def fill(nx: int, x: int, nxi: int, xi: int, out: int) -> None:
@@ -89,7 +90,7 @@ def _compile(name: str, function: Compiled, indexed: bool, targets: Side,
     """The C callback that Numba makes of `function`, and its user data."""
     numbers = [len(side.shape) if indexed else side.dim for side in (targets, sources)]
     code = function.machine_code(name, indexed, numbers[0], numbers[1],
-                                 2 if _RESULTS[name][0] == COMPLEX else 1)
+                                 2 if _RESULTS[name.rpartition(".")[2]][0] == COMPLEX else 1)
     callback = ctypes.c_void_p(code.cfunc.address)
     vars(callback)["keeps"] = code
     return callback, np.array(targets.shape + sources.shape, np.int64).ctypes
@@ -98,7 +99,7 @@ def _compile(name: str, function: Compiled, indexed: bool, targets: Side,
 def create_kernel(phase: Function, amplitude: Function | None, indexed: bool, thread_safe: bool,
                   targets: Side, sources: Side,
                   names: tuple[str, str] = ("phase", "amplitude")) -> Handle:
-    """The library's kernel. Its handle keeps the callbacks alive."""
+    """The library's kernel. Its handle keeps the callbacks alive, and no table."""
     alive = []
     cost = 1.0
 
@@ -117,8 +118,13 @@ def create_kernel(phase: Function, amplitude: Function | None, indexed: bool, th
 
     kernel = Handle("kernel", keeps=alive)
     create = library.mbfio_kernel_create_indexed if indexed else library.mbfio_kernel_create
-    check(create(*callback(names[0], phase), kernel.result))
-    if amplitude is not None:
+    if isinstance(phase, Table):
+        check(library.mbfio_kernel_create_table(*phase.arguments(), kernel.result))
+    else:
+        check(create(*callback(names[0], phase), kernel.result))
+    if isinstance(amplitude, Table):
+        check(library.mbfio_kernel_set_weight_table(kernel, *amplitude.arguments()))
+    elif amplitude is not None:
         attach = (library.mbfio_kernel_set_indexed_amplitude if indexed
                   else library.mbfio_kernel_set_amplitude)
         check(attach(kernel, *callback(names[1], amplitude)))

@@ -20,6 +20,8 @@ from ._c_functions import c_function
 from ._call import run
 from ._capi import FINGERPRINT_SIZE, library
 from ._errors import check
+from ._legs import nested
+from ._tables import PlannedTable
 
 # A release that changes the state's layout or meaning raises this, and still reads the older ones.
 _VERSION = 2
@@ -43,6 +45,11 @@ class Picklable:
     def _callbacks(self) -> dict[str, Any]:
         return {name: value for name, value in self._arguments.items() if _is_callback(name, value)}
 
+    def _planned_arguments(self) -> dict[str, Any]:
+        """The arguments, with the values that the plan has of each table."""
+        return {name: value.read(vars(self)["_plan"]) if isinstance(value, PlannedTable) else value
+                for name, value in self._arguments.items()}
+
     def _user_attributes(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _OURS}
 
@@ -58,9 +65,9 @@ class Picklable:
     def __getstate__(self) -> dict[str, Any]:
         indexed = bool(self._arguments["indexed"])
         early = [_loads_first(name, value, indexed) for name, value in self._callbacks().items()]
-        return {"version": _VERSION, "constructor": self._constructor, "arguments": self._arguments,
-                "attributes": self._user_attributes(), "plan_now": all(early),
-                "fingerprint": self._fingerprint()}
+        return {"version": _VERSION, "constructor": self._constructor,
+                "arguments": self._planned_arguments(), "attributes": self._user_attributes(),
+                "plan_now": all(early), "fingerprint": self._fingerprint()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] > _VERSION:
@@ -86,7 +93,7 @@ class Picklable:
                   if not _is_compiled(name, value, indexed)}
         # A function is its own deep copy. A plan never changes, so the two can then share theirs.
         if any(value is not self._arguments[name] for name, value in copies.items()):
-            twin._arguments = {**self._arguments, **copies}
+            twin._arguments = {**self._planned_arguments(), **copies}
             twin._first_fingerprint = self._fingerprint()
             for name in (*_PLANNED, "_planning"):
                 vars(twin).pop(name, None)
@@ -95,11 +102,13 @@ class Picklable:
     def _plan_again(self) -> None:
         with vars(self).setdefault("_planning", threading.Lock()):
             if "_plan" not in vars(self):
-                planned = getattr(sys.modules[__package__], self._constructor)(**self._arguments)
+                constructor = getattr(sys.modules[__package__], self._constructor)
+                planned = constructor(**nested(self._arguments))
                 if (fingerprint := self._fingerprint()) is not None:
                     run("check", False, library.mbfio_plan_check_fingerprint, planned._plan,
                         np.array(fingerprint, np.float64).ctypes)
                 vars(self).update({name: getattr(planned, name) for name in _PLANNED})
+                self._arguments = planned._arguments  # whose tables only the plan holds
 
     if not TYPE_CHECKING:  # or a type checker would accept every misspelt attribute
         def __getattr__(self, name: str) -> Any:
@@ -112,7 +121,8 @@ class Picklable:
 def _is_callback(name: str, value: object) -> bool:
     if name == "progress":
         return callable(value)
-    return name in ("phase", "amplitude", "delay", "weight") and value is not None
+    return (name.rpartition(".")[2] in ("phase", "amplitude", "delay", "weight")
+            and value is not None and not isinstance(value, (PlannedTable, np.ndarray)))
 
 
 def _is_compiled(name: str, callback: object, indexed: bool) -> bool:

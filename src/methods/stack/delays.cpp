@@ -24,19 +24,11 @@ double DelayBlock::read_weights(const Sites &targets, std::span<const Index> tra
                             weights_.reserve(targets.count * std::ssize(traces)));
 }
 
-void DelayBlock::read_phases(const Sites &targets, std::span<const Index> traces, Range some) {
-  const Index n = targets.count * some.size();
-  const auto read = [&](const Sites &sources, Buffer<double> &phases) {
-    phases.reserve(targets.count * sources.count);
-    if (some.size() == sources.count) return problem_.phase(targets, sources, phases.data());
-    return problem_.phase(targets, sources.slice(some), phases.data());
-  };
-  read(list_sources(traces), rises_);
-  if (const double base = model_.fixed_base; base != 0) {
-    for (double *rise = rises_.data(); rise != rises_.data() + n; ++rise) *rise -= base;
-  }
+void DelayBlock::read_phases(const Sites &targets, std::span<const Index> traces) {
+  const Index n = targets.count * std::ssize(traces);
+  problem_.phase(targets, list_sources(traces), rises_.reserve(n));
   if (!model_.base_at) return;
-  read(base_sources_, bases_);
+  problem_.phase(targets, base_sources_, bases_.reserve(n));
   problem_.loops<double>().axpy(n, -1, bases_.data(), rises_.data());
 }
 

@@ -30,8 +30,7 @@ struct TraceLayout {
 struct DelayModel {
   TraceLayout layout;
   Index rise_at = 0;
-  std::optional<Index> base_at{};  // without it, all pairs have the fixed base
-  double fixed_base = 0;
+  std::optional<Index> base_at{};  // without it, the base is 0
   double base_frequency = 0;
   double delay_per_rise = 1;
   Index weight_at = 0;
@@ -51,11 +50,10 @@ class DelayBlock {
   const Sites &list_sources(std::span<const Index> traces);
   // Reads the weights, if there is an amplitude, and returns the largest part of one.
   double read_weights(const Sites &targets, std::span<const Index> traces);
-  // Reads the phases of some of the traces, whose rows are then as much shorter.
-  void read_phases(const Sites &targets, std::span<const Index> traces, Range some);
+  void read_phases(const Sites &targets, std::span<const Index> traces);
 
-  double *rises() { return rises_.data(); }
-  double base(Index pair) const { return model_.base_at ? bases_[pair] : model_.fixed_base; }
+  const double *rises() const { return rises_.data(); }
+  const double *bases() const { return bases_.data(); }
   const Complex *weights() const { return weights_.data(); }
 
  private:

@@ -7,54 +7,51 @@
 
 #include "methods/method.h"
 #include "methods/stack/interpolation.h"
+#include "methods/stack/job.h"
 
 namespace mbfio::stack {
 
-// What a stack has to do.
-struct Workload {
-  Index traces = 0;
-  int channels = 2;
-  double cycles = 0;      // of the top frequency, in the span of time that a trace covers
-  bool padded = false;    // the FFT covers twice that span, as uneven frequencies need
-  int phases = 1;         // that a pair needs from the callback
-  int weight_parts = 0;   // 0 for weights of 1, 1 for real ones, 2 for complex ones
-  bool carrier = false;   // each pair needs an exponential
-  double busy_share = 1;  // of the pairs, that have a weight and lie in the record
-  double largest_weight = 1;
-  double trace_time = 0;   // to prepare one trace for its FFT
-  double trace_bytes = 0;  // of the workspace for that
-  double strip_bytes = 0;  // the same for each line that goes through the FFT at once
-  double plan_bytes = 0;   // of the tables for that
-};
+// A leg's tables are read and kept for this many stations at a time, if there are two legs.
+inline constexpr Index kLegBlock = 64;
+// From this many vectors on, an apply puts them in the lanes. That takes the room of as many.
+inline constexpr Index kLeastFrames = 8;
+// Under this tolerance, tables of weights are kept in double.
+inline constexpr double kFinestFloatTables = 2e-6;
+// The share of the tolerance for each exponential in a weight.
+inline constexpr double kPhasorShare = 0.05;
+// In the model's units, to put one pair into a table.
+inline constexpr double kPackCost = 1.5;
 
 struct Design {
   Interpolation interpolation;
-  Index length = 0;     // of a trace's FFT
-  Index intervals = 0;  // between samples, in the span of time that a trace covers
-  Index pitch = 0;      // samples from one trace to the next
+  double carrier = 0;   // the frequency that is taken out of the traces, and goes into the weights
+  Index period = 0;     // of a padded trace in the record's samples; 0 for a spectrum
+  Index length = 0;     // of the FFT that makes a trace's fine samples
+  Index intervals = 0;  // between fine samples, in the span of time that a trace covers
+  Index pitch = 0;      // fine samples from one trace to the next
 
-  // A block pairs `rows` targets with a group of traces. A round has a group for each thread.
-  Index group = 1;
-  Index rows = 1;
+  // A patch of targets meets a group of traces. A round has a group for each thread.
+  Index tiles = 1;  // in a patch
+  Index group = 1;  // the most traces in one
   int threads = 1;
+  bool reorders = false;    // whether the targets go through in compact tiles
   double table_budget = 0;  // in bytes, on each process
   double table_bytes = 0;   // as forecast
-  bool keeps_all = false;
-  bool f32_tables = false;
-  int weight_parts = 0;
 
   Cost cost{};
   double table_time = 0;
-  double entry_time = 0;  // to tabulate one pair, beside the callbacks
 
-  Index round() const { return group * threads; }
-  // Lines that go through the FFT together.
-  Index strip() const { return std::min<Index>(group, 16) * threads; }
+  // Tables shrink to fit the memory, so their bytes are not among the least.
+  Forecast forecast() const {
+    return {table_time, cost.time, cost.plan_bytes - table_bytes + cost.work_bytes};
+  }
+  // The samples between a trace's zeros. Those of a spectrum reach a stencil past its span.
+  Index samples() const { return intervals + (period > 0 ? 0 : interpolation.taps() + 2); }
   // Targets after which an adjoint sets its sums aside, so that long sums lose little in float.
   Index longest_sum() const { return std::max<Index>(32768, 8 * pitch); }
 };
 
-// The bytes that a method may use beside the points and one apply's vectors.
+// The bytes that a method may use beside the points, the user's tables and one apply's vectors.
 double spare_memory(const Problem &problem, const Request &request);
 
 // Pairs that one call of a callback should get.
@@ -71,11 +68,12 @@ std::pair<double, double> preference(const Problem &problem, const Design &desig
 void require_fit(const Problem &problem, const Design &design, const Request &request);
 
 // The fastest design that fits the memory, or else the smallest. Nothing if the traces would need
-// too many samples. The problem gives the targets, the processes and the callbacks' cost.
-std::optional<Design> choose_design(const Problem &problem, const Workload &work,
-                                    const Request &request);
+// too many samples.
+std::optional<Design> choose_design(const Job &job, const Request &request);
 
 // The model's time to read one pair from the callbacks.
 double read_time(const Problem &problem, int phases);
+// The same for a pair of a target and a leg's station, up to its place in a table.
+double entry_time(const Leg &leg);
 
 }  // namespace mbfio::stack

@@ -9,16 +9,17 @@ namespace {
 
 using std::numbers::pi;
 
-constexpr int kHighestDegree = 13;
-constexpr Index kMostCoefficients = 4096;  // half of the first-level cache, in float
-constexpr Index kMostPositions = Index{1} << 31;
+// Of the even part of a tap's polynomial, and of its odd part.
+constexpr int kFewestTerms = 2;
+constexpr int kMostTerms = 8;
+constexpr std::array kSampledShares{1.0, 0.9, 0.7, 0.3};  // of the top frequency
 
-using Polynomial = std::array<double, kHighestDegree + 1>;
+using Polynomial = std::array<double, std::size_t{2} * kMostTerms>;
 
-// The root-mean-square error of a frequency's interpolant at Chebyshev nodes of each bin.
-double polynomial_error(double frequency, int degree, Index bins) {
-  double error = degree == 0 ? 2 / std::numbers::sqrt3 : std::numbers::sqrt2;
-  for (int d = 1; d <= degree + 1; ++d) error *= pi * frequency / static_cast<double>(2 * bins * d);
+// The root-mean-square error of a frequency's interpolant at Chebyshev nodes between two samples.
+double polynomial_error(double frequency, int nodes) {
+  double error = std::numbers::sqrt2;
+  for (int d = 1; d <= nodes; ++d) error *= pi * frequency / (2 * d);
   return error;
 }
 
@@ -35,27 +36,22 @@ void to_monomials(const Polynomial &nodes, int degree, Polynomial &c) {
 }  // namespace
 
 // The main lobe of the window's spectrum ends just short of the nearest alias of `top`.
-Interpolation::Interpolation(int taps, int channels, double top)
+Interpolation::Interpolation(int taps, double top)
     : taps_(taps),
-      channels_(channels),
+      top_(top),
       beta_(pi * std::sqrt(std::pow(taps * (1 - top), 2) - 0.8)),
       peak_(spectrum(0)) {}
 
-std::optional<Interpolation> Interpolation::design(int taps, int channels, double top, double error,
-                                                   Index samples) {
-  Interpolation result(taps, channels, top);
+std::optional<Interpolation> Interpolation::design(int taps, double top, double error) {
+  Interpolation result(taps, top);
   double aliased = 0;
-  for (const double part : {1.0, 0.9, 0.7, 0.3}) {
-    aliased = std::max(aliased, result.aliasing(part * top));
+  for (const double share : kSampledShares) {
+    aliased = std::max(aliased, result.aliasing(share * top));
     if (aliased >= error) return std::nullopt;
   }
   const double left = std::sqrt((error - aliased) * (error + aliased));
-  for (; result.degree_ <= kHighestDegree; ++result.degree_) {
-    for (result.bits_ = 0; result.coefficient_count() <= kMostCoefficients &&
-                           samples < kMostPositions >> result.bits_;
-         ++result.bits_) {
-      if (polynomial_error(top, result.degree_, result.bins()) <= left) return result;
-    }
+  for (result.terms_ = kFewestTerms; result.terms_ <= kMostTerms; ++result.terms_) {
+    if (polynomial_error(top, 2 * result.terms_) <= left) return result;
   }
   return std::nullopt;
 }
@@ -90,26 +86,48 @@ std::vector<double> Interpolation::coefficients() const {
     series.push_back(series.back() * beta_ * beta_ / (4 * k * k));
   }
   std::reverse(series.begin(), series.end());
+  const int degree = 2 * terms_ - 1;
   Polynomial nodes{};
-  for (int i = 0; i <= degree_; ++i) nodes[i] = std::cos(pi * (i + 0.5) / (degree_ + 1)) / 2;
+  for (int i = 0; i <= degree; ++i) nodes[i] = std::cos(pi * (i + 0.5) / (degree + 1)) / 2;
 
-  std::vector<double> table(coefficient_count());
-  for (Index bin = 0; bin < bins(); ++bin) {
-    for (int tap = 0; tap < taps_; ++tap) {
-      Polynomial c{};
-      for (int i = 0; i <= degree_; ++i) {
-        const double offset = (static_cast<double>(bin) + 0.5 + nodes[i]) / (1 << bits_);
-        const double z = 2 * (offset + (lead() - tap)) / taps_;
-        for (const double term : series) c[i] = c[i] * ((1 - z) * (1 + z)) + term;
-      }
-      to_monomials(nodes, degree_, c);
-      for (int d = 0; d <= degree_; ++d) {
-        std::fill_n(&table[((bin * (degree_ + 1) + d) * taps_ + tap) * channels_], channels_,
-                    c[degree_ - d]);
-      }
+  std::vector<double> table;
+  for (int tap = 0; tap < taps_ / 2; ++tap) {
+    Polynomial c{};
+    for (int i = 0; i <= degree; ++i) {
+      const double z = 2 * (0.5 + nodes[i] + (lead() - tap)) / taps_;
+      for (const double term : series) c[i] = c[i] * ((1 - z) * (1 + z)) + term;
     }
+    to_monomials(nodes, degree, c);
+    for (int odd = degree; odd > 0; odd -= 2) table.insert(table.end(), {c[odd - 1], c[odd]});
   }
   return table;
+}
+
+double Interpolation::measured_error() const {
+  constexpr int kFractions = 13;
+  const std::vector<double> table = coefficients();
+  double worst = 0;
+  for (const double share : kSampledShares) {
+    const double frequency = share * top_;
+    double squares = 0;
+    for (int i = 0; i < kFractions; ++i) {
+      const double u = (i + 0.5) / kFractions - 0.5;
+      Complex read = 0;
+      for (int tap = 0, c = 0; tap < taps_ / 2; ++tap) {
+        double even = 0;
+        double odd = 0;
+        for (int term = 0; term < terms_; ++term, c += 2) {
+          even = even * u * u + table[c];
+          odd = odd * u * u + table[c + 1];
+        }
+        const Complex wave = std::polar(1.0, kTwoPi * frequency * (tap - lead() - 0.5));
+        read += (even + u * odd) * wave + (even - u * odd) * std::conj(wave);
+      }
+      squares += std::norm(read / gain(frequency) - std::polar(1.0, kTwoPi * frequency * u));
+    }
+    worst = std::max(worst, std::sqrt(squares / kFractions));
+  }
+  return worst;
 }
 
 }  // namespace mbfio::stack

@@ -6,46 +6,44 @@
 #include <optional>
 #include <vector>
 
-#include "simd/loops.h"
+#include "simd/stack_loops.h"
 #include "support/buffer.h"
 
 namespace mbfio::stack {
 
 class Interpolation {
  public:
-  // The cheapest weights of 4, 8 or 16 `taps` whose error stays under `error` at every frequency up
-  // to `top`, with positions among `samples` that fit 31 bits. Nothing if there are none.
-  static std::optional<Interpolation> design(int taps, int channels, double top, double error,
-                                             Index samples);
+  // The cheapest weights of some `taps` whose error stays under `error` at every frequency up to
+  // `top`. Nothing if there are none.
+  static std::optional<Interpolation> design(int taps, double top, double error);
 
   int taps() const { return taps_; }
-  int channels() const { return channels_; }
-  int degree() const { return degree_; }
-  Index bins() const { return Index{1} << bits_; }
+  int terms() const { return terms_; }
   // The taps that lie before the sample at or below a position.
   int lead() const { return taps_ / 2 - 1; }
   // The factor by which interpolation scales a frequency.
   double gain(double frequency) const;
 
   // In the layout of simd::Taps.
-  Index coefficient_count() const { return bins() * (degree_ + 1) * taps_ * channels_; }
   std::vector<double> coefficients() const;
   template <class T>
-  simd::Taps<T> with(const T *coefficients) const {
-    return {coefficients, taps_, channels_, bits_, degree_};
+  simd::Taps<T> with(const T *coefficients, int channels) const {
+    return {coefficients, taps_, terms_, channels};
   }
+  // The root-mean-square error with which those coefficients read the worst frequency up to the
+  // top, measured against the wave itself.
+  double measured_error() const;
 
  private:
-  Interpolation(int taps, int channels, double top);
+  Interpolation(int taps, double top);
   double spectrum(double frequency) const;
   double aliasing(double frequency) const;
 
   int taps_;
-  int channels_;
+  double top_;
   double beta_;
   double peak_;  // spectrum(0)
-  int bits_ = 0;
-  int degree_ = 0;
+  int terms_ = 0;
 };
 
 // A table in the precision of one apply.

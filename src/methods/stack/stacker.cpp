@@ -1,243 +1,341 @@
 #include "methods/stack/stacker.h"
 
 #include <atomic>
-#include <utility>
+#include <cmath>
 
+#include "methods/stack/trace_lines.h"
 #include "support/error.h"
 #include "support/ranges.h"
 
 namespace mbfio::stack {
+
 namespace {
 
-constexpr Index kLargestBatch = 8;
+using simd::kTile;
+
+constexpr double kFloatDecades = 15;
 
 }  // namespace
 
-// What the threads of one apply share.
+// What the threads of one apply share. It takes the vectors in batches. Those of a large batch are
+// frames in the lanes of one set of samples and values. Those of a small one have a set each, and
+// share only their lookups.
 template <class T>
 class Stacker::Pass {
  public:
-  Pass(const Stacker &stacker, Index count, Team &team)
-      : stacker_(stacker),
-        design_(stacker.design_),
+  Pass(const Stacker &stacker, Direction direction, Index count, Team &team)
+      : pairs_(stacker.pairs_),
+        design_(pairs_.design),
+        loops_(simd::stack_loops<T>(pairs_.job.problem.isa())),
         team_(team),
         count_(count),
-        // A batch shares the callbacks. Without them, one vector's traces fit the cache better.
-        batch_(design_.cost.calls_kernel ? std::min(count, kLargestBatch) : 1),
-        channels_(design_.interpolation.channels()),
-        group_size_(design_.group * design_.pitch * channels_),
-        parallel_(stacker.problem_.thread_safe() || !design_.cost.calls_kernel),
+        channels_(pairs_.job.record->parts()),
+        line_(design_.pitch * channels_),
+        // An offset among a group's frames must fit its 32 bits.
+        lanes_(design_.group * line_ * kFrames <= INT32_MAX),
+        parallel_(pairs_.job.problem.thread_safe() || !stacker.cost_.calls_kernel),
         coefficients_(converted<T>(stacker.coefficients_)),
-        taps_(design_.interpolation.with(coefficients_.data())),
-        samples_(batch_ * design_.threads * group_size_),
-        block_work_(
-            std::max(stacker.own_evaluations(), 1.0) /
-            static_cast<double>(std::max<Index>(stacker.blocks_ * stacker.groups_, 1) * count)) {
-    readers_.reserve(design_.threads);
-    for (int i = 0; i < design_.threads; ++i) {
-      readers_.emplace_back(stacker.problem_, stacker.model_, design_, stacker.axis_);
+        taps_(design_.interpolation.with(coefficients_.data(), static_cast<int>(channels_))),
+        transform_(stacker.sampler_, loops_, direction, team),
+        work_(std::max(stacker.own_evaluations(), 1.0) /
+              static_cast<double>(
+                  std::max<Index>(pairs_.patches.count() * pairs_.groups.count(), 1) * count)),
+        staged_(design_.threads) {
+    locators_.reserve(design_.threads);
+    for (int i = 0; i < design_.threads; ++i)
+      locators_.emplace_back(pairs_, stacker.sampler_.placement());
+  }
+
+  // Each thread takes some patches through all the groups of a round.
+  void stack(const T *in, T *out) {
+    TraceLines<const T> lines(pairs_.job, in, team_);
+    while (next_batch()) {
+      const auto sum = frames_ > 1 ? loops_.interpolate_frames : loops_.interpolate;
+      clear_values(team_, values_.data(), sets_ * set_values());
+      each_round(lines, [&](Range groups) {
+        each_trace(groups, [&](Index trace, Index place, int thread) {
+          sample(lines, trace, place, thread);
+        });
+        const Index pieces = std::min(pairs_.patches.count(), kPiecesPerThread * design_.threads);
+        share_out(design_.threads > 1 ? pieces : 1, parallel_, [&](Index piece, int thread) {
+          const Range patches =
+              share(pairs_.patches.count(), piece, design_.threads > 1 ? pieces : 1);
+          for (Index slot = 0; slot < groups.size(); ++slot) {
+            each_lookups(patches, groups.first + slot, thread,
+                         [&](const simd::Lookups<T> &lookups, Index set, T *values) {
+                           sum(taps_, lookups, &samples_[start(set, slot)], values);
+                         });
+          }
+        });
+      });
+      each_value([&](const T &value, Index at) { out[at] = value; });
     }
   }
 
-  // Each thread takes its own targets through all the groups of a round.
-  void stack(const Traces<T> &make, T *values) {
-    const auto interpolate = stacker_.problem_.loops<T>().interpolate;
-    clear_values(team_, values, count_ * stacker_.own_.size() * channels_);
-    each_round([&](Range vectors, Range groups, Range traces) {
-      for (Index v = 0; v < vectors.size(); ++v) make(vectors.first + v, traces, samples(v, 0));
-      const auto sum = [&](Index thread, int /*worker*/) {
-        for (Index slot = 0; slot < groups.size(); ++slot) {
-          for (Index block = thread; block < stacker_.blocks_; block += design_.threads) {
-            const simd::Lookups<T> pairs = lookups(thread, groups.first + slot, block);
-            for (Index v = 0; v < vectors.size(); ++v) {
-              interpolate(taps_, pairs, samples(v, slot),
-                          values + offset(vectors.first + v, block));
+  // Each thread takes a group. If there are fewer groups, it takes a part of the patches too.
+  void spread(const T *in, T *out) {
+    TraceLines<T> lines(pairs_.job, out, team_);
+    lines.clear(count_);
+    while (next_batch()) {
+      clear_values(team_, values_.data(), sets_ * set_values());
+      each_value([&](T &value, Index at) { value = in[at]; });
+      if (pairs_.patches.order().size() > design_.longest_sum()) recent_.reserve(samples_.size());
+      each_round(lines, [&](Range groups) {
+        const Index parts = parallel_ ? design_.threads / groups.size() : 1;
+        share_out(parts * groups.size(), parallel_, [&](Index slot, int thread) {
+          spread_group(groups.first + slot % groups.size(),
+                       share(pairs_.patches.count(), slot / groups.size(), parts), slot, thread);
+        });
+        each_trace(groups, [&](Index trace, Index place, int thread) {
+          for (Index part = 1; part < parts; ++part) {
+            for (Index set = 0; set < sets_; ++set) {
+              add(&samples_[start(set, part * groups.size()) + place], line_ * frames_,
+                  &samples_[start(set, 0) + place]);
             }
-            team_.advance(block_work_ * static_cast<double>(vectors.size()));
           }
-        }
-      };
-      team_.run(std::min<Index>(design_.threads, stacker_.blocks_), sum, parallel_);
-    });
-  }
-
-  // Each thread takes a group. If there are fewer groups, it takes a part of the targets too.
-  void spread(const T *values, const Traces<T> &take) {
-    if (stacker_.own_.size() > design_.longest_sum()) recent_ = Buffer<T>(samples_.size());
-    each_round([&](Range vectors, Range groups, Range traces) {
-      const Index parts = parallel_ ? design_.threads / groups.size() : 1;
-      const auto sum = [&](Index slot, int /*worker*/) {
-        spread_group(values, vectors, groups.first + slot % groups.size(),
-                     share(stacker_.blocks_, slot / groups.size(), parts), slot);
-      };
-      team_.run(parts * groups.size(), sum, parallel_);
-      for (Index v = 0; v < vectors.size(); ++v) {
-        for (Index part = 1; part < parts; ++part) {
-          add(samples(v, part * groups.size()), groups.size() * group_size_, samples(v, 0));
-        }
-        take(vectors.first + v, traces, samples(v, 0));
-      }
-    });
+          unsample(lines, trace, place, thread);
+        });
+        lines.finish();
+      });
+    }
   }
 
  private:
+  static constexpr Index kFrames = simd::kLineBytes / sizeof(T);
+  static constexpr Index kPiecesPerThread = 8;
+  static constexpr Index kTracesPerTask = 4;
+
+  bool next_batch() {
+    const Index left = count_ - batch_.last;
+    if (left == 0) return false;
+    frames_ = lanes_ && left >= kLeastFrames ? kFrames : 1;
+    sets_ = frames_ > 1 ? 1 : std::min(left, kLeastFrames - 1);
+    batch_ = {batch_.last, batch_.last + std::min(left, frames_ * sets_)};
+    samples_.reserve(start(sets_, 0));
+    values_.reserve(sets_ * set_values());
+    for (Locator<T> &locator : locators_) locator.set_frames(frames_);
+    return true;
+  }
+
+  template <class Lines, class Body>
+  void each_round(Lines &lines, const Body &body) {
+    const Groups &all = pairs_.groups;
+    for (Index round = 0; round * design_.threads < all.count(); ++round) {
+      const Range groups = piece({0, all.count()}, round, design_.threads);
+      lines.start(batch_, {all.numbers(groups.first).first, all.numbers(groups.last - 1).last});
+      body(groups);
+    }
+  }
+
+  // Calls body(task, thread). The design may allow fewer threads than the team has.
   template <class Body>
-  void each_round(const Body &body) {
-    for (Index batch = 0; batch * batch_ < count_; ++batch) {
-      for (Index round = 0; round * design_.threads < stacker_.groups_; ++round) {
-        body(piece({0, count_}, batch, batch_),
-             piece({0, stacker_.groups_}, round, design_.threads),
-             piece({0, stacker_.model_.layout.traces}, round, design_.round()));
+  void share_out(Index tasks, bool parallel, const Body &body) {
+    std::atomic<Index> next = 0;
+    const auto take = [&](Index thread, int /*worker*/) {
+      for (Index task = next++; task < tasks; task = next++) {
+        team_.advance();
+        body(task, static_cast<int>(thread));
       }
+    };
+    team_.run(std::min<Index>(design_.threads, tasks), take, parallel);
+  }
+
+  // Calls body(trace, the place of its samples in a set, thread) for the traces of a round.
+  template <class Body>
+  void each_trace(Range groups, const Body &body) {
+    const Index step = line_ * frames_ > kGrain ? 1 : kTracesPerTask;
+    const Index tasks = ceil_div(design_.group, step);
+    share_out(groups.size() * tasks, true, [&](Index task, int thread) {
+      const Index group = groups.first + task / tasks;
+      const Range slots = piece({0, pairs_.groups.size(group)}, task % tasks, step);
+      for (Index slot = slots.first; slot < slots.last; ++slot) {
+        body(pairs_.groups.trace(group, slot), start(0, task / tasks) + slot * line_ * frames_,
+             thread);
+      }
+    });
+  }
+
+  void sample(TraceLines<const T> &lines, Index trace, Index place, int thread) {
+    T *first = frames_ > 1 ? staged(thread) : &samples_[place];
+    for (Index v = 0; v < batch_.size(); ++v) {
+      transform_.to_samples(trace, lines.line(batch_.first + v, trace), first + v * vector_step(),
+                            thread);
+    }
+    if (frames_ == 1) return;
+    std::fill(first + batch_.size() * vector_step(), first + frames_ * vector_step(), T{0});
+    pairs_.job.problem.loops<T>().transpose(frames_, line_, {first, vector_step()},
+                                            {&samples_[place], frames_});
+  }
+
+  void unsample(TraceLines<T> &lines, Index trace, Index place, int thread) {
+    T *first = frames_ > 1 ? staged(thread) : &samples_[place];
+    if (frames_ > 1) {
+      pairs_.job.problem.loops<T>().transpose(line_, frames_, {&samples_[place], frames_},
+                                              {first, vector_step()});
+    }
+    for (Index v = 0; v < batch_.size(); ++v) {
+      transform_.to_values(trace, first + v * vector_step(), lines.line(batch_.first + v, trace),
+                           thread);
     }
   }
 
-  void spread_group(const T *values, Range vectors, Index group, Range blocks, Index slot) {
-    const auto anterpolate = stacker_.problem_.loops<T>().anterpolate;
-    const Index step = ceil_div(design_.longest_sum(), design_.rows);
-    for (Index i = 0; i == 0 || i * step < blocks.size(); ++i) {
-      const auto sums = [&](Index v) {
-        return i == 0 ? samples(v, slot) : &recent_[start(v, slot)];
-      };
-      for (Index v = 0; v < vectors.size(); ++v) clear_values(team_, sums(v), group_size_);
-      const Range some = piece(blocks, i, step);
-      for (Index block = some.first; block < some.last; ++block) {
-        const simd::Lookups<T> pairs = lookups(slot, group, block);
-        for (Index v = 0; v < vectors.size(); ++v) {
-          anterpolate(taps_, pairs, values + offset(vectors.first + v, block), sums(v));
+  // Calls body(lookups, set, their tile's values in that set).
+  template <class Body>
+  void each_lookups(Range patches, Index group, int thread, const Body &body) {
+    Locator<T> &locator = locators_[thread];
+    Index done = 0;
+    for (Index patch = patches.first; patch < patches.last; ++patch) {
+      ++done;
+      if (!locator.open(patch, group) && pairs_.kept.is_complete()) continue;
+      const Range tiles = locator.tiles();
+      for (Index tile = tiles.first; tile < tiles.last; ++tile) {
+        locator.start(tile);
+        while (const simd::Lookups<T> *lookups = locator.next()) {
+          for (Index set = 0; set < sets_; ++set) {
+            body(*lookups, set, &values_[set * set_values() + tile * kTile * channels_ * frames_]);
+          }
         }
-        team_.advance(block_work_ * static_cast<double>(vectors.size()));
       }
-      for (Index v = 0; i > 0 && v < vectors.size(); ++v)
-        add(sums(v), group_size_, samples(v, slot));
+      team_.advance(work_ * static_cast<double>(std::exchange(done, 0) * batch_.size()));
+    }
+    team_.advance(work_ * static_cast<double>(done * batch_.size()));
+  }
+
+  void spread_group(Index group, Range patches, Index slot, int thread) {
+    const auto sum = frames_ > 1 ? loops_.anterpolate_frames : loops_.anterpolate;
+    const Index size = pairs_.groups.size(group) * line_ * frames_;
+    const Index step = ceil_div(design_.longest_sum(), design_.tiles * kTile);
+    for (Index i = 0; i == 0 || i * step < patches.size(); ++i) {
+      Buffer<T> &sums = i == 0 ? samples_ : recent_;
+      for (Index set = 0; set < sets_; ++set) clear_values(team_, &sums[start(set, slot)], size);
+      each_lookups(piece(patches, i, step), group, thread,
+                   [&](const simd::Lookups<T> &lookups, Index set, const T *values) {
+                     sum(taps_, lookups, values, &sums[start(set, slot)]);
+                   });
+      for (Index set = 0; i > 0 && set < sets_; ++set)
+        add(&recent_[start(set, slot)], size, &samples_[start(set, slot)]);
     }
   }
 
-  simd::Lookups<T> lookups(Index thread, Index group, Index block) {
-    const Range targets = stacker_.targets_of(block);
-    const Range traces = stacker_.traces_of(group);
-    const Index slot = group * stacker_.blocks_ + block;
-    LookupReader<T> &reader = readers_[thread];
-    if (!stacker_.f32_.empty() && stacker_.f32_[slot]) {
-      return reader.convert(stacker_.f32_[slot]->at(targets.size(), traces.size()));
-    }
-    if (!stacker_.f64_.empty() && stacker_.f64_[slot]) {
-      return reader.convert(stacker_.f64_[slot]->at(targets.size(), traces.size()));
-    }
-    return reader.read(stacker_.problem_.targets().sites(targets), traces);
+  // Calls body(a real number among the values, its index in the caller's vectors).
+  template <class Body>
+  void each_value(const Body &body) {
+    const TileOrder &order = pairs_.patches.order();
+    const Index first = pairs_.job.problem.own_outputs(Direction::forward).first;
+    const Index lane_step = frames_ > 1 ? channels_ * frames_ : 1;
+    const Index channel_step = frames_ > 1 ? frames_ : kTile;
+    run_ranges(team_, order.tiles(), kGrain / kTile / frames_, [&](Range tiles) {
+      for (Index v = 0; v < batch_.size(); ++v) {
+        for (Index tile = tiles.first; tile < tiles.last; ++tile) {
+          T *values =
+              &values_[(frames_ > 1 ? v : v * set_values()) + tile * kTile * channels_ * frames_];
+          const Index lanes = std::min<Index>(kTile, order.size() - tile * kTile);
+          for (Index lane = 0; lane < lanes; ++lane) {
+            const Index at =
+                ((batch_.first + v) * order.size() + order.at(tile * kTile + lane) - first) *
+                channels_;
+            body(values[lane * lane_step], at);
+            if (channels_ == 2) body(values[lane * lane_step + channel_step], at + 1);
+          }
+        }
+      }
+    });
   }
 
   void add(const T *from, Index n, T *to) const {
-    stacker_.problem_.loops<T>().axpy(n, 1, from, to);
+    pairs_.job.problem.loops<T>().axpy(n, 1, from, to);
   }
-  Index start(Index vector, Index slot) const {
-    return (vector * design_.threads + slot) * group_size_;
+  // Of the samples of the group in a slot of the round.
+  Index start(Index set, Index slot) const {
+    return (set * design_.threads + slot) * design_.group * line_ * frames_;
   }
-  T *samples(Index vector, Index slot) { return &samples_[start(vector, slot)]; }
-  Index offset(Index vector, Index block) const {
-    return (vector * stacker_.own_.size() + block * design_.rows) * channels_;
+  Index set_values() const { return pairs_.patches.order().tiles() * kTile * channels_ * frames_; }
+  // From one vector's samples of a trace to the next one's, while they are not in the lanes.
+  Index vector_step() const {
+    return frames_ > 1 ? round_up(line_, kFrames) | kFrames : start(1, 0);
   }
+  T *staged(int thread) { return staged_[thread].reserve(frames_ * vector_step()); }
 
-  const Stacker &stacker_;
+  const Pairs &pairs_;
   const Design &design_;
+  const simd::StackLoops<T> &loops_;
   Team &team_;
   Index count_;
-  Index batch_;
   Index channels_;
-  Index group_size_;
+  Index line_;  // real numbers in the samples of one trace and one frame
+  bool lanes_;
   bool parallel_;
   Buffer<T> coefficients_;
   simd::Taps<T> taps_;
+  Sampler::Transform<T> transform_;
+  double work_;  // of a patch, a group and a vector
+  std::vector<Buffer<T>> staged_;
+  std::vector<Locator<T>> locators_;
+
+  Range batch_;
+  Index frames_ = 1;
+  Index sets_ = 1;
   Buffer<T> samples_;
   Buffer<T> recent_;  // an adjoint's sums since it last set them aside
-  double block_work_;
-  std::vector<LookupReader<T>> readers_;
+  Buffer<T> values_;  // by tile
 };
 
-Stacker::Stacker(Problem problem, const DelayModel &model, const Design &design,
-                 const TimeAxis &axis, Team &team)
-    : problem_(std::move(problem)),
-      model_(model),
-      design_(design),
-      axis_(axis),
-      own_(problem_.own_outputs(Direction::forward)),
-      blocks_(ceil_div(own_.size(), design.rows)),
-      groups_(ceil_div(model.layout.traces, design.group)),
-      coefficients_(design.interpolation.coefficients()) {
-  if (design.table_budget == 0) return;
-  if (design.f32_tables) {
-    tabulate(f32_, team);
-  } else {
-    tabulate(f64_, team);
+Stacker::Stacker(const Job &job, const Design &design, double tolerance, Team &team)
+    : pairs_(job, design, tolerance, team),
+      sampler_(job, design, tolerance),
+      coefficients_(design.interpolation.coefficients()),
+      cost_(design.cost) {
+  const Processes &processes = job.problem.processes();
+  cost_.plan_bytes += processes.most(pairs_.kept.bytes()) - design.table_bytes;
+  cost_.calls_kernel = processes.most(pairs_.kept.is_complete() ? 0 : 1) > 0;
+}
+
+template <class T>
+void Stacker::run(Direction direction, Index count, const T *in, T *out, Team &team) const {
+  if constexpr (std::is_same_v<T, float>) {
+    // The product of two legs' weights may suit float, while they themselves do not.
+    const auto is_extreme = [](const Leg &leg) {
+      return std::abs(std::log10(leg.sample.largest_weight)) > kFloatDecades;
+    };
+    if (std::ranges::any_of(pairs_.job.legs, is_extreme) && pairs_.job.legs.size() == 2)
+      return run_in_double(direction, count, in, out, team);
   }
+  Pass<T> pass(*this, direction, count, team);
+  direction == Direction::forward ? pass.stack(in, out) : pass.spread(in, out);
 }
 
-template <class T>
-void Stacker::tabulate(Tables<T> &tables, Team &team) {
-  tables.resize(blocks_ * groups_);
-  std::atomic<double> bytes = static_cast<double>(tables.size() * sizeof tables[0]);
-  std::atomic<bool> full = false;
-  const auto fill = [&](Index thread, int /*worker*/) {
-    LookupReader<T> reader(problem_, model_, design_, axis_);
-    // The groups of one block of targets follow each other, as the rows of a user's table do.
-    for (Index block = thread; block < blocks_ && !full; block += design_.threads) {
-      const Sites targets = problem_.targets().sites(targets_of(block));
-      for (Index group = 0; group < groups_ && !full; ++group) {
-        LookupTable<T> table = reader.tabulate(targets, traces_of(group));
-        if ((bytes += table.bytes()) > design_.table_budget) {
-          bytes -= table.bytes();
-          full = true;
-          return;
-        }
-        tables[group * blocks_ + block] = std::move(table);
-        const auto pairs = static_cast<double>(targets.count * design_.group);
-        team.spend(pairs * design_.entry_time);
-        team.advance(pairs);
-      }
-    }
-  };
-  team.run(design_.threads, fill, problem_.thread_safe());
-  design_.cost.plan_bytes += problem_.processes().most(bytes.load()) - design_.table_bytes;
-  design_.cost.calls_kernel = problem_.processes().most(full ? 1 : 0) > 0;
+void Stacker::run_in_double(Direction direction, Index count, const float *in, float *out,
+                            Team &team) const {
+  const Job &job = pairs_.job;
+  const Index traces = count * job.traces() * job.record->values() * job.record->parts();
+  const Index image = count * job.problem.targets().size() * job.record->parts();
+  const std::vector<double> given(in, in + (direction == Direction::forward ? traces : image));
+  Buffer<double> result(traces + image - std::ssize(given));
+  run(direction, count, given.data(), result.data(), team);
+  std::transform(result.begin(), result.end(), out,
+                 [](double value) { return static_cast<float>(value); });
 }
 
-template <class T>
-void Stacker::stack(Index count, const Traces<T> &make, T *values, Team &team) const {
-  Pass<T>(*this, count, team).stack(make, values);
-}
-
-template <class T>
-void Stacker::spread(Index count, const T *values, const Traces<T> &take, Team &team) const {
-  Pass<T>(*this, count, team).spread(values, take);
-}
-
-template void Stacker::stack(Index, const Traces<float> &, float *, Team &) const;
-template void Stacker::stack(Index, const Traces<double> &, double *, Team &) const;
-template void Stacker::spread(Index, const float *, const Traces<float> &, Team &) const;
-template void Stacker::spread(Index, const double *, const Traces<double> &, Team &) const;
-
-void Stacker::stack_at(const Sites &targets, Range traces, const double *samples,
-                       double *values) const {
-  LookupReader<double> reader(problem_, model_, design_, axis_);
-  for (Index i = 0; i * design_.rows < targets.count; ++i) {
-    const Range some = piece({0, targets.count}, i, design_.rows);
-    problem_.loops<double>().interpolate(design_.interpolation.with(coefficients_.data()),
-                                         reader.read(targets.slice(some), traces), samples,
-                                         values + some.first * design_.interpolation.channels());
-  }
-}
+template void Stacker::run(Direction, Index, const float *, float *, Team &) const;
+template void Stacker::run(Direction, Index, const double *, double *, Team &) const;
 
 double Stacker::own_evaluations() const {
-  return design_.cost.evaluations * static_cast<double>(own_.size()) /
-         static_cast<double>(problem_.targets().size());
+  return cost_.evaluations * static_cast<double>(pairs_.patches.order().size()) /
+         static_cast<double>(pairs_.job.problem.targets().size());
 }
 
 std::string Stacker::describe() const {
-  const Index traces = model_.layout.traces;
-  const char *tables = design_.table_budget > 0 ? "partly from tables" : "from the callbacks";
-  return text("stack of ", traces, traces == 1 ? " trace" : " traces", " with ", design_.intervals,
-              " samples and ", design_.interpolation.taps(), " taps, delays ",
-              design_.cost.calls_kernel ? tables : "from tables");
+  const Job &job = pairs_.job;
+  const Design &design = pairs_.design;
+  const char *calls = design.table_budget > 0 ? "partly from tables" : "from the callbacks";
+  return text("stack of ", job.traces(), job.traces() == 1 ? " trace" : " traces", " with ",
+              design.intervals, " samples and ", design.interpolation.taps(), " taps, ",
+              job.legs.size() == 2 ? "two legs " : "delays ",
+              cost_.calls_kernel ? calls : "from tables",
+              job.record->is_sampled()
+                  ? ""
+                  : (job.lattice.step > 0 ? ", even frequencies" : ", uneven frequencies"),
+              design.carrier != 0 ? ", on a carrier" : "");
 }
 
 }  // namespace mbfio::stack

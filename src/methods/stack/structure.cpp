@@ -12,9 +12,34 @@ namespace {
 using linalg::square;
 
 constexpr Index kInnerFrequencies = 3;
-constexpr double kSparsestLattice = 4;  // points of a lattice for each frequency on it
-// The share of the tolerance that a simpler model may cost.
-constexpr double kSimplerShare = 0.1;
+
+// Sorts out the weights of a sampled block, whose pairs have the given delays.
+PairSample sample_pairs(const Indices &targets, const Indices &traces,
+                        const std::vector<double> &delays, const std::vector<Complex> &weights,
+                        double tolerance, const DelayModel &model) {
+  std::vector<double> sizes(weights.size());
+  std::transform(weights.begin(), weights.end(), sizes.begin(),
+                 [](Complex w) { return std::max(std::abs(w.real()), std::abs(w.imag())); });
+  const Index heaviest = largest(sizes, 1)[0];
+  PairSample sample{delays[heaviest], delays[heaviest]};
+  sample.heaviest_target = targets[heaviest / std::ssize(traces)];
+  sample.heaviest_trace = traces[heaviest % std::ssize(traces)];
+  if (sizes[heaviest] == 0) return sample;
+  sample.largest_weight = sizes[heaviest];
+  const Complex turn = std::polar(1.0, -std::arg(weights[heaviest]));
+  Index busy = 0;
+  for (Index i = 0; i < std::ssize(sizes); ++i) {
+    if (sizes[i] == 0) continue;
+    if (sizes[i] > kNegligibleShare * tolerance * sizes[heaviest]) ++busy;
+    sample.earliest = std::min(sample.earliest, delays[i]);
+    sample.latest = std::max(sample.latest, delays[i]);
+    if (std::abs(times(weights[i], turn).imag()) > model.imaginary * sizes[heaviest]) {
+      sample.complex_weights = true;
+    }
+  }
+  sample.busy_share = static_cast<double>(busy) / static_cast<double>(sizes.size());
+  return sample;
+}
 
 // The kernel at some targets and traces, each at the lowest, the highest and a few other
 // frequencies.
@@ -64,7 +89,7 @@ class Probe {
     });
   }
 
-  PairSample sample(DelayModel &model) const {
+  PairSample sample(double tolerance, DelayModel &model) const {
     std::vector<double> delays;
     std::vector<Complex> weights;
     for (Index first = 0; first < std::ssize(phases_); first += width_) {
@@ -72,7 +97,7 @@ class Probe {
       weights.push_back(amplitudes_[first + heaviest_ % width_]);
     }
     model.weight_at = at_[heaviest_ % width_];
-    return sample_pairs(targets_, traces_, delays, weights, model);
+    return sample_pairs(targets_, traces_, delays, weights, tolerance, model);
   }
 
  private:
@@ -103,60 +128,7 @@ class Probe {
   Index heaviest_ = 0;
 };
 
-// Moves the frequencies onto a lattice if none is further than `slack` from it.
-void find_lattice(Structure &s, double slack) {
-  std::vector<double> sorted = s.frequencies;
-  std::sort(sorted.begin(), sorted.end());
-  const double span = s.highest - s.lowest;
-  double gap = span;
-  for (std::size_t i = 1; i < sorted.size(); ++i) {
-    if (sorted[i] > sorted[i - 1]) gap = std::min(gap, sorted[i] - sorted[i - 1]);
-  }
-  if (span / gap > kSparsestLattice * static_cast<double>(sorted.size())) return;
-  const auto snap = [&](double origin, double step) {
-    const auto nearest = [=](double f) { return origin + std::rint((f - origin) / step) * step; };
-    const auto is_near = [&](double f) { return std::abs(nearest(f) - f) <= slack; };
-    if (!std::all_of(sorted.begin(), sorted.end(), is_near)) return false;
-    for (double *f : {&s.lowest, &s.highest}) *f = nearest(*f);
-    for (double &f : s.frequencies) f = nearest(f);
-    s.step = step;
-    return true;
-  };
-  const double step = span / std::rint(span / gap);
-  const double top = std::max(-s.lowest, s.highest);
-  // Far from 0, a lattice through it would be found by the slack alone, with another step.
-  s.lattice_holds_zero = top < 1e3 * span && snap(0, top / std::max(1.0, std::rint(top / step)));
-  if (!s.lattice_holds_zero) snap(s.lowest, step);
-}
-
 }  // namespace
-
-PairSample sample_pairs(const Indices &targets, const Indices &traces,
-                        const std::vector<double> &delays, const std::vector<Complex> &weights,
-                        const DelayModel &model) {
-  std::vector<double> sizes(weights.size());
-  std::transform(weights.begin(), weights.end(), sizes.begin(),
-                 [](Complex w) { return std::max(std::abs(w.real()), std::abs(w.imag())); });
-  const Index heaviest = largest(sizes, 1)[0];
-  PairSample sample{delays[heaviest], delays[heaviest]};
-  sample.heaviest_target = targets[heaviest / std::ssize(traces)];
-  sample.heaviest_trace = traces[heaviest % std::ssize(traces)];
-  if (sizes[heaviest] == 0) return sample;
-  sample.largest_weight = sizes[heaviest];
-  const Complex turn = std::polar(1.0, -std::arg(weights[heaviest]));
-  Index busy = 0;
-  for (Index i = 0; i < std::ssize(sizes); ++i) {
-    if (sizes[i] == 0) continue;
-    ++busy;
-    sample.earliest = std::min(sample.earliest, delays[i]);
-    sample.latest = std::max(sample.latest, delays[i]);
-    if (std::abs(times(weights[i], turn).imag()) > model.imaginary * sizes[heaviest]) {
-      sample.complex_weights = true;
-    }
-  }
-  sample.busy_share = static_cast<double>(busy) / static_cast<double>(sizes.size());
-  return sample;
-}
 
 std::optional<Structure> find_structure(const Problem &problem, int axis, double tolerance,
                                         bool cautious) {
@@ -196,12 +168,10 @@ std::optional<Structure> find_structure(const Problem &problem, int axis, double
   const double simpler = std::min(allowed, std::max(kSimplerShare * tolerance, 2 * misfit));
   if (!cautious && probe.phase_misfit(proportional) <= simpler) model = proportional;
 
-  s.sample = probe.sample(model);
+  s.sample = probe.sample(tolerance, model);
+  if (cautious) return s;
   const double longest = std::max(-s.sample.earliest, s.sample.latest);
-  const double slack = kSimplerShare * tolerance / (kTwoPi * longest);
-  if (!cautious) {
-    find_lattice(s, std::min(slack, 1e-3 * (s.highest - s.lowest) / static_cast<double>(count)));
-  }
+  s.lattice = snap_to_lattice(s.frequencies, lattice_slack(longest, tolerance));
   return s;
 }
 

@@ -58,7 +58,7 @@ struct Mesh {
     const Index targets = problem.targets().size();
     const auto each = std::max<Index>(
         kPartners, std::llround(std::ceil(request.compared_values / static_cast<double>(targets))));
-    stride = structure.step == 0 ? 1 : std::max<Index>(layout.traces / each, 1);
+    stride = structure.lattice.step == 0 ? 1 : std::max<Index>(layout.traces / each, 1);
     met = ceil_div(layout.traces, stride);
     repeats = std::min(ceil_div(each, met), layout.frequencies);
     // Where each target meets many more partners, those give the sources half of theirs.
@@ -102,7 +102,7 @@ class Comparer {
     }
     const Index n = targets.count * xi.count;
     delays_.read_weights(targets, traces);
-    delays_.read_phases(targets, traces, {0, lines.count});
+    delays_.read_phases(targets, traces);
     problem_.phase(targets, xi, phases_.reserve(n + 3));
     if (problem_.has_amplitude()) problem_.amplitude(targets, xi, amplitudes_.reserve(n));
     Tally sum = tally(targets.count, lines.count);
@@ -114,7 +114,7 @@ class Comparer {
           targets.indices[(std::max_element(&phases_[0], &phases_[n], lower) - &phases_[0]) /
                           xi.count];
     }
-    if (structure_.step == 0) find_range(targets.count * lines.count, sum);
+    if (structure_.lattice.step == 0) find_range(targets.count * lines.count, sum);
     return sum;
   }
 
@@ -131,7 +131,7 @@ class Comparer {
     });
     if (structure_.model.base_at) {
       each_entry(rows, traces, [&](Index entry, Index pair, Index /*column*/) {
-        misses[entry] += delays_.base(pair);
+        misses[entry] += delays_.bases()[pair];
       });
     }
     Tally sum{0, static_cast<double>(n), static_cast<double>(n)};

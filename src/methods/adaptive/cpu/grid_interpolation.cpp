@@ -11,7 +11,7 @@ namespace {
 
 constexpr Range kNothing{std::numeric_limits<Index>::max(), 0};
 
-Range hull(Range a, Range b) { return {std::min(a.first, b.first), std::max(a.last, b.last)}; }
+Range spanning(Range a, Range b) { return {std::min(a.first, b.first), std::max(a.last, b.last)}; }
 
 bool is_copy(const BandRow &row) { return row.weights.size() == 1 && row.weights[0] == 1; }
 
@@ -19,7 +19,7 @@ Piece make_piece(const Band &band, Range out, bool last_axis) {
   Piece piece{out, kNothing};
   const auto rows = std::span(band).subspan(out.first, out.size());
   for (const BandRow &row : rows) {
-    piece.in = hull(piece.in, {row.first, row.first + std::ssize(row.weights)});
+    piece.in = spanning(piece.in, {row.first, row.first + std::ssize(row.weights)});
   }
   simd::BandMatrix::Rows local;
   for (const BandRow &plain : rows) {
@@ -99,7 +99,7 @@ GridInterpolation::GridInterpolation(int dim, const MultiIndex &coarse, TargetWi
     Piece piece{{first, std::min(first + kPiecePoints, count)}, kNothing};
     for (Index i = piece.out.first; i < piece.out.last; ++i) {
       const Index row = windows_->first[i * dim];
-      piece.in = hull(piece.in, {row, row + windows_->width[0]});
+      piece.in = spanning(piece.in, {row, row + windows_->width[0]});
     }
     pieces_[0].push_back(std::move(piece));
   }
@@ -125,7 +125,7 @@ Index GridInterpolation::coarse_after(int axis) const {
 Range GridInterpolation::inputs(int axis, Range pieces) const {
   if (pieces.size() == 0) return {};
   Range in = kNothing;
-  for (Index p = pieces.first; p < pieces.last; ++p) in = hull(in, pieces_[axis][p].in);
+  for (Index p = pieces.first; p < pieces.last; ++p) in = spanning(in, pieces_[axis][p].in);
   return in;
 }
 

@@ -495,7 +495,7 @@ void Training::sample_line(const Line &line, std::span<const Index> positions, I
     problem.loops<double>().phasors(simd::kMostTerms, count * n, phase, cosine.data(), sine.data());
     if (problem.has_amplitude()) {
       problem.amplitude(x, xi, amplitude.data());
-      problem.loops<double>().weigh(count * n, reinterpret_cast<double *>(amplitude.data()), 0,
+      problem.loops<double>().weigh(count * n, reinterpret_cast<double *>(amplitude.data()),
                                     cosine.data(), sine.data());
     }
     for (Index i = 0; i < count; ++i) {
