@@ -49,5 +49,13 @@ target_link_libraries(python_phase PRIVATE mbfio_bench)
 set_target_properties(mbfio_bench PROPERTIES
   POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 
+# For delay_and_sum.py. Tuned for a CPU with fast gathers, or GCC would leave its loops scalar.
+add_library(users_loops MODULE users_loops.cpp)
+target_compile_options(users_loops PRIVATE ${native})
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  target_compile_options(users_loops PRIVATE -mtune=skylake-avx512 -mprefer-vector-width=512)
+endif()
+target_link_libraries(users_loops PRIVATE mbfio_settings)
+
 mbfio_add_benchmark(hard_sweep)
 target_include_directories(bench_hard_sweep PRIVATE ${PROJECT_SOURCE_DIR}/tests ${PROJECT_SOURCE_DIR}/src)

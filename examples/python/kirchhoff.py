@@ -75,8 +75,12 @@ def main() -> None:
 
     section = simulate()
     start = time.perf_counter()
+    # The traces outside the taper are never looked at.
+    reach = Z * np.tan(np.radians(60))
+    support = np.searchsorted(X, X[:, None] - reach), np.searchsorted(X, X[:, None] + reach)
     migrate = mbfio.delay_and_sum(traveltime, mbfio.grid(X, Z), mbfio.grid(X), weight=taper,
-                                  samples=len(TIME), dt=STEP, band=(0, 65), tol=1e-3, applies=1)
+                                  support=support, samples=len(TIME), dt=STEP, band=(0, 65),
+                                  tol=1e-3, applies=1)
     image = migrate(section)
     print(migrate)
     print(f"planned and migrated in {time.perf_counter() - start:.1f} s")

@@ -32,21 +32,17 @@ class Echoes(NamedTuple):
 
 
 def delay(ground: Any, antenna: Any) -> Any:
-    """The time to a ground point and back, less that to the scene's centre."""
+    """The time to a ground point and back."""
     east, north, x, y, z = ground[0], ground[1], antenna[0], antenna[1], antenna[2]
-    to_point = np.sqrt((x - east) ** 2 + (y - north) ** 2 + z**2)
-    return 2 / LIGHT * (to_point - np.sqrt(x**2 + y**2 + z**2))
-
-
-def phase(ground: Any, sample: Any) -> Any:
-    """A sample is an antenna's position and then a frequency."""
-    return sample[3] * delay(ground, sample)
+    return 2 / LIGHT * np.sqrt((x - east) ** 2 + (y - north) ** 2 + z**2)
 
 
 def backproject(echoes: Echoes, ground: Array) -> Array:
+    """Each pulse is a spectrum, whose time counts from the echo of the scene's centre."""
     start = time.perf_counter()
-    op = mbfio.Operator(phase, targets=mbfio.grid(ground, ground),
-                        sources=mbfio.grid(echoes.antenna.T, echoes.frequency), tol=1e-3)
+    op = mbfio.delay_and_sum(delay, mbfio.grid(ground, ground), mbfio.points(echoes.antenna.T),
+                             frequencies=echoes.frequency, t0=delay((0, 0), echoes.antenna),
+                             tol=1e-3, applies=1)
     planned = time.perf_counter()
     image = op(echoes.values)
     print(f"{op}\nplanned in {planned - start:.2f} s, "
@@ -60,8 +56,9 @@ def simulate() -> Echoes:
     antenna = 7100 * np.array([np.cos(azimuth), np.sin(azimuth), np.ones_like(azimuth)])
     frequency = np.linspace(9.3e9, 9.9e9, 424)
     ring = [(30 * np.cos(a), 30 * np.sin(a), 0.5) for a in np.radians(np.arange(0, 360, 10))]
-    values = sum(strength * np.exp(-2j * np.pi * np.outer(delay(point, antenna), frequency))
-                 for *point, strength in np.array([(20, -10, 1), *ring]))
+    centre = delay((0, 0), antenna)
+    values = sum(size * np.exp(-2j * np.pi * np.outer(delay(point, antenna) - centre, frequency))
+                 for *point, size in np.array([(20, -10, 1), *ring]))
     taper = np.outer(np.hanning(len(azimuth)), np.hanning(len(frequency)))
     return Echoes((taper * values).astype(np.complex64), frequency, antenna)
 

@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import resample
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 import mbfio
@@ -51,6 +53,17 @@ def hyperbola(x: Array, trace: Array) -> Array:
     return seconds
 
 
+def semblance(gather: Array, stacked: Array) -> Array:
+    """The square of a trace has twice its band, so the traces are upsampled first."""
+    squares = mbfio.delay_and_sum(hyperbola, mbfio.grid(TIME, SLOWNESS), mbfio.grid(OFFSET),
+                                  samples=2 * len(TIME), dt=STEP / 2, band=(0, 120), tol=1e-3,
+                                  applies=1)
+    energy = len(OFFSET) * squares(resample(gather, 2 * len(TIME), axis=-1) ** 2)
+    coherent, whole = (uniform_filter1d(values, 5, axis=0) for values in (stacked**2, energy))
+    ratio: Array = coherent / (whole + 1e-3 * whole.max())
+    return ratio
+
+
 def invert(radon: mbfio.Operator, gather: Array, weight: Array) -> Array:
     """The panel that best explains the gather, drawn towards where `weight` is large."""
     scale = weight.ravel()
@@ -61,16 +74,17 @@ def invert(radon: mbfio.Operator, gather: Array, weight: Array) -> Array:
     return panel
 
 
-def draw(gather: Array, stacked: Array, panel: Array, cleaned: Array, path: str) -> None:
+def draw(gather: Array, coherence: Array, panel: Array, cleaned: Array, path: str) -> None:
     figure = Figure(figsize=(10, 4.2), layout="constrained")
     plots = figure.subplots(1, 4, sharey=True)
     for axes, title, values in (plots[0], "Gather", gather), (plots[3], "Less multiples", cleaned):
         for run in np.split(np.arange(len(OFFSET)), np.flatnonzero(np.diff(OFFSET) > 0.05) + 1):
             axes.pcolormesh(OFFSET[run], TIME, values[run].T, cmap="RdBu_r", vmin=-0.7, vmax=0.7)
         axes.set(title=title, xlabel="offset (km)")
-    for axes, title, values in (plots[1], "Velocity panel", stacked), (plots[2], "Inverted", panel):
-        limit = 0.3 * np.abs(values).max()
-        axes.pcolormesh(SLOWNESS, TIME, values, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    limit = 0.3 * np.abs(panel).max()
+    plots[1].pcolormesh(SLOWNESS, TIME, coherence, cmap="Greys", vmin=0, vmax=1)
+    plots[2].pcolormesh(SLOWNESS, TIME, panel, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    for axes, title in (plots[1], "Semblance"), (plots[2], "Inverted"):
         axes.set(title=title, xlabel="slowness (s/km)", xlim=SLOWNESS[[0, -1]])
     plots[2].plot(BOUNDARY, TIME, "k--", linewidth=0.8)
     plots[0].set(ylabel="time (s)", ylim=(TIME[-1], 0))
@@ -98,7 +112,9 @@ def main() -> None:
 
     gain = 20 * np.log10(np.linalg.norm(multiples) / np.linalg.norm(cleaned - primaries))
     print(f"multiples weakened by {gain:.1f} dB in {time.perf_counter() - start:.1f} s")
-    draw(gather, stacked, panel, cleaned, output)
+    coherence = semblance(gather, stacked)
+    print(f"the semblance peaks at {coherence.max():.3f}")
+    draw(gather, coherence, panel, cleaned, output)
     print("wrote", output)
 
 

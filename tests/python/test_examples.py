@@ -25,7 +25,14 @@ def example(source, tmp_path, monkeypatch, capsys):
 
 
 def test_radon_removes_the_multiples(example):
-    assert float(re.search(r"weakened by (\S+) dB", example("radon"))[1]) > 25
+    printed = example("radon")
+    assert float(re.search(r"weakened by (\S+) dB", printed)[1]) > 25
+    assert 0.9 < float(re.search(r"semblance peaks at (\S+)", printed)[1]) <= 1
+
+
+def test_beamform_measures_the_flow(example):
+    speed = re.search(r"flows at (\S+) m/s in the middle", example("beamform"))
+    assert float(speed[1]) == pytest.approx(0.3, rel=0.15)
 
 
 def test_kirchhoff_focuses_the_diffractors(example):
