@@ -62,13 +62,15 @@ Sites every(const PointSet &points, Range range, Index step) {
 // The blocks that cover one side, or those of them that take some of the kTurns.
 class Cover {
  public:
-  Cover(const PointSet &points, const PointSet &others, Range turns, Random &random)
+  Cover(const PointSet &points, const PointSet &others, Range turns, Index most_partners,
+        Random &random)
       : points_(points),
         length_(std::clamp(points.size() / 128, kShortestBlock, kLongestBlock)),
         step_(std::min(kMostInterleaved, ceil_div(points.size(), length_) | 1)),
         starts_{ceil_div(turns.first * step_, kTurns), ceil_div(turns.last * step_, kTurns)},
         each_(partners_of_each(points, others)) {
-    const Index sets = std::clamp<Index>(blocks(), 1, kMostPartnerSets);
+    const Index sets =
+        std::clamp<Index>(std::min(blocks(), most_partners / each_), 1, kMostPartnerSets);
     Indices pool = random.distinct(each_ * sets, others.size());
     for (Index i = std::ssize(pool) - 1; i > 0; --i) std::swap(pool[i], pool[random.below(i + 1)]);
     pool_ = others.sites(pool);
@@ -256,7 +258,7 @@ std::vector<double> RealFactors::column_sizes(const double *right, Index count) 
 void RealFactors::test_targets(Range turns, double limit, Random &random, Team &team,
                                Misses &misses) const {
   const auto &loops = problem_.loops<double>();
-  const Cover cover(problem_.targets(), problem_.sources(), turns, random);
+  const Cover cover(problem_.targets(), problem_.sources(), turns, most_partners_, random);
   const Index stride = cover.pool().count * width();
   Buffer<double> partners(rank() * stride);
   right(cover.pool(), partners.data());
@@ -286,7 +288,7 @@ void RealFactors::test_targets(Range turns, double limit, Random &random, Team &
 void RealFactors::test_sources(Range turns, double limit, Random &random, Team &team,
                                Misses &misses) const {
   const auto &loops = problem_.loops<double>();
-  const Cover cover(problem_.sources(), problem_.targets(), turns, random);
+  const Cover cover(problem_.sources(), problem_.targets(), turns, most_partners_, random);
   Buffer<double> partners(rank() * cover.pool().count);
   left(cover.pool(), partners.data());
   std::vector<Worst> worst(cover.blocks());
@@ -384,6 +386,11 @@ std::optional<RealFactors> RealFactors::fit(const Problem &problem, const Goal &
     RealFactors factors(problem, goal.function, std::move(skeleton), targets, sources);
     factors.typical_ = sample.typical;
     factors.parts_ = parts;
+    // A test holds its partners' factors, and the block of values that they are made from.
+    const auto partner_bytes =
+        static_cast<double>(2 * width * (factors.rank() + 1)) * sizeof(double);
+    factors.most_partners_ =
+        static_cast<Index>(std::min(goal.sample_bytes / 2 / partner_bytes, 1e9));
     unite(factors.omitted_, omitted);
     for (Index t = 0; t < factors.rank(); ++t) {
       factors.pivot_scales_[t] =

@@ -82,6 +82,7 @@ class RealFactors {
   Indices omitted_;
   double typical_ = 1;
   int parts_ = 1;
+  Index most_partners_ = 0;  // whose factors fit the memory for samples
 };
 
 }  // namespace mbfio

@@ -168,6 +168,22 @@ TEST_P(Limit, BoundsThePeakAndAdmitsWhatFits) {
   for (const double share : {0.6, 0.25}) within(share * size);
 }
 
+// The plan is small, but the phase has a high rank, so testing its factors takes megabytes.
+class TightLimit : public Limit {};
+
+std::vector<Case> small_plan_of_high_rank() {
+  std::vector<Case> cases = large_cases();
+  std::erase_if(cases, [](const Case &c) { return c.name != std::string("Families"); });
+  cases[0].op.targets = unit_grid({160, 160});
+  return cases;
+}
+
+MBFIO_RUN_ON(TightLimit, small_plan_of_high_rank());
+
+TEST_P(TightLimit, BoundsThePeakOfPlanning) {
+  for (const double limit : {1.5e6, 2e6, 2.5e6}) within(limit);
+}
+
 // malloc's own count takes in what FFTW and LAPACKE allocate.
 TEST(Cycles, LeaveMemoryFlat) {
   const int cycles = kSanitized && !exhaustive() ? 300 : 10'000;
