@@ -89,14 +89,14 @@ struct Request {
   // tolerance, so a method aims at about 0.6 of this; a retry lowers it.
   double tolerance = 1e-4;
   // A method that would cost more than this gives up as early as it can.
-  double time_limit = 1e300;
-  double planning_limit = 1e300;  // in the model's units, for a method that searches by itself
-  double memory_limit = 1e300;    // for require_memory(), before large allocations
-  double table_limit = 4e9;       // for tables that only spare an apply its callbacks
-  int threads = 1;                // sizes the workspace; must not change the approximation
-  double applies = 20;            // expected; says how much planning a faster apply is worth
-  double compared_values = 0;     // the least that a method which measures itself must compare
-  int attempt = 0;                // counts retries, and seeds the samples
+  double time_limit = kUnlimited;
+  double planning_limit = kUnlimited;  // in the model's units, for a method that searches by itself
+  double memory_limit = 1e300;         // for require_memory(), before large allocations
+  double table_limit = 4e9;            // for tables that only spare an apply its callbacks
+  int threads = 1;                     // sizes the workspace; must not change the approximation
+  double applies = 20;                 // expected; says how much planning a faster apply is worth
+  double compared_values = 0;          // the least that a method which measures itself must compare
+  int attempt = 0;                     // counts retries, and seeds the samples
   // Where earlier attempts were worst; samples should include these.
   Indices hard_targets;
   Indices hard_sources;

@@ -19,9 +19,11 @@ struct Recipe {
   bool fitted = true;
   // Its outcome will hold a measurement, so that the judge need not make one.
   bool measured = false;
+  // It has shown the other recipes' forecasts to be too low, so it is tried before them.
+  bool corrects_forecasts = false;
   std::string choice{};         // tells it from the solver's other recipes
   std::vector<Recipe> parts{};  // for the problem that a reduction hands on
-  std::any learnt{};            // what the forecast found out that the build can use
+  std::any learnt{};            // what the forecast found out or set up, for the build to use
 
   // Such as "swap(coordinates[targets in their order](adaptive))".
   std::string describe() const;

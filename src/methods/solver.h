@@ -34,8 +34,7 @@ struct Standing {
   }
 };
 
-// A solver's recipes. No list at all means "not yet": the search asks again once a recipe has
-// failed.
+// A solver's recipes. No list at all means "not yet": the search asks again after each step.
 using Answer = std::optional<Recipes>;
 
 // It holds no state, so one object serves every plan.

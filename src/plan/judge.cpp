@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <map>
 #include <utility>
 
@@ -21,7 +22,7 @@ constexpr Index kLines = 24;  // random ones of each side, for the first method
 constexpr Index kMostDoublings = 3;
 // A column that shows less than this in several sums, or than kAllowedColumn in one, is no suspect.
 constexpr double kClearedColumn = 2.5;
-// Suspects are tried worst first, until this many have passed, or as many as the reading has sums.
+// The columns near a flaw are tried worst first, until this many have passed.
 constexpr Index kPassedSuspects = 3;
 constexpr Index kFollowedLines = 12;
 constexpr Index kColumnsInGroup = 6;
@@ -41,23 +42,23 @@ class Judge::Hearing {
 
   Verdict run(Lines suspects) && {
     std::optional<Probe> guide = read();
-    const std::size_t earlier = judge_.failed_lines_.size();
-    for (const Sample &sample : judge_.failed_lines_) {
+    for (const Sample &sample : judge_.failed_samples_) {
       if (whole_passes()) look_at(sample);
     }
-    if (whole_passes() || earlier == 0 || task_.coverage.every_entry())
-      look_at_random_lines(std::move(guide));
+    std::vector<Sample> fresh;
+    if (whole_passes() || judge_.failed_samples_.empty())
+      fresh = look_at_random_lines(std::move(guide));
     if (whole_passes()) try_columns(std::move(suspects));
-    if (task_.coverage.every_entry() || passes()) judge_.failed_lines_.resize(earlier);
+    verdict_.measurement.evidence = evidence();
+    verdict_.measurement.complete = task_.coverage.complete();
+    verdict_.bad_lines.targets = bad_targets();
+    unite(verdict_.bad_lines.sources, verdict_.sources.grossly_flawed);
+
+    if (!task_.coverage.every_entry())
+      std::ranges::move(fresh, std::back_inserter(judge_.failed_samples_));
     // The next method may be this one with some lines mended, and what is left lies beside them.
     unite(judge_.suspects_.targets, verdict_.targets.worst_above(kFlawError, kFollowedLines));
     unite(judge_.suspects_.sources, verdict_.sources.worst_above(kFlawError, kFollowedLines));
-    verdict_.measurement.evidence = evidence();
-    verdict_.measurement.complete = task_.coverage.complete();
-    const LineErrors &targets = verdict_.targets;
-    verdict_.flaws.targets =
-        std::ssize(targets.flawed) <= kFewFlaws ? targets.flawed : targets.grossly_flawed;
-    unite(verdict_.flaws.sources, verdict_.sources.grossly_flawed);
     return std::move(verdict_);
   }
 
@@ -65,8 +66,9 @@ class Judge::Hearing {
   bool whole_passes() const {
     return task_.order == 0 && verdict_.measurement.error <= kAllowedWhole * tolerance_;
   }
-  bool passes() const {
-    return whole_passes() && verdict_.measurement.worst_column <= kAllowedColumn * tolerance_;
+  const Indices &bad_targets() const {
+    const LineErrors &targets = verdict_.targets;
+    return std::ssize(targets.flawed) <= kFewFlaws ? targets.flawed : targets.grossly_flawed;
   }
 
   // Beyond one apply of the method.
@@ -99,20 +101,20 @@ class Judge::Hearing {
     outputs_of(sample.direction).add(lines);
     if (sample.direction == Direction::adjoint) {
       const Index sums = sample.sums_per_output();
-      add_suspects(lines, sums > 1 ? kClearedColumn : kAllowedColumn, sums > 1 ? 5 * sums : 1);
+      add_trials(lines, sums > 1 ? kClearedColumn : kAllowedColumn, sums > 1 ? 5 * sums : 1);
     }
     return found;
   }
 
-  void add_suspects(const LineErrors &columns, double least, Index enough) {
-    suspects_.push_back({columns.worst_above(least, std::ssize(columns.worst)), enough});
+  void add_trials(const LineErrors &columns, double least, Index enough) {
+    trials_.push_back({columns.worst_above(least, std::ssize(columns.worst)), enough});
   }
 
   // Returns the probe if it can guide the draw of columns.
   std::optional<Probe> read() {
     if (!judge_.reads()) return std::nullopt;
     if (!judge_.reading_) {
-      Sample sample = reading(task_, method_.cost().time);
+      Sample sample = reading(task_, method_.cost().time, spare_bytes());
       if (exact_sums_bytes(task_.problem, sample) <=
           std::min(kShareOfMemory * task_.request.memory_limit, spare_bytes())) {
         keep_exact_sums(task_, sample);
@@ -121,16 +123,20 @@ class Judge::Hearing {
     }
     const Sample &sample = *judge_.reading_;
     if (!task_.coverage.frequencies) return look_at(sample);
-    // The strong frequencies do not stand for the others, so they only show flaws.
+    // The strong frequencies do not stand for the others, so they only show where flaws lie.
     const Probe found = probe_of(sample);
     const LineErrors lines = LineErrors::of(task_, found, found.norm);
     outputs_of(sample.direction).add({{}, lines.flawed, lines.grossly_flawed, {}});
+    if (sample.direction == Direction::adjoint) add_trials(lines, kClearedColumn, kPassedSuspects);
+    if (sample.direction == Direction::forward)
+      worst_rows_read_ = lines.worst_above(0, std::ssize(lines.worst));
     return std::nullopt;
   }
 
   // Whole columns touch every target, and whole rows every source. Each side is drawn where the
   // other has shown errors, or where an amplitude makes its lines large.
-  void look_at_random_lines(std::optional<Probe> guide) {
+  std::vector<Sample> look_at_random_lines(std::optional<Probe> guide) {
+    std::vector<Sample> samples;
     Random &random = judge_.random_;
     const Index count = judge_.line_count();
     if (!guide && task_.problem.has_amplitude()) {
@@ -138,12 +144,12 @@ class Judge::Hearing {
                     random_lines(task_, Direction::adjoint, kLines, nullptr, random), 0);
     }
     for (const Direction direction : {Direction::forward, Direction::adjoint}) {
-      if (direction == Direction::adjoint && task_.coverage.every_entry()) return;
-      judge_.failed_lines_.push_back(
-          random_lines(task_, direction, count, guide ? &*guide : nullptr, random));
+      if (direction == Direction::adjoint && task_.coverage.every_entry()) break;
+      samples.push_back(random_lines(task_, direction, count, guide ? &*guide : nullptr, random));
       guide.reset();
-      guide = look_at(judge_.failed_lines_.back());
+      guide = look_at(samples.back());
     }
+    return samples;
   }
 
   void try_columns(Lines near_flaws) {
@@ -151,10 +157,10 @@ class Judge::Hearing {
     unite(near_flaws.sources, task_.request.hard_sources);
     unite(near_flaws.targets, judge_.suspects_.targets);
     unite(near_flaws.sources, judge_.suspects_.sources);
-    suspects_.push_back({judge_.suspects_.sources, std::ssize(judge_.suspects_.sources)});
-    suspects_.push_back({verdict_.sources.flawed, kFewFlaws});
+    trials_.push_back({judge_.suspects_.sources, std::ssize(judge_.suspects_.sources)});
+    trials_.push_back({verdict_.sources.flawed, kFewFlaws});
     if (!task_.coverage.every_entry()) follow(std::move(near_flaws));
-    for (const auto &[columns, enough] : suspects_) {
+    for (const auto &[columns, enough] : trials_) {
       // Like errors can cancel in a group, so each is tried alone.
       for (Index i = 0, passed = 0, failed = 0;
            i < std::ssize(columns) && passed < enough && failed < kFewFlaws; ++i) {
@@ -176,8 +182,12 @@ class Judge::Hearing {
       return std::span(all).first(std::min(kFollowedLines, std::ssize(all)));
     };
     unite(lines.sources, some(verdict_.sources.flawed));
-    // A reading of every delay has seen the whole of each flaw that it has met.
     if (task_.coverage.share < 1) unite(lines.targets, some(verdict_.targets.flawed));
+    // A flaw that is faint in each row can still spoil the columns of its trace. Bad rows cannot,
+    // since they are summed directly.
+    std::erase_if(worst_rows_read_,
+                  [&](Index i) { return std::ranges::binary_search(bad_targets(), i); });
+    unite(lines.targets, some(worst_rows_read_));
     const auto errors_along = [&](Direction direction, const Indices &inputs) {
       return LineErrors::of(task_, probe_of(direction, inputs), norm_);
     };
@@ -187,7 +197,7 @@ class Judge::Hearing {
     }
     if (lines.targets.empty()) return;
     const LineErrors columns = errors_along(Direction::adjoint, lines.targets);
-    add_suspects(columns, 0, kPassedSuspects);
+    add_trials(columns, 0, kPassedSuspects);
     followed_targets_ = std::move(lines.targets);
   }
 
@@ -229,7 +239,7 @@ class Judge::Hearing {
                      std::max(kBadEntry * kBadEntry, std::pow(kGrossError * tolerance_, 2)) * size;
     }
     if (task_.problem.processes().most(bad ? 1 : 0) > 0)
-      unite(verdict_.flaws.sources, std::span(&column, 1));
+      unite(verdict_.bad_lines.sources, std::span(&column, 1));
     return tried_[column] = true;
   }
 
@@ -247,8 +257,8 @@ class Judge::Hearing {
                             : text("measured on ", seen, ", for the given order");
   }
 
-  // Columns to try alone, worst first, and how many of them must pass to clear the rest.
-  struct Suspects {
+  // Columns to try alone, in turn, and how many of them must pass to clear the rest.
+  struct Trials {
     Indices columns;
     Index enough;
   };
@@ -260,7 +270,8 @@ class Judge::Hearing {
   Verdict verdict_;
   double norm_ = 0;  // the squared one of the matrix, as the mean of so many estimates
   int estimates_ = 0;
-  std::vector<Suspects> suspects_;
+  std::vector<Trials> trials_;
+  Indices worst_rows_read_;  // at the strong frequencies, worst first
   Indices followed_targets_;
   std::map<Index, bool> tried_;  // whether each column has passed alone
 };
@@ -269,7 +280,7 @@ Verdict Judge::check(const Outcome &built, double planning) {
   const TimedStep timed("check");
   if (task_.widen_coverage(planning)) {
     reading_.reset();
-    failed_lines_.clear();
+    failed_samples_.clear();
   }
   task_.problem.processes().require_same_plan(built.method->describe());
   Verdict verdict = built.measurement ? Verdict{*built.measurement}
@@ -283,7 +294,7 @@ Verdict Judge::check(const Outcome &built, double planning) {
 }
 
 Index Judge::line_count() const {
-  return kLines << std::min(std::ssize(failed_lines_) / 2, kMostDoublings);
+  return kLines << std::min(std::ssize(failed_samples_) / 2, kMostDoublings);
 }
 
 // On a large matrix the random lines alone are the sample that a formula needs.
@@ -304,9 +315,9 @@ double Judge::time(double apply) const {
   // The suspects add a quarter to the lines, and sparse inputs skip part of an apply.
   double time =
       (exact_sums_time(problem, 1.3 * kLines * points, 1) + 2.5 * apply) *
-      (task_.coverage.every_entry() ? 0.5 : 1 + static_cast<double>(failed_lines_.size()));
+      (task_.coverage.every_entry() ? 0.5 : 1 + static_cast<double>(failed_samples_.size()));
   if (!reads()) return time;
-  const Sample sample = reading(task_, apply);
+  const Sample sample = reading(task_, apply, kUnlimited);
   if (bytes() == 0) time += exact_sums_time(problem, reading_entries(task_), sample.combinations);
   return time + apply * static_cast<double>(sample.groups) *
                     (0.25 + 0.5 * static_cast<double>(sample.combinations));

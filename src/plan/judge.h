@@ -17,7 +17,9 @@ struct Verdict {
   double excess = 0;
   LineErrors targets{};
   LineErrors sources{};
-  Lines flaws{};  // of a method that passes: lines with bad entries, which must be summed directly
+  // Lines with entries that are far wrong. The rule can be met in spite of them, but a wrong entry
+  // is a wrong pixel, so the method is accepted only with these summed directly.
+  Lines bad_lines{};
 
   bool passed() const { return excess <= 1; }
 };
@@ -48,8 +50,9 @@ class Judge {
   Task task_;
   Random random_{1};
   std::optional<Sample> reading_;
-  std::vector<Sample> failed_lines_;  // the random ones of each method that failed
-  Lines suspects_;                    // where those methods were worst
+  std::vector<Sample>
+      failed_samples_;  // the random lines of the earlier methods, all of which failed
+  Lines suspects_;      // where those methods were worst
 };
 
 }  // namespace mbfio

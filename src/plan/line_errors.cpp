@@ -94,7 +94,7 @@ void LineErrors::add(const LineErrors &other) {
   keep_worst(worst);
   unite(flawed, other.flawed);
   unite(grossly_flawed, other.grossly_flawed);
-  unite(to_sum_directly, other.to_sum_directly);
+  unite(holding_the_error, other.holding_the_error);
 }
 
 Indices LineErrors::worst_above(double least, Index most) const {

@@ -25,7 +25,7 @@ struct LineErrors {
   Indices grossly_flawed{};   // those of them that no tail of an ordinary error explains
   // The fewest without whose errors the whole would pass, ascending. None if it passes, or if they
   // are most of the side.
-  Indices to_sum_directly{};
+  Indices holding_the_error{};
 };
 
 // How wrong a stretch of a flawed line is, and of a grossly flawed one. One random combination

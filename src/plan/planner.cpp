@@ -104,7 +104,7 @@ std::string evidence(const Task &task, const Options &options, const Found &foun
                            task.coverage.values(task.problem) > options.check_limits.small_table;
   if (!large_table || task.problem.record() != nullptr) return out;
   return out +
-         ". A kernel by index is read in full; if it only looks up data of single points, give "
+         ". A kernel by index is slow to read; if it only looks up data of single points, give "
          "these "
          "as their coordinates, or use MBFIO_CHECK_SAMPLE";
 }
@@ -120,7 +120,8 @@ Choice choose_method(const Problem &unmetered, const Options &options, Team &tea
   const Task task = task_for(unmetered.metered_by(meter), options, planner, team);
   const Found found = planner.solve(task, {});
   const bool direct = found.method && !task.forced && found.method->id() == MBFIO_METHOD_DIRECT;
-  if (!found.method || (direct && task.problem.pairs() > kMostFallbackPairs)) refuse(task, found);
+  if (!found.method || (!task.forced && found.method->cost().direct_pairs > kMostFallbackPairs))
+    refuse(task, found);
 
   const std::string cause = direct ? obstacle(task, found) : "";
   std::string reason = text("it takes the least time for planning and ",

@@ -135,8 +135,8 @@ Buffer<std::complex<T>> apply(const Task &task, const Method &method, const Samp
 template <class T>
 Probe probe_in(const Task &task, const Method *method, const Sample &sample, double spare_bytes) {
   const Index n = task.problem.own_outputs(sample.direction).size();
-  const auto zeros = [&](bool wanted) {
-    Buffer<double> values(wanted ? n : 0);
+  const auto zeros = [&]<class Value>(Value /*type*/, bool wanted) {
+    Buffer<Value> values(wanted ? n : 0);
     clear_values(*task.team, values.data(), values.size());
     return values;
   };
@@ -149,8 +149,8 @@ Probe probe_in(const Task &task, const Method *method, const Sample &sample, dou
     if (method != nullptr) out = apply<T>(task, *method, sample, group, spare_bytes);
     // These can take the room that the first apply's input and workspace have left.
     if (g == 0)
-      result = {sample.direction, zeros(true), zeros(groups_met > 1),
-                zeros(task.problem.has_amplitude())};
+      result = {sample.direction, zeros(0.0, true), zeros(0.0F, groups_met > 1),
+                zeros(0.0, task.problem.has_amplitude())};
     std::vector<double> norms(ceil_div(group.outputs(), kSumsAtOnce));
     group.each_block([&](Range block) {
       Buffer<Complex> fresh(sample.exact_sums.size() > 0 ? 0 : sample.combinations * block.size());
@@ -170,7 +170,9 @@ Probe probe_in(const Task &task, const Method *method, const Sample &sample, dou
         }
         if (std::isnan(error)) error = kUnlimited;
         result.errors[place] += error;
-        if (groups_met > 1) result.peaks[place] = std::max(result.peaks[place], groups_met * error);
+        if (groups_met > 1)
+          result.peaks[place] =
+              std::max(result.peaks[place], static_cast<float>(groups_met * error));
         if (result.norms.size() > 0) result.norms[place] += norm;
         block_norm += norm;
       }

@@ -37,7 +37,7 @@ struct Sample {
 struct Probe {
   Direction direction;
   Buffer<double> errors{};
-  Buffer<double> peaks{};  // the errors if all groups were like the worst; empty for one group
+  Buffer<float> peaks{};   // the errors if all groups were like the worst; empty for one group
   Buffer<double> norms{};  // empty without an amplitude, when all are alike
   double error = 0;        // their sums over all outputs and processes
   double norm = 0;

@@ -43,13 +43,13 @@ bool mending_may_help(const Task &task, const Candidate &failed, const Verdict &
 // The rows that hold the error or else the columns, whichever have fewer entries.
 std::optional<Lines> lines_to_mend(const Task &task, const Verdict &verdict) {
   const auto all_of = [](LineErrors lines) {
-    unite(lines.flawed, lines.to_sum_directly);
+    unite(lines.flawed, lines.holding_the_error);
     return lines.flawed;
   };
   std::vector<Lines> choices;
-  if (!verdict.targets.to_sum_directly.empty()) choices.push_back({all_of(verdict.targets), {}});
-  if (!verdict.sources.to_sum_directly.empty()) choices.push_back({{}, all_of(verdict.sources)});
-  if (choices.empty()) choices.push_back({verdict.flaws.targets, verdict.sources.flawed});
+  if (!verdict.targets.holding_the_error.empty()) choices.push_back({all_of(verdict.targets), {}});
+  if (!verdict.sources.holding_the_error.empty()) choices.push_back({{}, all_of(verdict.sources)});
+  if (choices.empty()) choices.push_back({verdict.bad_lines.targets, verdict.sources.flawed});
   const auto pairs = [&](const Lines &lines) {
     return outlier_pairs(task.problem, lines.targets, lines.sources);
   };

@@ -28,12 +28,8 @@ Indices dealt(Index lines, Index taken, Index groups, Index group) {
   for (Index first = 0; first < taken; first += groups) {
     const Index turn = first + (group + hashed(first, groups)) % groups;
     if (turn >= taken) continue;
-    const auto start = [&](Index t) {
-      return static_cast<Index>(static_cast<double>(t) * static_cast<double>(lines) /
-                                static_cast<double>(taken));
-    };
-    chosen.push_back(start(turn) +
-                     hashed(~turn, std::max<Index>(start(turn + 1) - start(turn), 1)));
+    const auto start = [&](Index t) { return t * (lines / taken) + t * (lines % taken) / taken; };
+    chosen.push_back(start(turn) + hashed(~turn, start(turn + 1) - start(turn)));
   }
   return chosen;
 }
@@ -77,7 +73,7 @@ double reading_entries(const Task &task) {
 }
 
 // The promise is about columns, so they are the outputs, unless the traces must be the inputs.
-Sample reading(const Task &task, double apply) {
+Sample reading(const Task &task, double apply, double spare_bytes) {
   const Coverage &coverage = task.coverage;
   const std::optional<FrequencyAxis> &axis = coverage.frequencies;
   Sample sample{.direction = axis ? axis->direction : Direction::adjoint, .inputs = {}};
@@ -87,7 +83,9 @@ Sample reading(const Task &task, double apply) {
       kAppliesShare * direct_time(task.problem, reading_entries(task)) / apply, 1, kMostApplies));
   if (coverage.every_entry()) {
     // Errors in a few lines of one group can cancel in one combination.
-    sample.combinations = kSumsOfFullReading / 2;
+    const auto outputs = static_cast<double>(task.problem.input_owners(Direction::forward).most());
+    const bool roomy = kSumsOfFullReading * outputs * sizeof(Complex) <= spare_bytes;
+    sample.combinations = roomy ? kSumsOfFullReading / 2 : 1;
     sample.groups = std::max(applies, kSumsOfFullReading) / sample.combinations;
   } else {
     sample.stride = std::max<Index>(

@@ -10,7 +10,7 @@ namespace mbfio {
 // The reading: the entries that a task's coverage asks for, spread evenly. An apply of the method
 // to be judged takes `apply`. A cheap one allows more groups, and so a finer mesh and shorter sums,
 // in which one bad entry stands out more.
-Sample reading(const Task &task, double apply);
+Sample reading(const Task &task, double apply, double spare_bytes);
 double reading_entries(const Task &task);
 
 // About `count` whole lines: columns if the direction is forward, and else rows. Half of them are

@@ -37,7 +37,7 @@ class Search {
         solvers_(solvers),
         answered_(std::move(proposals.answered)),
         meter_(task.team->meter()),
-        start_(meter_.spent()),
+        start_(agree_on_time()),
         judge_(task) {
     for (Recipe &recipe : proposals.recipes) enter(std::move(recipe));
     ask_solvers();
@@ -54,18 +54,15 @@ class Search {
   }
 
   Found run() && {
-    while (!found_.method && !queue_.empty()) {
-      const auto cheapest = std::ranges::min_element(queue_, {}, [this](const Candidate &c) {
-        return total(c) * (c.built.method ? kBuiltBonus : 1);
-      });
-      Candidate next = std::move(*cheapest);
-      queue_.erase(cheapest);
-      // The processes must agree on what is left.
-      meter_.set_spent(task_.problem.processes().most(meter_.spent()));
-      if (worth_a_step(next)) step(std::move(next));
+    while (const std::optional<std::size_t> at = next()) {
+      Candidate candidate = std::move(queue_[*at]);
+      queue_.erase(queue_.begin() + static_cast<std::ptrdiff_t>(*at));
+      step(std::move(candidate));
+      if (found_.method) break;
+      agree_on_time();
       if (!first_failure_ && !found_.failures.empty()) first_failure_ = spent();
       // A recipe that looked cheap may have kept other solvers from a forecast.
-      if (!found_.method) ask_solvers();
+      ask_solvers();
     }
     return std::move(found_);
   }
@@ -79,6 +76,20 @@ class Search {
       answered_.push_back(solver);
       for (Recipe &recipe : *recipes) enter(std::move(recipe));
     }
+    agree_on_time();
+  }
+
+  // The cheapest candidate that is worth a step. The others stay, in case their rivals fail.
+  std::optional<std::size_t> next() const {
+    const auto rank = [this](const Candidate &c) {
+      if (c.recipe.corrects_forecasts && !c.built.method) return 0.0;
+      return total(c) * (c.built.method ? kBuiltBonus : 1);
+    };
+    std::optional<std::size_t> best;
+    for (std::size_t at = 0; at < queue_.size(); ++at) {
+      if (worth_a_step(queue_[at]) && (!best || rank(queue_[at]) < rank(queue_[*best]))) best = at;
+    }
+    return best;
   }
 
   void enter(Recipe recipe) {
@@ -99,7 +110,8 @@ class Search {
     return task_.total({time_left(candidate), candidate.doubt * candidate.recipe.forecast.apply});
   }
 
-  // With `sure`, among the candidates that need no fit. An outer search may have a cheaper one.
+  // With `sure`, among the candidates that need no fit, and so hardly ever fail. An outer search
+  // may have a cheaper one.
   double best_total(bool sure) const {
     double least = task_.forced ? kUnlimited : task_.total({0, task_.request.time_limit});
     for (const Candidate &candidate : queue_) {
@@ -118,7 +130,20 @@ class Search {
     return other_bytes() + candidate.recipe.forecast.bytes <= task_.request.memory_limit;
   }
 
+  MethodPtr require_room(MethodPtr method) const {
+    const Cost cost = method->cost();
+    require_memory(other_bytes() + cost.plan_bytes + cost.work_bytes, task_.request.memory_limit,
+                   method_name(method->id()));
+    return method;
+  }
+
   // ---- The budget ----
+
+  // Processes do unequal work, and must still make the same decisions.
+  double agree_on_time() {
+    meter_.set_spent(task_.problem.processes().most(meter_.spent()));
+    return meter_.spent();
+  }
 
   double spent() const { return meter_.spent() - start_; }
 
@@ -171,7 +196,8 @@ class Search {
     } catch (const linalg::Breakdown &error) {
       fail_with(recipe, text("a factorisation broke down (", error.what(), ")"));
     } catch (const NotFiniteBetweenPoints &error) {
-      if (!alone && checking) throw;
+      // The other processes are still in a probe, so no search may go on.
+      if (!alone && checking) throw Error(error);
       fail_with(recipe, "the kernel is not finite between the points");
       if (!found_.error) found_.error = error;
     } catch (const Error &error) {
@@ -200,11 +226,9 @@ class Search {
     found_.missed_tolerance = found_.missed_tolerance || candidate.built.missed_tolerance;
     if (!candidate.built.method) return fail_with(candidate.recipe, candidate.built.refusal);
 
-    const Cost cost = candidate.built.method->cost();
-    require_memory(other_bytes() + cost.plan_bytes + cost.work_bytes, task_.request.memory_limit,
-                   method_name(candidate.built.method->id()));
-    learn_from(candidate.recipe, cost.time / forecast.apply);
-    forecast = {0, cost.time};
+    const double apply = require_room(candidate.built.method)->cost().time;
+    learn_from(candidate.recipe, apply / forecast.apply);
+    forecast = {0, apply};
     candidate.doubt = 1;
     candidate.recipe.measured = candidate.built.measurement.has_value();
     queue_.push_back(std::move(candidate));
@@ -223,11 +247,12 @@ class Search {
   }
 
   void accept(const Candidate &candidate, const Verdict &verdict) {
-    const Lines &flaws = verdict.flaws;
-    found_.method = flaws.targets.empty() && flaws.sources.empty()
-                        ? candidate.built.method
-                        : with_direct_outliers(task_.problem, candidate.built.method, flaws.targets,
-                                               flaws.sources, task_.request);
+    const auto &[targets, sources] = verdict.bad_lines;
+    const MethodPtr &method = candidate.built.method;
+    found_.method = require_room(
+        targets.empty() && sources.empty()
+            ? method
+            : with_direct_outliers(task_.problem, method, targets, sources, task_.request));
     found_.measurement = verdict.measurement;
     found_.recipe = candidate.recipe.describe();
   }

@@ -64,14 +64,10 @@ Answer CutIntoBlocks::propose(const Task &task, Standing standing) const {
     sum.planning += tile.forecast.planning;
     sum.apply += tile.forecast.apply;
   }
-  // The cuts have beaten the whole's forecasts, or shown them wrong, so they are tried first.
-  if (!standing.forecasts_failed || standing.best_total < task.direct_total()) {
-    const double lead = std::min(1.0, 0.99 * standing.best_total / task.total(sum));
-    sum = {lead * sum.planning, lead * sum.apply};
-  }
   return Recipes{{.solver = this,
                   .forecast = sum,
                   .measured = true,
+                  .corrects_forecasts = true,
                   .choice = text(tiles.size(), " tiles"),
                   .learnt = tiles}};
 }
@@ -124,7 +120,7 @@ Outcome CutIntoBlocks::build(const Recipe &recipe, const Task &given) const {
   const double most_direct = (task.forced ? kMostForcedDirectShare : 1) * task.problem.pairs();
   if (method->cost().direct_pairs >= most_direct) return {.refusal = kTooRough};
   whole.error = squared_norm > 0 ? std::sqrt(squared_error / squared_norm) : 0;
-  whole.evidence = text("each block checked on ", whole.complete ? "every entry" : "a sample");
+  whole.evidence = text("each block checked ", whole.complete ? "in full" : "on a sample");
   return {.method = std::move(method), .measurement = std::move(whole)};
 }
 

@@ -169,5 +169,56 @@ TEST_F(Columns, WithLikeErrorsNeverCancelInTheFullCheck) {
   }
 }
 
+// The delays of one trace are slightly wrong at one target in a hundred. No row shows that as a
+// flaw, and few random rows meet it, but it spoils the columns of that trace.
+class FaintlyWrong final : public mbfio::MethodOf<FaintlyWrong> {
+ public:
+  static constexpr Index kTargets = 1000;
+  static constexpr Index kTraces = 1000;
+  static constexpr Index kFrequencies = 4;
+  static constexpr Index kTrace = 321;
+
+  explicit FaintlyWrong(const mbfio::Problem &problem) : exact_(make_direct(problem, {})) {}
+
+  template <class T>
+  void run(Direction direction, Index count, const std::complex<T> *in, std::complex<T> *out,
+           mbfio::Team &team) const {
+    exact_->apply(direction, count, in, out, team);
+    const bool forward = direction == Direction::forward;
+    for (Index v = 0; v < count; ++v) {
+      for (Index i = 500; i < 510; ++i) {
+        for (Index j = kTrace * kFrequencies; j < (kTrace + 1) * kFrequencies; ++j) {
+          const Index target = v * kTargets + i;
+          const Index source = v * kTraces * kFrequencies + j;
+          out[forward ? target : source] += T(0.08) * in[forward ? source : target];
+        }
+      }
+    }
+  }
+
+  int id() const override { return MBFIO_METHOD_DIRECT; }
+  mbfio::Cost cost() const override { return exact_->cost(); }
+  std::string describe() const override { return "faintly wrong"; }
+
+ private:
+  mbfio::MethodPtr exact_;
+};
+
+TEST(ReadingOfDelays, LeadsToTheColumnsThatAFaintFlawSpoils) {
+  Callbacks callbacks({unit_grid({FaintlyWrong::kTargets}),
+                       unit_grid({FaintlyWrong::kTraces, FaintlyWrong::kFrequencies}), linear()});
+  mbfio::Team team;
+  mbfio::Task task{.problem = problem_of(callbacks),
+                   .request = {},
+                   .scale = {},
+                   .coverage = {1, mbfio::FrequencyAxis{Direction::forward, 1, true, {}}},
+                   .team = &team};
+  task.request.tolerance = kTolerance;
+  const mbfio::Verdict verdict =
+      mbfio::Judge(task).check({std::make_shared<FaintlyWrong>(task.problem)});
+  EXPECT_FALSE(verdict.passed());
+  EXPECT_NEAR(verdict.measurement.worst_column, 8 * kTolerance, 0.1 * kTolerance);
+}
+
 }  // namespace
 }  // namespace test

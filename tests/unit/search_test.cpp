@@ -158,6 +158,12 @@ TEST_F(Search, MakesADearForecastOnlyOnceTheCheapRecipeHasFailed) {
   EXPECT_EQ(found_.failures, Log{"cheap refuses"});
 }
 
+TEST_F(Search, ComesBackToAFitOnceItsSureRivalHasFailed) {
+  const Script rival{.name = "rival", .forecast = {0, 2e8}, .fitted = false, .refuses = true};
+  EXPECT_EQ(among({kSure, rival, {"fit", {8e8, 1e8}}}), "fit");
+  EXPECT_EQ(built_, (Log{"rival", "fit"}));
+}
+
 TEST_F(Search, DoubtsOtherFitsAfterASurprise) {
   const Script second{"second", {1e8, 1.5e8}};
   EXPECT_EQ(among({kSure, {.name = "first", .forecast = {1e8, 1e8}, .slowness = 2.5}, second}),
