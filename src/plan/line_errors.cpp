@@ -55,6 +55,7 @@ double relative_error(double error, double norm) {
 }
 
 double typical_square(const Task &task, double whole_norm) {
+  if (!task.problem.has_amplitude()) return 1;
   return std::min(whole_norm / task.problem.pairs(),
                   std::pow(task.most_typical / task.scale.amplitude, 2));
 }
@@ -62,8 +63,7 @@ double typical_square(const Task &task, double whole_norm) {
 LineErrors LineErrors::of(const Task &task, const Probe &probe, double whole_norm) {
   const Problem &problem = task.problem;
   const auto length = static_cast<double>(problem.inputs(probe.direction).size());
-  const double typical =
-      problem.has_amplitude() ? length * typical_square(task, whole_norm) : length;
+  const double typical = length * typical_square(task, whole_norm);
   const double unit = std::pow(task.request.tolerance, 2);
   const Index first = problem.own_outputs(probe.direction).first;
   LineErrors found;
