@@ -14,6 +14,9 @@ struct StackSolver final : Solver {
 
   Answer propose(const Task &task, Standing standing) const override {
     if (!task.allows(MBFIO_METHOD_STACK)) return Recipes{};
+    // On the whole of the traces' spectra it would only be a slower stack of the traces.
+    const std::optional<FrequencyAxis> &axis = task.coverage.frequencies;
+    if (axis && axis->declared && task.depth == 0) return Recipes{};
     if (!standing.affords(task, kStackForecastTime)) return std::nullopt;
     const std::vector<stack::Option> options =
         stack::list_options(task.problem, request_of(task), *task.team);

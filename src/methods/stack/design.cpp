@@ -39,6 +39,7 @@ constexpr double kLocateCost = 0.9;
 constexpr double kTapCost = 0.17;   // to fetch one real number of a stencil
 constexpr double kTermCost = 0.04;  // of a tap's polynomial
 constexpr double kWideStencilCost = 0.5;
+constexpr double kReadWeight = 2;     // of a callback, which gains nothing from float
 constexpr double kTableByteCost = 1;  // mostly its page fault
 constexpr double kSampleCost = 1;     // to clear and copy it
 constexpr double kBinCost = 2;        // to filter or place one frequency of a trace
@@ -277,12 +278,20 @@ Index block_pairs(const Problem &problem, const Request &request) {
 }
 
 double read_time(const Problem &problem, int phases) {
-  return kCallbackCost * problem.callback_cost() * (phases + (problem.has_amplitude() ? 2 : 0));
+  return kReadWeight * kCallbackCost * problem.callback_cost() *
+         (phases + (problem.has_amplitude() ? 2 : 0));
 }
 
+// Delays are read only in the blocks that have a weight.
 double entry_time(const Leg &leg) {
-  return read_time(leg.problem, leg.model.base_at ? 2 : 1) + (leg.model.base_at ? kPhasorCost : 0) +
-         kPackCost;
+  constexpr double kBlockSlack = 1.5;  // a block's pairs for each that counts
+  const PairSample &sample = leg.sample;
+  const double one = kReadWeight * kCallbackCost * leg.problem.callback_cost();
+  const double delay = (leg.model.base_at ? 2 * one + kPhasorCost : one) + kPackCost;
+  if (!leg.problem.has_amplitude()) return delay;
+  const double read = kBlockSlack * sample.busy_share;
+  return (sample.complex_weights ? 2 : 1) * one +
+         (read < sample.supported_share ? read / sample.supported_share : 1) * delay;
 }
 
 std::pair<double, double> preference(const Problem &problem, const Design &design,

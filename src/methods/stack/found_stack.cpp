@@ -32,7 +32,9 @@ std::optional<Outcome> build(Option &option, Request request, Team &team) {
   // This attempt may have less memory, or a lower tolerance, than the forecast had.
   find_design(option, request);
   if (!option.design) return std::nullopt;
-  if (option.design->cost.time > request.time_limit) return Outcome{{}, "it would be too slow"};
+  // The search chose the stack by its first option, and a later one may take far longer to plan.
+  if (option.forecast.apply + option.forecast.planning / request.applies > request.time_limit)
+    return Outcome{{}, "it would be too slow"};
   require_fit(option.problem, *option.design, request);
   read_profile(option.problem, structure);
   const Verification verification = verify(option.problem, structure, request, team);
