@@ -216,6 +216,13 @@ MBFIO_INLINE void keep_slice(Lookups<T> &lookups) {
   ++lookups.count;
 }
 
+// Tables lie in the order in which they are read, but the hardware stops fetching them while a tile
+// is interpolated.
+MBFIO_INLINE void fetch_ahead(const void *at) {
+  constexpr int kAheadBytes = 4096;
+  __builtin_prefetch(static_cast<const char *>(at) + kAheadBytes, 0, 2);
+}
+
 // These loops take their arguments as copies, which their stores cannot alias.
 template <int Parts, class T, class Placer>
 [[gnu::noinline]] Index locate_with(const Placer placer, const Slices slices, const TraceRun traces,
@@ -223,6 +230,9 @@ template <int Parts, class T, class Placer>
   lookups.count = 0;
   for (const Slice *slice = slices.list; slice != slices.list + slices.count; ++slice) {
     const Index entry = lookups.count * kTile;
+    fetch_ahead(slice);
+    fetch_ahead(line_at<char>(slices.delays, slice->delays_at));
+    if (Parts > 0) fetch_ahead(line_at<char>(slices.weights, slice->weights_at));
     if (Parts > 0 && !convert_weights<Parts>(slices, *slice, lookups.weights, entry)) continue;
     TileOfDoubles delays;
     load_delays(slices, *slice, delays);

@@ -52,7 +52,7 @@ Block BlockReader::read(Index patch, std::span<const Index> stations, Index orig
   const Range tiles = patches_.tiles(patch);
   if (std::exchange(patch_, patch) != patch)
     targets_ = patches_.order().sites(leg_.problem.targets(), tiles);
-  if (!packs_) return as_read(tiles.size(), stations, origin);
+  if (!packs_) return as_read(stations, origin);
   const double largest = given_.read_weights(targets_, stations);
   negligible_.clear();
   for (const Index station : stations) negligible_.push_back(leg_.negligible_at(station));
@@ -67,15 +67,11 @@ Block BlockReader::read(Index patch, std::span<const Index> stations, Index orig
   return block;
 }
 
-Block BlockReader::as_read(Index tiles, std::span<const Index> stations, Index origin) {
+Block BlockReader::as_read(std::span<const Index> stations, Index origin) {
   const Index n = std::ssize(stations);
   given_.read_phases(targets_, stations);
   const Index skipped = stations[0] - origin;
-  double *delays = tile_.reserve((skipped + tiles * n) * kTile) + skipped * kTile;
-  for (Index tile = 0; tile < tiles; ++tile) {
-    leg_.problem.isa().stack->transpose_tile(n, given_.rises() + tile * kTile * n,
-                                             delays + tile * kTile * n);
-  }
+  double *staged = tile_.reserve((skipped + n) * kTile) + skipped * kTile;
   // This list serves every block.
   if (list_.size() == 0) {
     list_.reserve(simd::kMostStations);
@@ -91,7 +87,12 @@ Block BlockReader::as_read(Index tiles, std::span<const Index> stations, Index o
     }
   }
   const auto *lines = reinterpret_cast<const char *>(tile_.data());
-  return {nullptr, &list_[skipped], n, lines, lines, n * kTile * Index{sizeof(double)}};
+  return {.list = &list_[skipped],
+          .slices = n,
+          .delays = lines,
+          .weights = lines,
+          .rows = given_.rises(),
+          .staged = staged};
 }
 
 Block BlockReader::packed(Range tiles, std::span<const Index> stations, Index origin) {

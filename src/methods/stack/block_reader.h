@@ -20,6 +20,10 @@ struct Block {
   Index delay_step = 0;
   Index weight_step = 0;
   int weight_parts = 0;  // the most that a slice has
+  // Delays that still lie as a callback wrote them. A tile's are moved to `staged` when its turn
+  // comes, so that they stay in the first-level cache.
+  const double *rows = nullptr;
+  double *staged = nullptr;
 
   simd::Slices of(Index tile) const {
     if (starts != nullptr)
@@ -41,7 +45,7 @@ class BlockReader {
   Index lines() const { return packed_.lines; }
 
  private:
-  Block as_read(Index tiles, std::span<const Index> stations, Index origin);
+  Block as_read(std::span<const Index> stations, Index origin);
   Block packed(Range tiles, std::span<const Index> stations, Index origin);
   bool complete_weights(Index pairs);
 

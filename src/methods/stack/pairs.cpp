@@ -199,7 +199,7 @@ void Locator<T>::start(Index tile) {
   if (reached.size() == 0) return;
   support_ = pairs_.patches.support(tile, traces_);
   if (paired_ == nullptr) {
-    slices_ = blocks_[0][0].of(tile - tiles_.first);
+    slices_ = slices_of(blocks_[0][0], tile);
     left_ = {0, slices_.count};
     if (reached.size() == traces_.size()) return;
     left_ = {first_from(slices_, reached.first - traces_.first) - slices_.list,
@@ -214,6 +214,16 @@ void Locator<T>::start(Index tile) {
   left_ = {0, std::ssize(paired_->pairings)};
 }
 
+template <class T>
+simd::Slices Locator<T>::slices_of(const Block &block, Index tile) const {
+  const Index place = tile - tiles_.first;
+  if (block.rows != nullptr) {
+    pairs_.job.problem.isa().stack->transpose_tile(
+        block.slices, block.rows + place * kTile * block.slices, block.staged);
+  }
+  return block.of(place);
+}
+
 // Returns whether the leg has a slice.
 template <class T>
 bool Locator<T>::place(int leg, Index tile) {
@@ -225,7 +235,7 @@ bool Locator<T>::place(int leg, Index tile) {
                               rows_.live + row};
   Index count = 0;
   for (const Block &block : blocks_[leg]) {
-    const simd::Slices slices = block.of(tile - tiles_.first);
+    const simd::Slices slices = slices_of(block, tile);
     loops_.place(placement_, slices, rows, placement_.carrier != 0 ? &cycles_[entry] : nullptr);
     count += slices.count;
     if (tile + 1 < tiles_.last) list_lines(block.of(tile + 1 - tiles_.first), ahead_);

@@ -72,6 +72,7 @@ class Locator {
   const simd::Lookups<T> *next();
 
  private:
+  simd::Slices slices_of(const Block &block, Index tile) const;
   bool place(int leg, Index tile);
   void prefetch(Index lines);
   void add_carrier(Index slices, const simd::Weights<T> &weights);

@@ -15,6 +15,18 @@ using simd::kTile;
 
 constexpr double kFloatDecades = 15;
 
+// Calls body(lane, target).
+template <class Body>
+void each_target(const TileOrder &order, Index tile, Body body) {
+  const Index first = tile * kTile;
+  if (first + kTile <= order.size()) {
+#pragma GCC unroll 16
+    for (Index lane = 0; lane < kTile; ++lane) body(lane, order.at(first + lane));
+  } else {
+    for (Index place = first; place < order.size(); ++place) body(place - first, order.at(place));
+  }
+}
+
 }  // namespace
 
 // What the threads of one apply share. It takes the vectors in batches. Those of a large batch are
@@ -68,7 +80,7 @@ class Stacker::Pass {
           }
         });
       });
-      each_value([&](const T &value, Index at) { out[at] = value; });
+      each_value([out](const T &value, Index at) { out[at] = value; });
     }
   }
 
@@ -78,7 +90,7 @@ class Stacker::Pass {
     lines.clear(count_);
     while (next_batch()) {
       clear_values(team_, values_.data(), sets_ * set_values());
-      each_value([&](T &value, Index at) { value = in[at]; });
+      each_value([in](T &value, Index at) { value = in[at]; });
       if (pairs_.patches.order().size() > design_.longest_sum()) recent_.reserve(samples_.size());
       each_round(lines, [&](Range groups) {
         const Index parts = parallel_ ? design_.threads / groups.size() : 1;
@@ -229,13 +241,11 @@ class Stacker::Pass {
         for (Index tile = tiles.first; tile < tiles.last; ++tile) {
           T *values =
               &values_[(frames_ > 1 ? v : v * set_values()) + tile * kTile * channels_ * frames_];
-          const Index lanes = std::min<Index>(kTile, order.size() - tile * kTile);
-          for (Index lane = 0; lane < lanes; ++lane) {
-            const Index at =
-                ((batch_.first + v) * order.size() + order.at(tile * kTile + lane) - first) *
-                channels_;
-            body(values[lane * lane_step], at);
-            if (channels_ == 2) body(values[lane * lane_step + channel_step], at + 1);
+          const Index start = (batch_.first + v) * order.size() - first;
+          for (Index c = 0; c < channels_; ++c, values += channel_step) {
+            each_target(order, tile, [=, channels = channels_](Index lane, Index target) {
+              body(values[lane * lane_step], (start + target) * channels + c);
+            });
           }
         }
       }
