@@ -123,7 +123,8 @@
   end subroutine
 
   ! For any record. Target i sums only the traces from support(1, i) to support(2, i).
-  recursive subroutine one_leg(plan, targets, traces, record, kernel, stat, errmsg, options, support)
+  recursive subroutine one_leg(plan, targets, traces, record, kernel, stat, errmsg, &
+                               options, support)
     type(mbfio_plan), intent(out) :: plan
     type(mbfio_points), intent(in) :: targets, traces
     type(mbfio_record), intent(in) :: record
@@ -191,7 +192,8 @@
       state%sources = leg%stations%side
       state%kernel = leg%kernel
       call create_points(name//'%stations', leg%stations, c_stations(which), stat, errmsg)
-      if (stat == MBFIO_OK) call create_kernel(leg%kernel, c_loc(state), c_legs(which), stat, errmsg)
+      if (stat == MBFIO_OK) call create_kernel(leg%kernel, c_loc(state), c_legs(which), &
+                                               stat, errmsg)
     end subroutine
   end subroutine
 

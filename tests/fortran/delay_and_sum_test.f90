@@ -110,7 +110,8 @@ contains
     support(1, :) = 1
     support(2, :) = 6
     support(:, 4) = [3, 2]
-    kernel = mbfio_kernel(delay_table=mbfio_table(padded(9:1:-2, :, :)), real_amplitude=plain_weight)
+    kernel = mbfio_kernel(delay_table=mbfio_table(padded(9:1:-2, :, :)), &
+                          real_amplitude=plain_weight)
     call mbfio_plan_create_delay_and_sum(plan, mbfio_axes(x1, x2), mbfio_axes(s1, s2), &
                                          mbfio_samples(samples, dt, t0, band), kernel, stat, &
                                          errmsg, mbfio_options(tolerance=1e-6_real64), support)
@@ -145,7 +146,8 @@ contains
     starts = [(t0 - 0.003_real64*j, j=1, 6)]
     do j = 1, 6
       i = 2 - mod(j, 2)
-      baseband(:, i, (j + 1)/2) = j*exp(cmplx(0, two_pi*10*(starts(j) + [(k*dt, k=0, samples - 1)]), real64))
+      baseband(:, i, (j + 1)/2) = j*exp(cmplx(0, two_pi*10*(starts(j) + [(k*dt, k=0, samples - 1)]), &
+                                                 real64))
       terms(:, i, (j + 1)/2) = j*weights(:, (j + 1)/2)*i*exp(cmplx(0, two_pi*50*( &
         delays(:, (j + 1)/2) + [(skew(x(k, :), [s1(i), s2(2)]), k=1, 15)]), real64))
     end do
@@ -154,7 +156,8 @@ contains
     second = mbfio_leg(mbfio_kernel(delay_table=mbfio_table(delays), &
                                     weight_table=mbfio_table(weights)), mbfio_axes(s2))
     call mbfio_plan_create_delay_and_sum(plan, mbfio_axes(x1, x2), first, second, &
-                                         mbfio_samples(samples, dt, carrier=40.0_real64, starts=starts), &
+                                         mbfio_samples(samples, dt, carrier=40.0_real64, &
+                                                       starts=starts), &
                                          stat, errmsg)
     call mbfio_apply(plan, baseband, found, stat, errmsg)
     call expect_close(found, sum(sum(terms, 3), 2), 2e-4, 'every pair of stations')
