@@ -64,8 +64,8 @@ class CostModel {
   double called_amplitude(double nodes) const { return callbacks(2 * nodes); }
   double callbacks(double numbers) const { return numbers * callback_ / kVectorOperationCost; }
   // A multiply-add in a scattered target's window waits for its value, unless neighbours share it.
-  static double window_operation(double targets, double nodes) {
-    return 1 + 1 / std::clamp(2 * targets / nodes, 1.0, 1.0 * simd::kBlockRows);
+  static double window_operation(double targets, double windows) {
+    return 1 + 1 / std::clamp(2 * targets / windows, 1.0, 1.0 * simd::kWindowTargets);
   }
 
  private:

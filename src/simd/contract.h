@@ -108,55 +108,79 @@ void contract(const Band<T> &band, Index inner, Strided<const T> in, Strided<T> 
   (add ? contract_all<T, true> : contract_all<T, false>)(band, inner, in, out);
 }
 
-template <class T, int Targets = kBlockRows>
+// The vectors of a pair that one pass over a window takes, so that all targets' fit the registers.
+template <int Targets>
+constexpr int kWindowVectors =
+    MBFIO_VECTOR_BYTES == 64 || Targets <= kBlockRows ? kPairVectors : kPairVectors / 2;
+
+template <class T, int Targets = kWindowTargets>
 void gather(const Window<T> &window, const T *x, T *y, bool add) {
   if constexpr (Targets > 1) {
     if (window.targets < Targets) return gather<T, Targets - 1>(window, x, y, add);
   }
-  constexpr int kSums = Targets * kPairVectors;
+  constexpr int kVectors = kWindowVectors<Targets>;
+  constexpr Index kPairSize = kPairVectors * kLanes<T>;
   const Window<T> w = window;  // a copy, which the stores cannot alias
   for (Index i = 0; i < w.lines; ++i, add = true) {
-    Vector<T> sums[kSums] = {};
-    const T *from = x + i * w.stride;
-    for (Index j = 0; j < w.points; ++j) {
+    for (Index part = 0; part < kPairSize; part += kVectors * kLanes<T>) {
+      Vector<T> sums[Targets][kVectors];
       MBFIO_UNROLL
-      for (int c = 0; c < kPairVectors; ++c, from += kLanes<T>) {
-        const Vector<T> value = in_register(load(from));
+      for (int k = 0; k < Targets * kVectors; ++k) sums[k / kVectors][k % kVectors] = Vector<T>{};
+      const T *from = x + i * w.stride + part;
+      for (Index j = 0; j < w.points; ++j, from += kPairSize) {
+        Vector<T> values[kVectors];
         MBFIO_UNROLL
-        for (int t = 0; t < Targets; ++t)
-          sums[t * kPairVectors + c] += w.along[t * kMaxWindow + j] * value;
+        for (int c = 0; c < kVectors; ++c) values[c] = in_register(load(from + c * kLanes<T>));
+        MBFIO_UNROLL
+        for (int t = 0; t < Targets; ++t) {
+          const T weight = w.along[t * kMaxWindow + j];
+          MBFIO_UNROLL
+          for (int c = 0; c < kVectors; ++c) sums[t][c] += weight * values[c];
+        }
       }
-    }
-    MBFIO_UNROLL
-    for (int k = 0; k < kSums; ++k) {
-      const Vector<T> before = add ? load(y + k * kLanes<T>) : Vector<T>{};
-      store(y + k * kLanes<T>, before + w.across[k / kPairVectors * kMaxWindow + i] * sums[k]);
+      MBFIO_UNROLL
+      for (int t = 0; t < Targets; ++t) {
+        const T weight = w.across[t * kMaxWindow + i];
+        MBFIO_UNROLL
+        for (int c = 0; c < kVectors; ++c) {
+          T *to = y + t * kPairSize + part + c * kLanes<T>;
+          store(to, (add ? load(to) : Vector<T>{}) + weight * sums[t][c]);
+        }
+      }
     }
   }
 }
 
-template <class T, int Targets = kBlockRows>
+template <class T, int Targets = kWindowTargets>
 void scatter(const Window<T> &window, const T *y, T *x) {
   if constexpr (Targets > 1) {
     if (window.targets < Targets) return scatter<T, Targets - 1>(window, y, x);
   }
+  constexpr int kVectors = kWindowVectors<Targets>;
+  constexpr Index kPairSize = kPairVectors * kLanes<T>;
   const Window<T> w = window;  // a copy, which the stores cannot alias
   for (Index i = 0; i < w.lines; ++i) {
-    Vector<T> values[Targets * kPairVectors];
-    MBFIO_UNROLL
-    for (int k = 0; k < Targets * kPairVectors; ++k)
-      values[k] = w.across[k / kPairVectors * kMaxWindow + i] * load(y + k * kLanes<T>);
-    T *to = x + i * w.stride;
-    for (Index j = 0; j < w.points; ++j) {
-      T weights[Targets];
+    for (Index part = 0; part < kPairSize; part += kVectors * kLanes<T>) {
+      Vector<T> values[Targets][kVectors];
       MBFIO_UNROLL
-      for (int t = 0; t < Targets; ++t) weights[t] = w.along[t * kMaxWindow + j];
-      MBFIO_UNROLL
-      for (int c = 0; c < kPairVectors; ++c, to += kLanes<T>) {
-        Vector<T> sum = load(to);
+      for (int k = 0; k < Targets * kVectors; ++k) {
+        const int t = k / kVectors;
+        values[t][k % kVectors] = w.across[t * kMaxWindow + i] *
+                                  load(y + t * kPairSize + part + k % kVectors * kLanes<T>);
+      }
+      T *to = x + i * w.stride + part;
+      for (Index j = 0; j < w.points; ++j, to += kPairSize) {
+        Vector<T> sums[kVectors];
         MBFIO_UNROLL
-        for (int t = 0; t < Targets; ++t) sum += weights[t] * values[t * kPairVectors + c];
-        store(to, sum);
+        for (int c = 0; c < kVectors; ++c) sums[c] = load(to + c * kLanes<T>);
+        MBFIO_UNROLL
+        for (int t = 0; t < Targets; ++t) {
+          const T weight = w.along[t * kMaxWindow + j];
+          MBFIO_UNROLL
+          for (int c = 0; c < kVectors; ++c) sums[c] += weight * values[t][c];
+        }
+        MBFIO_UNROLL
+        for (int c = 0; c < kVectors; ++c) store(to + c * kLanes<T>, sums[c]);
       }
     }
   }

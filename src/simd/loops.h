@@ -9,13 +9,14 @@ namespace mbfio::simd {
 
 using Index = std::int64_t;
 
-inline constexpr int kCombinedRows = 6;  // that a matrix product does at once
-inline constexpr int kBlockRows = 3;     // rows of a band that share their inputs
-inline constexpr int kMaxLanes = 16;     // the most values in a vector of any table
-inline constexpr int kMaxRank = 256;     // the most terms in a factored phase
-inline constexpr int kMaxWindow = 64;    // the most lines in a Window, and points on a line
-inline constexpr int kOverrun = 64;      // points past the last that factored phasors may touch
-inline constexpr int kFewestTerms = 4;   // of the sine and cosine polynomials
+inline constexpr int kCombinedRows = 6;   // that a matrix product does at once
+inline constexpr int kBlockRows = 3;      // rows of a band that share their inputs
+inline constexpr int kMaxLanes = 16;      // the most values in a vector of any table
+inline constexpr int kMaxRank = 256;      // the most terms in a factored phase
+inline constexpr int kWindowTargets = 6;  // that read one Window together
+inline constexpr int kMaxWindow = 128;    // the most lines in a Window, and points on a line
+inline constexpr int kOverrun = 64;       // points past the last that factored phasors may touch
+inline constexpr int kFewestTerms = 4;    // of the sine and cosine polynomials
 inline constexpr int kMostTerms = 11;
 
 // Rows of a sparse real matrix that share some consecutive inputs. A row of -1 is absent.
@@ -98,7 +99,7 @@ struct Rows {
   Index width;
 };
 
-// The nodes that up to kBlockRows targets read, on lines `stride` values apart. Target t weighs
+// The nodes that up to kWindowTargets targets read, on lines `stride` values apart. Target t weighs
 // point j of line i by across[t * kMaxWindow + i] * along[t * kMaxWindow + j].
 template <class T>
 struct Window {

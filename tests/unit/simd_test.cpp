@@ -486,7 +486,7 @@ TYPED_TEST(Loops, GatherAndScatter) {
   this->for_each_set([&](const simd::Loops<T> &loops) {
     const Index inner = 4 * Index{loops.lanes};
     for (const auto &[targets, lines, points] :
-         {std::array<Index, 3>{1, 1, 1}, {2, 1, 6}, {3, 4, 3}}) {
+         {std::array<Index, 3>{1, 1, 1}, {2, 1, 6}, {3, 4, 3}, {4, 2, 2}, {6, 3, 5}}) {
       const std::vector<T> across = reals<T>(targets * simd::kMaxWindow, 1);
       const std::vector<T> along = reals<T>(targets * simd::kMaxWindow, 4);
       const Index stride = (points + 1) * inner;

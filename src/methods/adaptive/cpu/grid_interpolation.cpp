@@ -94,6 +94,10 @@ void GridInterpolation::cut(int axis, Band band) {
 
 GridInterpolation::GridInterpolation(int dim, const MultiIndex &coarse, TargetWindows windows)
     : dim_(dim), scratch_points_(kPiecePoints), coarse_(coarse), windows_(std::move(windows)) {
+  const MultiIndex &width = windows_->width;
+  const bool shallow =
+      dim == 3 && width[2] == coarse[2] && (width[1] + kMostShift) * width[2] <= simd::kMaxWindow;
+  line_axis_ = shallow ? 1 : dim - 1;
   const Index count = std::ssize(windows_->first) / dim;
   for (Index first = 0; first < count; first += kPiecePoints) {
     Piece piece{{first, std::min(first + kPiecePoints, count)}, kNothing};
@@ -106,10 +110,10 @@ GridInterpolation::GridInterpolation(int dim, const MultiIndex &coarse, TargetWi
 }
 
 Range GridInterpolation::neighbours(Range points) const {
-  const int last = dim_ - 1;
+  const int last = line_axis_;
   const std::int32_t *first = &windows_->first[points.first * dim_];
   Index count = 1;
-  for (; count < std::min<Index>(points.size(), simd::kBlockRows); ++count) {
+  for (; count < std::min<Index>(points.size(), simd::kWindowTargets); ++count) {
     const std::int32_t *next = first + count * dim_;
     if (next[0] != first[0] || next[last - 1] != first[last - 1] ||
         next[last] < next[last - dim_] || next[last] > first[last] + kMostShift)
@@ -156,7 +160,8 @@ Range GridInterpolation::coarse_rows(Range pieces) const { return inputs(0, piec
 double GridInterpolation::operations() const {
   if (windows_) {
     const auto count = static_cast<double>(pieces_[0].back().out.last);
-    return CostModel::window_operation(count, static_cast<double>(coarse_[0] * coarse_after(0))) *
+    return CostModel::window_operation(count, static_cast<double>(coarse_[0] * coarse_after(0)) /
+                                                  static_cast<double>(coarse_after(line_axis_))) *
            count *
            static_cast<double>(windows_->width[0] * windows_->width[1] * windows_->width[2]);
   }

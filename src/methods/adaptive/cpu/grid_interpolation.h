@@ -102,6 +102,9 @@ class GridInterpolation {
   MultiIndex fine_after_{1, 1, 1};
   std::array<std::vector<Piece>, kMaxDim> pieces_;
   std::optional<TargetWindows> windows_;
+  // The axis that a window's lines run along. If every window takes the whole last axis, it is the
+  // one before, and a line holds both.
+  int line_axis_ = 0;
 };
 
 template <class T, class Visit>
@@ -200,33 +203,39 @@ struct GridInterpolation::Sweep {
     }
   }
 
-  // The window is lines of nodes along the last axis, each with the product of the other weights.
+  // The window is lines of nodes, each with the product of the other axes' weights.
   void through_window(Range points, T *coarse, Index first_row, T *values) const {
     const TargetWindows &all = *self.windows_;
-    const int last = self.dim_ - 1;
+    const int line = self.line_axis_;
     const std::int32_t *first = &all.first[points.first * self.dim_];
-    const Index middle = last == 2 ? all.width[1] : 1;
-    const Index leading = all.width[0] + (last == 2 ? middle : 0);
-    const Index stride = leading + all.width[last];
+    const Index middle = line == 2 ? all.width[1] : 1;
+    const Index depth = self.coarse_after(line);
+    const Index leading = all.width[0] + (line == 2 ? middle : 0);
+    const Index stride = all.width[0] + all.width[1] + (self.dim_ == 3 ? all.width[2] : 0);
     const double *weights = &all.weights[points.first * stride];
-    const auto shift = [&](Index t) { return first[t * self.dim_ + last] - first[last]; };
-    T across[simd::kBlockRows * simd::kMaxWindow];
-    T along[simd::kBlockRows * simd::kMaxWindow];
+    const auto shift = [&](Index t) { return first[t * self.dim_ + line] - first[line]; };
+    const Index length = (all.width[line] + shift(points.size() - 1)) * depth;
+    T across[simd::kWindowTargets * simd::kMaxWindow];
+    T along[simd::kWindowTargets * simd::kMaxWindow];
     for (Index t = 0; t < points.size(); ++t) {
       T *own = &along[t * simd::kMaxWindow];
-      std::fill_n(own, kMostShift, T{0});
-      std::fill_n(own + all.width[last], kMostShift, T{0});
-      std::copy_n(weights + t * stride + leading, all.width[last], own + shift(t));
+      std::fill_n(own, length, T{0});
+      own += shift(t) * depth;
+      const double *outer = weights + t * stride + leading;
+      const double *inner = outer + all.width[line];
+      if (line + 1 == self.dim_) std::copy(outer, inner, own);
+      for (; line + 1 < self.dim_ && outer != inner; ++outer) {
+        for (Index k = 0; k < depth; ++k) *own++ = static_cast<T>(*outer * inner[k]);
+      }
     }
-    const simd::Window<T> window{points.size(), across,
-                                 all.width[0],  self.coarse_after(0) * pair_size,
-                                 along,         all.width[last] + shift(points.size() - 1)};
+    const simd::Window<T> window{
+        points.size(), across, all.width[0], self.coarse_after(0) * pair_size, along, length};
     Index corner = -first_row * self.coarse_after(0);
-    for (int axis = 0; axis <= last; ++axis) corner += first[axis] * self.coarse_after(axis);
+    for (int axis = 0; axis <= line; ++axis) corner += first[axis] * self.coarse_after(axis);
     for (Index j = 0; j < middle; ++j) {
       for (Index t = 0; t < points.size(); ++t) {
         const double *own = weights + t * stride;
-        const double factor = last == 2 ? own[all.width[0] + j] : 1;
+        const double factor = line == 2 ? own[all.width[0] + j] : 1;
         for (Index i = 0; i < all.width[0]; ++i)
           across[t * simd::kMaxWindow + i] = static_cast<T>(own[i] * factor);
       }
