@@ -100,6 +100,8 @@ struct Request {
   // Where earlier attempts were worst; samples should include these.
   Indices hard_targets;
   Indices hard_sources;
+  // For a forecast, the positions along each axis of the targets that are known to have a jump.
+  Point rough_positions{};
 };
 
 // What a method will cost, predicted before it is built. Times are in the model's units.

@@ -63,6 +63,10 @@ class PointSet {
     return coordinates_ ? (*coordinates_)[offset_[k] + i]
                         : std::fma(static_cast<double>(i), step_[k], origin_[k]);
   }
+  // All of them; not for a grid.
+  std::span<const double> listed_axis(int k) const {
+    return std::span(*coordinates_).subspan(offset_[k], shape_[k]);
+  }
   Index axis_index(int k, Index flat) const { return flat / stride_[k] % shape_[k]; }
   double coordinate(int k, Index flat) const { return axis_coordinate(k, axis_index(k, flat)); }
   // The indices of axis k by ascending coordinate.

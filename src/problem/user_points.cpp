@@ -292,6 +292,12 @@ Sites UserPoints::sites(const PointSet &organiser, Indices flat) const {
   return result;
 }
 
+bool UserPoints::couples_axes() const {
+  return std::ranges::any_of(coordinates_, [](const Coordinate &c) {
+    return std::ranges::count(c.stride, 0) < kMaxDim - 1;
+  });
+}
+
 std::string UserPoints::describe() const {
   if (kind_ == Kind::list) return text(shape_[0], " scattered points with ", dim(), " coordinates");
   std::string shape = text(shape_[0]);

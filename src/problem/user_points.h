@@ -30,6 +30,8 @@ class UserPoints {
   int dim() const { return static_cast<int>(coordinates_.size()); }
   // Whether a callback may be asked between the points, as it may for a plain list.
   bool has_values_between() const { return kind_ == Kind::list && follows_organiser_; }
+  // Whether some coordinate varies along several axes, as the height of terrain does.
+  bool couples_axes() const;
   // The three coordinates at most that tell the points apart first: not constants, nor multiples of
   // an earlier one.
   const std::vector<int> &leading() const { return leading_; }

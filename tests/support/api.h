@@ -220,6 +220,7 @@ class Callbacks {
         if (form.coordinates[k] >= 0) list[i][form.coordinates[k]] = coordinates[k * n + i];
       }
       for (int k = 0; k < dim; ++k) {
+        if (form.coordinates[k] < Form::constant && form.has_points_between()) continue;
         if (coordinates[k * n + i] != form.coordinate(k, list[i])) throw Forbidden();
       }
       if (!form.shape.empty() && !std::ranges::binary_search(members_[side], list[i]))

@@ -124,4 +124,39 @@ inline Points hard_points(Index kind, int dim, double count, Rng &rng) {
   return scattered(kind == 4 ? 2 : kind == 5 ? std::min(dim + 1, 3) : dim, list);
 }
 
+inline constexpr std::array kHardForms{"",     " with data", "curved mesh",
+                                       "town", "sector",     "product"};
+
+// A set of as many points that carry more coordinates: the same ones as a list, a mesh or a
+// product.
+inline Points in_hard_form(Index form, const Points &like, int layout, Rng &rng) {
+  const Index rows = std::lround(std::sqrt(like.size()) * std::exp(rng.uniform(-0.4, 0.4)));
+  const Shape shape{rows, like.size() / rows};
+  const Point mix{rng.uniform(), rng.uniform(), rng.uniform()};
+  const double width = log_uniform(rng, 0.02, 0.3);
+  const auto terrain = [&](double s, double t) {
+    const bool roof = form == 3 && std::abs(s - mix[0]) < width && std::abs(t - mix[1]) < width;
+    return Point{s, t, 0.05 * std::sin(4 * s + 6 * mix[2]) * t + (roof ? 0.03 + 0.2 * mix[2] : 0)};
+  };
+  const auto sector = [&](double s, double t) {
+    const double angle = (s - 0.5) * (0.5 + mix[0]);
+    return Point{0.5 + 0.7 * (t + width) * std::sin(angle), 0.7 * (t + width) * std::cos(angle)};
+  };
+  const auto track = [&](double s, double t) {
+    return Point{s + 0.02 * std::sin(20 * mix[0] * s), t, 0.1 * width * std::sin(30 * mix[1] * s)};
+  };
+  Points points = form == 1   ? scattered(like.dim(), like.list())
+                  : form == 4 ? mesh(2, shape, layout, sector)
+                  : form == 5 ? product(shape, layout, track)
+                              : mesh(3, shape, layout, terrain);
+  std::vector<int> &coordinates = points.form.coordinates;
+  for (int k = 0; form == 1 && k < points.dim(); ++k) coordinates.push_back(k);
+  // Constants, copies and data that the kernel ignores, before or among those that it reads.
+  for (Index more = rng.below(4) + (form == 1 ? 2 : 0); more > 0; --more) {
+    const int extra = static_cast<int>(rng.below(4)) - 3;
+    coordinates.insert(coordinates.begin() + rng.below(std::ssize(coordinates)), extra);
+  }
+  return points;
+}
+
 }  // namespace test

@@ -31,6 +31,14 @@ class HardCase {
     tolerance = std::pow(10.0, -rng.uniform(2, rng.chance(0.2) ? 8 : 5));
     single = rng.chance(0.5);
     offset_ = rng.chance(0.15);
+    // From a stream of their own, so that the other seeds keep their operators.
+    Rng forms(seed + 3'000'000);
+    for (int side = 0; side < 2; ++side) {
+      if (!forms.chance(0.3)) continue;
+      Points &own = side == 0 ? op.targets : op.sources;
+      forms_[side] = 1 + forms.below(kHardForms.size() - 1);
+      own = in_hard_form(forms_[side], own, op.layout, forms);
+    }
     if (op.indexed && seed % 3 != 0) spoil_cells(Rng(seed + 2'000'000));
     if (!offset_) return;
     // Map coordinates or dates, whose rounding moves the points by up to a 1e-9 of their range.
@@ -57,10 +65,10 @@ class HardCase {
   std::string describe() const {
     std::ostringstream out;
     out << kHardPhases[phase_] << " phase; amplitude " << kHardAmplitudes[amplitude_]
-        << "; targets " << kHardSets[sets_[0]] << ' ' << op.targets.dim() << "D; sources "
-        << kHardSets[sets_[1]] << ' ' << op.sources.dim() << 'D' << (op.indexed ? "; indexed" : "")
-        << (bad_cells_ > 0 ? " with bad cells" : "") << (offset_ ? "; far from 0" : "") << "; "
-        << tolerance << (single ? " in float" : " in double");
+        << "; targets " << side(0, op.targets) << "; sources " << side(1, op.sources)
+        << (op.indexed ? "; indexed" : "") << (bad_cells_ > 0 ? " with bad cells" : "")
+        << (offset_ ? "; far from 0" : "") << "; " << tolerance
+        << (single ? " in float" : " in double");
     return out.str();
   }
 
@@ -69,8 +77,15 @@ class HardCase {
   bool single;  // the _f32 calls
 
  private:
+  std::string side(int which, const Points &points) const {
+    const std::string name = points.form.shape.empty() ? kHardSets[sets_[which]] : "";
+    return name + kHardForms[forms_[which]] + ' ' + std::to_string(points.dim()) + 'D';
+  }
+
   bool has_delays() const {
-    return (phase_ == 2 || phase_ == 4) && sets_[1] < 2 && op.sources.dim() > 1;
+    const bool frequency_axis =
+        forms_[1] == 0 ? sets_[1] < 2 && op.sources.dim() > 1 : op.sources.form.product;
+    return (phase_ == 2 || phase_ == 4) && frequency_axis;
   }
 
   void spoil_cells(Rng rng) {
@@ -87,6 +102,7 @@ class HardCase {
   Index phase_;
   Index amplitude_;
   std::array<Index, 2> sets_{};
+  std::array<Index, 2> forms_{};
   bool offset_;
   Index bad_cells_ = 0;
 };

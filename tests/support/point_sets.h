@@ -59,6 +59,12 @@ struct Form {
   int layout = MBFIO_LAYOUT_C;
   bool product = false;  // of a list and an axis, which holds the last coordinate
 
+  // A list with at most three different coordinates may be asked anywhere in its bounding box.
+  bool has_points_between() const {
+    const auto extras = std::ranges::count_if(coordinates, [](int c) { return c < constant; });
+    return shape.empty() && std::ranges::max(coordinates) + 1 + extras <= 3;
+  }
+
   double coordinate(int k, Point point) const {
     if (coordinates[k] >= 0) return point[coordinates[k]];
     if (product) point[coordinates.back()] = 0;

@@ -33,6 +33,7 @@ class TargetAxes {
   int dim() const { return dim_; }
   // Whether the positions are those of such fine axes, rather than the user's.
   bool auxiliary_grid() const { return auxiliary_grid_; }
+  int component(int axis) const { return component_[axis]; }  // of the points
   Index extent(int axis) const { return std::ssize(coordinates_[axis]); }
   double coordinate(int axis, Index position) const { return coordinates_[axis][position]; }
   void resample(int axis, Index count);

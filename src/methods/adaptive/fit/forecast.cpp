@@ -72,12 +72,13 @@ std::optional<Forecast> forecast(const Problem &problem, const Request &request,
       .amplitude_terms = problem.has_amplitude() ? ranks.amplitude : 0,
       .amplitude_parts = ranks.amplitude_parts,
       .rough_nodes = rough_nodes(problem, axes, kRoughErrors * budget.interpolation_error(1))};
-  if (!std::isfinite(std::ranges::max(demands.rough_nodes))) return std::nullopt;
+  if (!std::isfinite(std::ranges::max(demands.rough_nodes.for_box(1)))) return std::nullopt;
   // A smooth amplitude of high rank has narrow peaks, which even the leaves' grid must resolve.
   const double terms = std::min<double>(demands.amplitude_terms, kMostAmplitudeTerms);
   const double peaks = std::pow(amplitude_nodes(terms), 1.0 / axes.dim()) - budget.digits();
   for (int axis = 0; axis < axes.dim(); ++axis) {
-    demands.rough_nodes[axis] = std::max(demands.rough_nodes[axis], peaks);
+    const double walls = kNodesPerWallPosition * request.rough_positions[axes.component(axis)];
+    demands.rough_nodes.at_least(axis, std::max(peaks, walls));
   }
   // Small boxes and families take far fewer terms than the whole phase.
   if (ranks.phase <= kMostPhaseTerms) {

@@ -80,6 +80,8 @@ inline double doubt(bool phase_by_callback, double amplitude_terms) {
 inline double amplitude_nodes(double terms) { return terms * (1.5 + terms * terms / 400); }
 // A jump disturbs the prediction of eight positions, and takes about twelve nodes.
 inline constexpr double kNodesPerRoughPosition = 1.5;
+// A wall counts as four positions. Only a few lines cross it, so it takes fewer nodes.
+inline constexpr double kNodesPerWallPosition = 1;
 // In the cost model's units, from bench/run_case --steps: one forecast, the fixed part of fitting
 // one axis of one stage, and each of its positions at four digits.
 inline constexpr double kForecastTime = 2e6;

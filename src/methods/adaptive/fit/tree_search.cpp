@@ -115,9 +115,13 @@ class ShapeSearch {
                       ? 0
                       : std::max(spacing, 1 / static_cast<double>(cells) - spacing);
     }
+    // The widest of three axes may be the thin rest of a surface, which is never cut.
+    Point sorted = widths;
+    std::ranges::sort(sorted);
+    const Point &rough = demands_.rough_nodes.for_box(sorted[sources.dim() == kMaxDim ? 1 : 2]);
     Point nodes{1, 1, 1};
     for (int axis = 0; axis < axes_.dim(); ++axis) {
-      nodes[axis] = bandwidth_.nodes(axis, widths, window, budget_) + demands_.rough_nodes[axis];
+      nodes[axis] = bandwidth_.nodes(axis, widths, window, budget_) + rough[axis];
       if (!axes_.auxiliary_grid()) nodes[axis] = std::min<double>(nodes[axis], axes_.extent(axis));
     }
     return nodes;
@@ -235,7 +239,9 @@ class ShapeSearch {
     const double finer = product(nodes) / product(top.nodes) - 1;
     under_roots += finer * (top.first_stage ? top.cost : top.cost - shapes_[top.from].cost);
     if (axes_.auxiliary_grid()) {
-      double taps = CostModel::kPairValues * CostModel::window_operation(targets, product(nodes));
+      const double windows =
+          product(nodes) / (nodes[2] <= static_cast<double>(window) ? nodes[2] : 1);
+      double taps = CostModel::kPairValues * CostModel::window_operation(targets, windows);
       for (int axis = 0; axis < axes_.dim(); ++axis) {
         taps *= std::min(nodes[axis], static_cast<double>(window));
       }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "methods/adaptive/fit/bandwidth.h"
+#include "methods/adaptive/fit/roughness.h"
 #include "methods/adaptive/fit/source_lattice.h"
 
 namespace mbfio::adaptive {
@@ -25,7 +26,7 @@ struct KernelDemands {
   std::optional<Index> rank{};  // of the phase; without one it is called back
   double amplitude_terms = 0;   // with too many it is called back
   int amplitude_parts = 2;      // real numbers in each term
-  Point rough_nodes{};          // that every grid has along each target axis
+  RoughNodes rough_nodes{};     // that the grids have along each target axis
 };
 
 // The cheapest trees in the cost model.
