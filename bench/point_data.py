@@ -58,7 +58,15 @@ def radar(n: int) -> Iterator[Way]:
     sway = sum(np.sin(2 * np.pi * (m * along[:, None] / 150 + random.random(3))) / m**1.5
                for m in (1, 2, 3, 5, 9))
     track = np.outer(along, [0, 1, 0]) + [-4000, 0, 3000] + sway + random.normal(0, 1e-3, (n, 3))
-    yield Way("grids of two coordinates",
+    east, north, up = track.T.copy()
+
+    def by_number(y: Any, s: Any) -> Any:
+        p = int(s[0])
+        return s[1] * distance((y[0], y[1], 0), (east[p], north[p], up[p]))
+
+    yield Way("grids, with a pulse's number", mbfio.compiled(by_number),
+              mbfio.grid(line, line), mbfio.grid(np.arange(n), band))
+    yield Way("grids, for a straight track",
               mbfio.compiled(lambda y, s: s[1] * distance((y[0], y[1], 0), (-4000, s[0], 3000))),
               mbfio.grid(line, line), mbfio.grid(along, band))
     x, y = np.meshgrid(line, line, indexing="ij")
