@@ -120,8 +120,9 @@ class Bench:
         """mbfio's, against exact sums. The users' image must be near it too."""
         image = op(data)
         error: float = op.estimate_error(data, image, samples=32)
-        apart = 0 if theirs is None else np.linalg.norm(theirs - image.ravel())
-        self.wrong |= not (error <= OPTIONS["tol"] and apart <= 0.02 * np.linalg.norm(image))
+        apart = 0.0 if theirs is None else float(np.linalg.norm(theirs - image.ravel()))
+        size = float(np.linalg.norm(image))
+        self.wrong |= not (error <= OPTIONS["tol"] and apart <= 0.02 * size)
         return f"{error:.1e}"
 
     def two_legs(self, job: Job) -> str:

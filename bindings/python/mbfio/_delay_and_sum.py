@@ -49,12 +49,13 @@ def _checked_pairs(traces: Any, counts: tuple[int, int]) -> Array:
 def _set_support(kernel: Handle, support: Any, targets: tuple[int, ...],
                  traces: int) -> tuple[Array, ...]:
     """Returns a copy of its two arrays."""
-    if not np.iterable(support) or len(support) != 2:
-        found = f"has {len(support)} items" if np.iterable(support) else f"is {support!r}"
+    items = list(support) if np.iterable(support) else None
+    if items is None or len(items) != 2:
+        found = f"is {support!r}" if items is None else f"has {len(items)} items"
         raise TypeError(f"support {found}; give two integer arrays (first, last), or None")
     names = "support's first", "support's last"
     given = tuple(compact(name, _integers(name, ends, "integers"), REAL, targets,
-                          "the targets' shape").copy() for name, ends in zip(names, support))
+                          "the targets' shape").copy() for name, ends in zip(names, items))
     first, last = np.broadcast_arrays(*given, np.empty((1,) * len(targets)))[:2]
     for where in np.argwhere((first < 0) | (first > last) | (last > traces))[:1].tolist():
         raise ValueError(f"support is from {first[tuple(where)]} to {last[tuple(where)]} for the "

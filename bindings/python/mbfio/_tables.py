@@ -31,7 +31,8 @@ def compact(name: str, values: ArrayLike, kinds: str, shape: tuple[int, ...], of
         raise ValueError(f"{name} has shape {array.shape}; give an array that broadcasts to {of}, "
                          f"which is {shape}")
     once: tuple[Any, ...] = (*(slice(None if step else 1) for step in array.strides), ...)
-    return array[once]
+    view: Array = array[once]
+    return view
 
 
 class Table:
@@ -42,7 +43,7 @@ class Table:
         array = compact(name, values, kinds, shape, of)
         if array.dtype.char not in _TYPES or not array.dtype.isnative:
             single = np.can_cast(array.dtype, np.complex64)
-            complex_type, real_type = "Ff" if single else "Dd"
+            complex_type, real_type = ("F", "f") if single else ("D", "d")
             array = array.astype(complex_type if array.dtype.kind == "c" else real_type)
         self._array, self._shape = array, shape
 
