@@ -109,7 +109,8 @@ void UserPoints::add_factor(const PointSet &factor, int first_axis) {
     }
   }
   for (Coordinate coordinate : (factor.users() != nullptr ? *factor.users() : own).coordinates_) {
-    std::ranges::rotate(coordinate.stride, coordinate.stride.end() - first_axis);
+    MultiIndex &stride = coordinate.stride;
+    std::rotate(stride.begin(), stride.end() - first_axis, stride.end());
     coordinate.organising = -1;
     coordinates_.push_back(std::move(coordinate));
   }
@@ -125,6 +126,7 @@ void UserPoints::find_leading() {
   for (int k = 0; k < dim() && std::ssize(leading_) < kMaxDim; ++k) {
     const Coordinate &coordinate = coordinates_[k];
     std::vector<double> values;
+    values.reserve(sample.size());
     for (const MultiIndex &at : sample) {
       values.push_back((*coordinate.values)[std::inner_product(
           at.begin(), at.end(), coordinate.stride.begin(), Index{0})]);
