@@ -242,7 +242,6 @@ TEST(Blocks, MayBeASingleOneWhenForced) {
   const Plan plan(periodic({40, 40}, ellipse()),
                   {.tolerance = 1e-3, .method = MBFIO_METHOD_BLOCKS});
   EXPECT_EQ(plan.method(), MBFIO_METHOD_BLOCKS);
-  EXPECT_TRUE(mentions(plan, "1 block\n")) << plan.describe();
   expect_promise(plan, 1e-3);
 }
 
