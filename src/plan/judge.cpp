@@ -159,6 +159,8 @@ class Judge::Hearing {
     unite(near_flaws.sources, judge_.suspects_.sources);
     trials_.push_back({judge_.suspects_.sources, std::ssize(judge_.suspects_.sources)});
     trials_.push_back({verdict_.sources.flawed, kFewFlaws});
+    // A bad cell can make its column the worst without making it fail.
+    if (task_.coverage.every_entry()) add_trials(verdict_.sources, 0, kPassedSuspects);
     if (!task_.coverage.every_entry()) follow(std::move(near_flaws));
     for (const auto &[columns, enough] : trials_) {
       // Like errors can cancel in a group, so each is tried alone.
@@ -217,6 +219,7 @@ class Judge::Hearing {
     }
   }
 
+  // Returns whether nothing is wrong with it.
   bool try_alone(Index column) {
     if (const auto known = tried_.find(column); known != tried_.end()) return known->second;
     const Probe entries = probe_of(Direction::forward, {column});
@@ -231,16 +234,22 @@ class Judge::Hearing {
       return tried_[column] = false;
     }
     // A bad entry is lost in a long column's norm, but not in its user's image.
-    bool bad = false;
-    for (Index i = 0; i < entries.errors.size(); ++i) {
+    const double least = std::pow(std::max(kBadEntry, kGrossError * tolerance_), 2);
+    Indices rows;
+    for (Index i = 0; i < entries.errors.size() && std::ssize(rows) <= kFewFlaws; ++i) {
       const double size = entries.norms.size() > 0 ? std::max(entries.norms[i], typical) : 1;
-      bad =
-          bad || entries.errors[i] >
-                     std::max(kBadEntry * kBadEntry, std::pow(kGrossError * tolerance_, 2)) * size;
+      if (entries.errors[i] > least * size)
+        rows.push_back(task_.problem.own_outputs(Direction::forward).first + i);
     }
-    if (task_.problem.processes().most(bad ? 1 : 0) > 0)
+    rows = task_.problem.processes().joined(std::move(rows));
+    // A bad delay spoils all columns of its trace, and only one row.
+    const std::optional<FrequencyAxis> &axis = task_.coverage.frequencies;
+    if (axis && axis->direction == Direction::forward && std::ssize(rows) <= kFewFlaws) {
+      verdict_.targets.add({{}, rows, rows, {}});
+    } else if (!rows.empty()) {
       unite(verdict_.bad_lines.sources, std::span(&column, 1));
-    return tried_[column] = true;
+    }
+    return tried_[column] = rows.empty();
   }
 
   std::string evidence() const {
@@ -273,7 +282,7 @@ class Judge::Hearing {
   std::vector<Trials> trials_;
   Indices worst_rows_read_;  // at the strong frequencies, worst first
   Indices followed_targets_;
-  std::map<Index, bool> tried_;  // whether each column has passed alone
+  std::map<Index, bool> tried_;  // what try_alone() has said of each column
 };
 
 Verdict Judge::check(const Outcome &built, double planning) {

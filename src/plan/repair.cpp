@@ -18,6 +18,11 @@ constexpr double kHopelessSums = 3;        // an apply this slow is refitted onl
 constexpr double kRefitApply = 1.15;       // times the failed fit's, for the lower tolerance
 constexpr double kRefitPlanning = 2.5;     // for the larger samples
 constexpr Index kHardPoints = 12;
+constexpr std::size_t kFewLines = 32;
+
+bool are_few(const Lines &lines) {
+  return lines.targets.size() + lines.sources.size() <= kFewLines;
+}
 
 // A gross error that one refit has not halved comes from features that no sample will cover.
 bool refit_may_help(const Task &task, const Candidate &failed, double excess) {
@@ -28,13 +33,13 @@ bool refit_may_help(const Task &task, const Candidate &failed, double excess) {
                                  failed.recipe.forecast.apply <= kHopelessSums * direct);
 }
 
-// A large error of the whole that outlasts one mending is spread out, and going on would only hide
-// it from a sample.
+// A large error of the whole that outlasts one mending is spread out, unless a few lines hold it.
+// Going on would only hide it from a sample.
 bool mending_may_help(const Task &task, const Candidate &failed, const Verdict &verdict,
-                      bool refitted) {
+                      const Lines &lines, bool refitted) {
   if (failed.mendings > 0) {
     return failed.mendings < kMostMendings &&
-           verdict.measurement.error <= kNearMiss * task.request.tolerance;
+           (are_few(lines) || verdict.measurement.error <= kNearMiss * task.request.tolerance);
   }
   return !refitted || verdict.excess >= kNearMiss || !verdict.targets.grossly_flawed.empty() ||
          !verdict.sources.grossly_flawed.empty();
@@ -46,14 +51,17 @@ std::optional<Lines> lines_to_mend(const Task &task, const Verdict &verdict) {
     unite(lines.flawed, lines.holding_the_error);
     return lines.flawed;
   };
+  // A sample may show only part of a small flaw along either side.
+  const Lines both{all_of(verdict.targets), all_of(verdict.sources)};
+  const bool sampled = !task.coverage.every_entry();
   std::vector<Lines> choices;
-  if (!verdict.targets.holding_the_error.empty()) choices.push_back({all_of(verdict.targets), {}});
-  if (!verdict.sources.holding_the_error.empty()) choices.push_back({{}, all_of(verdict.sources)});
+  if (!verdict.targets.holding_the_error.empty()) choices.push_back({both.targets, {}});
+  if (!verdict.sources.holding_the_error.empty()) choices.push_back({{}, both.sources});
   if (choices.empty()) choices.push_back({verdict.bad_lines.targets, verdict.sources.flawed});
   const auto pairs = [&](const Lines &lines) {
     return outlier_pairs(task.problem, lines.targets, lines.sources);
   };
-  Lines best = std::ranges::min(choices, {}, pairs);
+  Lines best = sampled && are_few(both) ? both : std::ranges::min(choices, {}, pairs);
   if (pairs(best) == 0 || pairs(best) > kMostDirectShare * task.problem.pairs())
     return std::nullopt;
   return best;
@@ -91,10 +99,9 @@ std::vector<Candidate> repairs(const Task &task, const Candidate &failed, const 
   if (failed.built.measurement) return {};
   std::vector<Candidate> next;
   if (refit_may_help(task, failed, verdict.excess)) next.push_back(refit(failed, verdict));
-  if (mending_may_help(task, failed, verdict, !next.empty())) {
-    if (const std::optional<Lines> lines = lines_to_mend(task, verdict))
-      next.push_back(mended(task, failed, *lines));
-  }
+  const std::optional<Lines> lines = lines_to_mend(task, verdict);
+  if (lines && mending_may_help(task, failed, verdict, *lines, !next.empty()))
+    next.push_back(mended(task, failed, *lines));
   return next;
 }
 
