@@ -49,7 +49,7 @@ target_link_libraries(python_phase PRIVATE mbfio_bench)
 set_target_properties(mbfio_bench PROPERTIES
   POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 
-# For delay_and_sum.py. Tuned for a CPU with fast gathers, or GCC would leave its loops scalar.
+# For the Python scripts. Tuned for a CPU with fast gathers, or GCC would leave its loops scalar.
 add_library(users_loops MODULE users_loops.cpp)
 target_compile_options(users_loops PRIVATE ${native})
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")

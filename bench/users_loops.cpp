@@ -1,5 +1,6 @@
-// The loops that users of delay and sum write by hand, for delay_and_sum.py: in float, vectorised
-// and blocked for the cache, with linear interpolation in traces that are upsampled already.
+// The loops that users of delay and sum write by hand, for the Python benchmarks: in float,
+// vectorised and blocked for the cache, with linear interpolation in traces that are upsampled
+// already.
 
 #include <algorithm>
 #include <cmath>
@@ -81,6 +82,33 @@ extern "C" void sum_hyperbolas(Index traces, const float *offsets, Index slownes
         panel[j * times + i] +=
             between<1, 0>(data + s * samples, static_cast<float>(rate) *
                                                   std::sqrt(time[i] * time[i] + moveout * moveout));
+      }
+    }
+  }
+}
+
+// Ranges are in double, and the rest in float. `ground` has all x, then all y, then all z.
+extern "C" void backproject(Index pulses, const double *track, const double *starts, Index pixels,
+                            const double *__restrict ground, const float *__restrict data,
+                            Index samples, double rate, double carrier, float *__restrict re,
+                            float *__restrict im) {
+  for (Index at = 0; at < pixels; at += kBlock) {
+    for (Index p = 0; p < pulses; ++p) {
+      const float *pulse = data + 2 * p * samples;
+      const double *antenna = track + 3 * p;
+      const double start = starts[p];
+      const Index end = std::min(at + kBlock, pixels);
+      for (Index i = at; i < end; ++i) {
+        const double x = ground[i] - antenna[0];
+        const double y = ground[pixels + i] - antenna[1];
+        const double z = ground[2 * pixels + i] - antenna[2];
+        const double range = std::sqrt(x * x + y * y + z * z);
+        const auto position = static_cast<float>((range - start) * rate);
+        const auto cycles = static_cast<float>(range * carrier - std::rint(range * carrier));
+        const float a = between<2, 0>(pulse, position);
+        const float b = between<2, 1>(pulse, position);
+        re[i] += a * sine(cycles + 0.25F) - b * sine(cycles);
+        im[i] += a * sine(cycles) + b * sine(cycles + 0.25F);
       }
     }
   }

@@ -3,8 +3,8 @@ add_library(mbfio_capi OBJECT arguments.cpp barrier.cpp info.cpp)
 mbfio_internal(mbfio_capi)
 
 add_library(mbfio SHARED
-  apply.cpp delay_and_sum.cpp kernel.cpp options.cpp plan.cpp points.cpp record.cpp status.cpp
-  $<TARGET_OBJECTS:mbfio_capi>)
+  apply.cpp delay_and_sum.cpp gradient.cpp kernel.cpp options.cpp plan.cpp points.cpp record.cpp
+  status.cpp $<TARGET_OBJECTS:mbfio_capi>)
 mbfio_internal(mbfio)
 target_compile_options(mbfio PRIVATE ${MBFIO_EXPORT_FLAGS})  # which scripts/check-abi sets
 add_library(mbfio::mbfio ALIAS mbfio)

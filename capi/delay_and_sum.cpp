@@ -129,7 +129,8 @@ int mbfio_plan_create_delay_and_sum(const mbfio_points *targets, const mbfio_poi
     mbfio_plan *&result = cleared(plan, "plan");
     Record::Given record = checked_samples(samples, t0, dt);
     if (low != 0 || high != 0) record.band = {low, high};
-    result = new mbfio_plan{plan_for(targets, traces, record, kernel, options)};
+    result =
+        new mbfio_plan{plan_for(targets, traces, record, kernel, options), gradients_for(*kernel)};
   });
 }
 
@@ -139,7 +140,8 @@ int mbfio_plan_create_from_record(const mbfio_points *targets, const mbfio_point
   return guarded(__func__, [&] {
     mbfio_plan *&result = cleared(plan, "plan");
     result = new mbfio_plan{
-        plan_for(targets, traces, required(record, "record")->value, kernel, options)};
+        plan_for(targets, traces, required(record, "record")->value, kernel, options),
+        gradients_for(*kernel)};
   });
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "arguments.h"
+#include "gradient/gradients.h"
 #include "plan/plan.h"
 #include "problem/delay_form.h"
 #include "problem/record.h"
@@ -25,6 +26,7 @@ struct mbfio_options {
 
 struct mbfio_plan {
   mbfio::Plan value;
+  mbfio::Gradients gradients;
 };
 
 namespace mbfio::capi {
@@ -38,6 +40,11 @@ inline GivenLeg &one_leg(mbfio_kernel *kernel) {
   if (required(kernel, "kernel")->legs.empty()) return kernel->value;
   fail(MBFIO_ERROR_ARGUMENT,
        "kernel has two legs; set this on each leg's own kernel, before mbfio_kernel_create_legs");
+}
+
+inline Gradients gradients_for(const mbfio_kernel &kernel) {
+  if (kernel.legs.empty()) return Gradients({kernel.value.kernel});
+  return Gradients({kernel.legs[0].kernel, kernel.legs[1].kernel});
 }
 
 // For a plan that is no delay and sum.

@@ -15,7 +15,7 @@ int mbfio_plan_create(const mbfio_points *targets, const mbfio_points *sources,
     const Problem problem{required(targets, "targets")->value.with_layout(chosen.layout),
                           required(sources, "sources")->value.with_layout(chosen.layout),
                           callbacks_of(kernel), simd::choose_instruction_set()};
-    result = new mbfio_plan{Plan(problem, chosen)};
+    result = new mbfio_plan{Plan(problem, chosen), gradients_for(*kernel)};
   });
 }
 
@@ -27,7 +27,7 @@ int mbfio_plan_create_periodic(int dim, const int64_t *shape, const mbfio_kernel
     const auto extents = checked_shape(dim, shape);
     const Problem problem = periodic_problem(extents, chosen.layout, callbacks_of(kernel),
                                              simd::choose_instruction_set());
-    result = new mbfio_plan{Plan(problem, chosen)};
+    result = new mbfio_plan{Plan(problem, chosen), gradients_for(*kernel)};
   });
 }
 

@@ -83,6 +83,18 @@ enum {
   MBFIO_TABLE_SECOND_WEIGHTS = 3
 };
 
+/* What a gradient is taken in: points, or the entries of a table. */
+enum {
+  MBFIO_WRT_TARGETS = 0,
+  MBFIO_WRT_SOURCES = 1, /* or the traces of one leg */
+  MBFIO_WRT_FIRST_STATIONS = 2,
+  MBFIO_WRT_SECOND_STATIONS = 3,
+  MBFIO_WRT_DELAYS = 4, /* with two legs, this and the next are the first leg's */
+  MBFIO_WRT_WEIGHTS = 5,
+  MBFIO_WRT_SECOND_DELAYS = 6,
+  MBFIO_WRT_SECOND_WEIGHTS = 7
+};
+
 enum {
   MBFIO_INFO_INPUT_SIZE = 0,     /* complex values in one forward input */
   MBFIO_INFO_OUTPUT_SIZE = 1,    /* complex values in one forward output */
@@ -285,6 +297,18 @@ MBFIO_API int mbfio_apply_direct(const mbfio_plan *plan, int direction, const do
 MBFIO_API int mbfio_estimate_error(const mbfio_plan *plan, int direction, const double *input,
                                    const double *output, int64_t samples, uint64_t seed,
                                    double *error);
+
+/* The gradient of Re sum conj(cotangent) * A(input), over count pairs of vectors, in an
+ * MBFIO_WRT_*.  For n points, that in coordinate k of point i goes to gradient[k*n + i], and shape
+ * is NULL.  For a table it is an array without gaps, complex if the table is.  Its shape is the
+ * table's for NULL, and a 1 in place of one of those sizes sums along that axis.
+ *
+ * These calls alone move the points that callbacks get.  The first for each wrt prepares and checks
+ * what the later ones use.  Any number of threads may call them at once. */
+MBFIO_API int mbfio_gradient(const mbfio_plan *plan, int wrt, int64_t count, const double *input,
+                             const double *cotangent, const int64_t *shape, double *gradient);
+MBFIO_API int mbfio_gradient_f32(const mbfio_plan *plan, int wrt, int64_t count, const float *input,
+                                 const float *cotangent, const int64_t *shape, double *gradient);
 
 #ifdef __cplusplus
 }

@@ -18,6 +18,9 @@ module mbfio_c
     MBFIO_TYPE_COMPLEX_DOUBLE = 2, MBFIO_TYPE_COMPLEX_FLOAT = 3
   integer, parameter :: MBFIO_TABLE_DELAYS = 0, MBFIO_TABLE_WEIGHTS = 1, &
     MBFIO_TABLE_SECOND_DELAYS = 2, MBFIO_TABLE_SECOND_WEIGHTS = 3
+  integer, parameter :: MBFIO_WRT_TARGETS = 0, MBFIO_WRT_SOURCES = 1, &
+    MBFIO_WRT_FIRST_STATIONS = 2, MBFIO_WRT_SECOND_STATIONS = 3, MBFIO_WRT_DELAYS = 4, &
+    MBFIO_WRT_WEIGHTS = 5, MBFIO_WRT_SECOND_DELAYS = 6, MBFIO_WRT_SECOND_WEIGHTS = 7
   integer, parameter :: MBFIO_INFO_INPUT_SIZE = 0, MBFIO_INFO_OUTPUT_SIZE = 1, &
     MBFIO_INFO_METHOD = 2, MBFIO_INFO_ERROR = 3, MBFIO_INFO_EVALUATIONS = 4, &
     MBFIO_INFO_BYTES = 5, MBFIO_INFO_THREADS = 6, MBFIO_INFO_FALLBACK = 7, &
@@ -424,6 +427,26 @@ module mbfio_c
       complex(c_double_complex), intent(in) :: input(*), output(*)
       integer(c_int64_t), value :: samples, seed
       real(c_double), intent(out) :: error
+    end function
+
+    integer(c_int) function c_gradient(plan, wrt, count, input, cotangent, shape, gradient) &
+        bind(c, name='mbfio_gradient')
+      import
+      type(c_ptr), value :: plan, shape
+      integer(c_int), value :: wrt
+      integer(c_int64_t), value :: count
+      complex(c_double_complex), intent(in) :: input(*), cotangent(*)
+      complex(c_double_complex), intent(inout) :: gradient(*)
+    end function
+
+    integer(c_int) function c_gradient_f32(plan, wrt, count, input, cotangent, shape, gradient) &
+        bind(c, name='mbfio_gradient_f32')
+      import
+      type(c_ptr), value :: plan, shape
+      integer(c_int), value :: wrt
+      integer(c_int64_t), value :: count
+      complex(c_float_complex), intent(in) :: input(*), cotangent(*)
+      complex(c_double_complex), intent(inout) :: gradient(*)
     end function
   end interface
 end module mbfio_c

@@ -109,3 +109,53 @@
                   trim(listed([last])), stat, errmsg)
     end if
   end subroutine
+
+  ! The pairs of an input and a cotangent, if the gradient has the shape that wrt asks for.
+  recursive subroutine count_pairs(plan, wrt, holds, input, cotangent, gradient, count, stat, errmsg)
+    type(mbfio_plan), intent(in) :: plan
+    integer, intent(in) :: wrt
+    character(*), intent(in) :: holds
+    integer(c_int64_t), intent(in) :: input(:), cotangent(:), gradient(2)
+    integer(c_int64_t), intent(out) :: count
+    integer, intent(out) :: stat
+    character(*), intent(inout), optional :: errmsg
+    integer(c_int64_t) :: others, wanted(2)
+    call count_vectors(plan, MBFIO_FORWARD, holds, 'input', input, count, stat, errmsg)
+    if (stat == MBFIO_OK) &
+      call count_vectors(plan, MBFIO_FORWARD, holds, 'cotangent', cotangent, others, stat, errmsg)
+    if (stat /= MBFIO_OK) return
+    wanted = gradient_shape(plan%state, wrt)
+    if (others /= count) then
+      call refuse('input has shape ('//trim(listed(input))//') and cotangent ('// &
+                  trim(listed(cotangent))//'); give them equal batches', stat, errmsg)
+    else if (wanted(1) > 0 .and. any(gradient /= wanted)) then
+      call refuse('gradient has shape ('//trim(listed(gradient))//'); it must be ('// &
+                  trim(listed(wanted))//')', stat, errmsg)
+    end if
+  end subroutine
+
+  ! It is (points, coordinates) or (targets, stations), with two rows for a complex weight. Zeros
+  ! stand for what the plan does not have, which C refuses.
+  recursive function gradient_shape(state, wrt) result(wanted)
+    type(plan_state), intent(in), target :: state
+    integer, intent(in) :: wrt
+    integer(c_int64_t) :: wanted(2)
+    type(plan_state), pointer :: leg
+    type(mbfio_table) :: table
+    wanted = 0
+    leg => state
+    if (associated(state%legs)) leg => state%legs( &
+      merge(2, 1, wrt == MBFIO_WRT_SECOND_STATIONS .or. wrt >= MBFIO_WRT_SECOND_DELAYS))
+    select case (wrt)
+    case (MBFIO_WRT_TARGETS)
+      wanted = [product(state%targets%extents), int(state%targets%dim, c_int64_t)]
+    case (MBFIO_WRT_SOURCES:MBFIO_WRT_SECOND_STATIONS)
+      if (associated(state%legs) .eqv. wrt == MBFIO_WRT_SOURCES) return
+      wanted = [product(leg%sources%extents), int(leg%sources%dim, c_int64_t)]
+    case (MBFIO_WRT_DELAYS:MBFIO_WRT_SECOND_WEIGHTS)
+      table = merge(leg%kernel%delay_table, leg%kernel%weight_table, mod(wrt, 2) == 0)
+      if (table%axes == 0) return
+      wanted = [product(state%targets%extents), product(leg%sources%extents)]
+      if (table%type >= MBFIO_TYPE_COMPLEX_DOUBLE) wanted(1) = 2*wanted(1)
+    end select
+  end function

@@ -27,6 +27,9 @@ class Plan {
 
   const Fingerprint &fingerprint() const { return fingerprint_; }
   const Problem &problem() const { return problem_; }
+  const Options &options() const { return options_; }
+  const Choice &choice() const { return choice_; }
+  Vectors vectors(Direction direction) const;
   const Summary &summary() const { return summary_; }
   const std::string &description() const { return summary_.description; }
 
@@ -34,7 +37,6 @@ class Plan {
   void make();
   double error_at_samples(Direction direction, const double *input, const double *output,
                           Index samples, std::uint64_t seed) const;
-  Vectors vectors(Direction direction) const;
   void exact_sums(Direction direction, const double *in, std::span<const Index> indices,
                   double *out, Team &team) const;
   template <class T, class U>

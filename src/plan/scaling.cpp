@@ -89,6 +89,10 @@ void Vectors::apply(Index count, const U *input, U *output, Index batch, double 
 
 template double Vectors::finite_size(const double *, Index,
                                      const std::function<std::string(Index)> &) const;
+template double Vectors::finite_size(const float *, Index,
+                                     const std::function<std::string(Index)> &) const;
+template void Vectors::rescale(const float *, Index, int, float *) const;
+template void Vectors::rescale(const float *, Index, int, double *) const;
 template void Vectors::rescale(const double *, Index, int, double *) const;
 template void Vectors::require_representable(const double *, Index) const;
 template void Vectors::apply(Index, const float *, float *, Index, double, const Processes &,

@@ -54,6 +54,21 @@ Complex Filter::at(double time) const {
   return real_ ? 2 * envelope * std::cos(angle) : envelope * std::polar(1.0, angle);
 }
 
+Complex Filter::slope_at(double time) const {
+  const double band = upper_edge_ - lower_edge_;
+  const double x = pi * band * time;
+  const double sinc = x == 0 ? 1 : std::sin(x) / x;
+  // Near 0 the closed form cancels.
+  const double sinc_slope = std::abs(x) < 0.03 ? x * (-1.0 / 3 + x * x * (1.0 / 30 - x * x / 840))
+                                               : (std::cos(x) - sinc) / x;
+  const double decay = pi * softness_;
+  const double turn = pi * (upper_edge_ + lower_edge_);
+  const Complex slope =
+      Complex(pi * band * sinc_slope - 2 * decay * decay * time * sinc, turn * sinc) *
+      std::polar(band * std::exp(-std::pow(decay * time, 2)), turn * time);
+  return real_ ? 2 * slope.real() : slope;
+}
+
 double Filter::response(double frequency) const {
   const auto passed = [&](double f) {
     return (std::erf((f - lower_edge_) / softness_) - std::erf((f - upper_edge_) / softness_)) / 2;

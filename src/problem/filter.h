@@ -17,6 +17,7 @@ class Filter {
   static Filter of_complex(double low, double high);
 
   Complex at(double time) const;
+  Complex slope_at(double time) const;
   double response(double frequency) const;
   // The time beyond which the filter is under `share` of its peak.
   double reach(double share) const;

@@ -26,6 +26,13 @@ Record::Record(Given given) : given_(std::move(given)) {
   }
 }
 
+std::shared_ptr<const Record> Record::of_slopes(std::shared_ptr<const Record> record) {
+  if (!record->is_sampled()) return record;
+  auto slopes = std::make_shared<Record>(*record);
+  slopes->slopes_ = true;
+  return slopes;
+}
+
 void Record::pass_real_band() {
   if (!given_.band) given_.band = {0, kDefaultTop * kNyquist / dt()};
   const auto [low, high] = *given_.band;
@@ -94,17 +101,24 @@ Range Record::bins(Index period, double tolerance) const {
   return {bin(filter_.lowest(share)), bin(filter_.highest(share)) + 1};
 }
 
-double Record::gain(Index bin, Index period) const {
+Complex Record::gain(Index bin, Index period) const {
   const auto length = static_cast<double>(period);
+  const double frequency = static_cast<double>(bin) / length;
   // The real part stands for the negative frequencies.
-  return filter_.response(static_cast<double>(bin) / length) * (is_real() && bin > 0 ? 2 : 1) /
-         length;
+  const double gain = filter_.response(frequency) * (is_real() && bin > 0 ? 2 : 1) / length;
+  if (!slopes_) return gain;
+  return {0, gain * kTwoPi * (carrier() + frequency / dt()) / slope_unit()};
 }
 
 Complex Record::entry(Index trace, Index k, double delay) const {
   const double time = delay - start(trace);
   if (!is_sampled()) return phasor_of(frequencies()[k] * time);
-  const Complex filtered = filter_.at(time / dt() - static_cast<double>(k));
+  const double sample = time / dt() - static_cast<double>(k);
+  Complex filtered = filter_.at(sample);
+  if (slopes_) {
+    filtered =
+        (filter_.slope_at(sample) / dt() + times({0, kTwoPi * carrier()}, filtered)) / slope_unit();
+  }
   return carrier() == 0 ? filtered : times(filtered, phasor_of(carrier() * delay));
 }
 

@@ -35,6 +35,12 @@ class Record {
   // Fails on a band that the samples cannot hold.
   explicit Record(Given given);
 
+  // The record of the same samples whose traces are the slopes d_s'(T), over slope_unit(). A
+  // spectrum is returned as it is, since its slopes are those of other values.
+  static std::shared_ptr<const Record> of_slopes(std::shared_ptr<const Record> record);
+  // It keeps slopes as large as values, in any unit of time.
+  double slope_unit() const { return kTwoPi * (top_frequency() > 0 ? top_frequency() : 1); }
+
   bool is_sampled() const { return given_.samples > 0; }
   bool is_real() const { return is_sampled() && !given_.carrier; }
   int parts() const { return is_real() ? 1 : 2; }
@@ -60,7 +66,7 @@ class Record {
   // For samples that are padded to a period: the bins of their DFT that the filter passes, and the
   // factor that makes a bin a term of the trace. For real samples, that is the terms' real part.
   Range bins(Index period, double tolerance) const;
-  double gain(Index bin, Index period) const;
+  Complex gain(Index bin, Index period) const;
 
   // What a delay reads from a trace whose value k is 1, and the k for which that is not 0.
   Complex entry(Index trace, Index k, double delay) const;
@@ -75,6 +81,7 @@ class Record {
 
   Given given_;
   Filter filter_;
+  bool slopes_ = false;
 };
 
 // exp(2 pi i cycles), for any finite number of cycles.

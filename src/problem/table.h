@@ -54,6 +54,8 @@ class Table final : public Values {
   void fill(const Sites &x, const Sites &xi, int width, double *out) const override;
   Complex at(Index place, Index station) const;
 
+  const Indices &shape() const { return array_.shape; }
+  Range station_axes() const { return {0, station_axes_}; }
   bool is_double() const { return array_.is_double(); }
   int parts() const { return array_.parts(); }
   const char *tile(Index tile) const { return lines_.data() + tile * tile_bytes_; }
@@ -66,7 +68,6 @@ class Table final : public Values {
  private:
   Index slice_bytes() const { return simd::kTile * array_.value_bytes(); }
   Index stored_tiles() const { return tile_bytes_ > 0 ? targets_->order.tiles() : 1; }
-  Range station_axes() const { return {0, station_axes_}; }
   Range target_axes() const { return {station_axes_, std::ssize(array_.shape)}; }
   template <class T>
   bool read_tiles(Range tiles, Team &team);

@@ -4,6 +4,7 @@
 #include <limits>
 #include <utility>
 
+#include "methods/trace_method.h"
 #include "problem/trace_sum.h"
 #include "support/error.h"
 #include "support/line_fft.h"
@@ -26,11 +27,13 @@ bool has_axes(const PointSet &traces) {
 
 }  // namespace
 
-class SpectralProblem::Sum final : public RealMethodOf<Sum> {
+class SpectralProblem::Sum final : public RealMethodOf<Sum>, public TraceMethod {
  public:
-  Sum(std::shared_ptr<const SpectralProblem> spectral, MethodPtr method, int threads)
+  Sum(std::shared_ptr<const SpectralProblem> spectral, MethodPtr method, int threads,
+      std::shared_ptr<const Record> record)
       : spectral_(std::move(spectral)),
-        record_(spectral_->record_),
+        shared_record_(std::move(record)),
+        record_(*shared_record_),
         method_(std::move(method)),
         threads_(threads) {
     for (Index k = spectral_->bins_.first; k < spectral_->bins_.last; ++k) {
@@ -53,6 +56,11 @@ class SpectralProblem::Sum final : public RealMethodOf<Sum> {
       method_->apply(direction, count, image.data(), spectra.data(), team);
       transform<T>(direction, traces, nullptr, spectra.data(), out, team);
     }
+  }
+
+  MethodPtr reading(const MethodPtr & /*self*/,
+                    std::shared_ptr<const Record> record) const override {
+    return std::make_shared<const Sum>(spectral_, method_, threads_, std::move(record));
   }
 
   int id() const override { return method_->id(); }
@@ -106,16 +114,15 @@ class SpectralProblem::Sum final : public RealMethodOf<Sum> {
         const Index trace = line % spectral_->delays_.sources().size();
         // A time counts from the trace's start, and the carrier's phase from 0.
         const Complex factor =
-            spectral_->level(trace) *
-            phasor_of((forward ? 1 : -1) * record_.carrier() * record_.start(trace));
+            spectral_->level(trace) * phasor_of(record_.carrier() * record_.start(trace));
         if (forward) widen(in + line * values * record_.parts(), values, given.data());
         if (forward && fft) fft->apply(given, transformed, worker);
         if (!forward) std::fill(whole.begin(), whole.end(), 0);
         for (Index k = 0, bin = (spectral_->bins_.first % length + length) % length; k < bins;
              ++k, bin = bin + 1 < length ? bin + 1 : 0) {
-          const std::complex<T> gain(fft ? factor * gains_[k] : factor);
+          const std::complex<T> gain(fft ? times(factor, gains_[k]) : factor);
           if (forward) spectra[line * bins + k] = times(whole[bin], gain);
-          if (!forward) whole[bin] += times(spectra[line * bins + k], gain);
+          if (!forward) whole[bin] += times(spectra[line * bins + k], std::conj(gain));
         }
         if (!forward && fft) fft->apply(transformed, given, worker);
         if (!forward) narrow(given.data(), values, out + line * values * record_.parts());
@@ -124,10 +131,11 @@ class SpectralProblem::Sum final : public RealMethodOf<Sum> {
   }
 
   std::shared_ptr<const SpectralProblem> spectral_;
+  std::shared_ptr<const Record> shared_record_;
   const Record &record_;
   MethodPtr method_;
   int threads_;
-  std::vector<double> gains_;
+  std::vector<Complex> gains_;
 };
 
 SpectralProblem::SpectralProblem(const Problem &delays, const stack::PairSample &sample,
@@ -284,7 +292,8 @@ void SpectralProblem::fill(const Sites &x, const Sites &xi, int width, double *o
 }
 
 MethodPtr SpectralProblem::sum(MethodPtr method, int threads) const {
-  return std::make_shared<const Sum>(shared_from_this(), std::move(method), threads);
+  return std::make_shared<const Sum>(shared_from_this(), std::move(method), threads,
+                                     delays_.shared_record());
 }
 
 }  // namespace mbfio

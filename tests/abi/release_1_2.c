@@ -151,7 +151,74 @@ static void check_legs_tables_and_records(int spectrum) {
   mbfio_points_destroy(targets);
 }
 
+static int scaled_product(void *user, int64_t nx, const double *x, int64_t ns, const double *s,
+                          double *values) {
+  product_of(NULL, nx, x, ns, s, values);
+  for (int64_t pair = 0; pair < nx * ns; ++pair) values[pair] *= *(const double *)user;
+  return 0;
+}
+
+/* With one target and one source, the real part of the sum is a cosine. */
+static void check_gradients(void) {
+  const double x = 2, s = 3, one[2] = {1, 0}, frequency = 0.1, delay = 0.5, weight = 4;
+  const float single[2] = {1, 0};
+  const int64_t shape[2] = {1, 1}, wrong[2] = {1, 2};
+  double scale = 0.01, found = 0, spare[2] = {1, 0};
+  mbfio_points *target = NULL, *source = NULL;
+  mbfio_kernel *formula = NULL, *table = NULL, *legs = NULL;
+  mbfio_record *spectrum = NULL;
+  mbfio_plan *plan = NULL;
+  CALL(mbfio_points_create_scattered(1, 1, &x, &target));
+  CALL(mbfio_points_create_scattered(1, 1, &s, &source));
+  CALL(mbfio_kernel_create(scaled_product, &scale, &formula));
+  CALL(mbfio_plan_create(target, source, formula, NULL, &plan));
+  double slope = -two_pi * sin(two_pi * scale * x * s);
+  CALL(mbfio_gradient(plan, MBFIO_WRT_TARGETS, 1, one, one, NULL, &found));
+  CHECK(fabs(found / (slope * scale * s) - 1) < 1e-3);
+  CALL(mbfio_gradient_f32(plan, MBFIO_WRT_SOURCES, 1, single, single, NULL, &found));
+  CHECK(fabs(found / (slope * scale * x) - 1) < 1e-3);
+  CALL(mbfio_gradient(plan, MBFIO_WRT_TARGETS, 0, NULL, NULL, NULL, &found));
+  CHECK(found == 0);
+  CHECK(mbfio_gradient(plan, 8, 1, one, one, NULL, &found) == MBFIO_ERROR_ARGUMENT);
+  CHECK(mbfio_gradient(plan, 0, 1, one, NULL, NULL, &found) == MBFIO_ERROR_ARGUMENT);
+  CHECK(mbfio_gradient(plan, 0, 1, one, one, shape, &found) == MBFIO_ERROR_ARGUMENT);
+  CHECK(mbfio_gradient(plan, 0, 1, one, spare, NULL, spare) == MBFIO_ERROR_ARGUMENT);
+  CHECK(mbfio_gradient(plan, MBFIO_WRT_SECOND_STATIONS, 1, one, one, NULL, &found) ==
+        MBFIO_ERROR_ARGUMENT);
+  mbfio_plan_destroy(plan);
+
+  CALL(mbfio_kernel_create_table(&delay, MBFIO_TYPE_DOUBLE, 2, shape, NULL, &table));
+  CALL(mbfio_kernel_set_weight_table(table, &weight, MBFIO_TYPE_DOUBLE, 2, shape, NULL));
+  CALL(mbfio_kernel_create_legs(source, formula, source, table, &legs));
+  CALL(mbfio_record_create_spectrum(1, &frequency, &spectrum));
+  CALL(mbfio_plan_create_from_record(target, NULL, spectrum, legs, NULL, &plan));
+  const double angle = two_pi * frequency * (scale * x * s + delay);
+  slope = -two_pi * frequency * weight * sin(angle);
+  CALL(mbfio_gradient(plan, MBFIO_WRT_FIRST_STATIONS, 1, one, one, NULL, &found));
+  CHECK(fabs(found / (slope * scale * x) - 1) < 1e-3);
+  CALL(mbfio_gradient(plan, MBFIO_WRT_SECOND_DELAYS, 1, one, one, shape, &found));
+  CHECK(fabs(found / slope - 1) < 1e-3);
+  CALL(mbfio_gradient(plan, MBFIO_WRT_SECOND_WEIGHTS, 1, one, one, NULL, &found));
+  CHECK(fabs(found / cos(angle) - 1) < 1e-3);
+  CHECK(mbfio_gradient(plan, MBFIO_WRT_SECOND_DELAYS, 1, one, one, wrong, spare) ==
+        MBFIO_ERROR_ARGUMENT);
+  CHECK(mbfio_gradient(plan, MBFIO_WRT_DELAYS, 1, one, one, NULL, &found) == MBFIO_ERROR_ARGUMENT);
+  CHECK(mbfio_gradient(plan, MBFIO_WRT_SOURCES, 1, one, one, NULL, &found) == MBFIO_ERROR_ARGUMENT);
+  mbfio_plan_destroy(plan);
+  mbfio_record_destroy(spectrum);
+  mbfio_kernel_destroy(legs);
+  mbfio_kernel_destroy(table);
+  mbfio_kernel_destroy(formula);
+  mbfio_points_destroy(source);
+  mbfio_points_destroy(target);
+}
+
 int main(void) {
+  CHECK(MBFIO_WRT_TARGETS == 0 && MBFIO_WRT_SOURCES == 1);
+  CHECK(MBFIO_WRT_FIRST_STATIONS == 2 && MBFIO_WRT_SECOND_STATIONS == 3);
+  CHECK(MBFIO_WRT_DELAYS == 4 && MBFIO_WRT_WEIGHTS == 5);
+  CHECK(MBFIO_WRT_SECOND_DELAYS == 6 && MBFIO_WRT_SECOND_WEIGHTS == 7);
+  check_gradients();
   CHECK(MBFIO_TYPE_DOUBLE == 0 && MBFIO_TYPE_FLOAT == 1);
   CHECK(MBFIO_TYPE_COMPLEX_DOUBLE == 2 && MBFIO_TYPE_COMPLEX_FLOAT == 3);
   CHECK(MBFIO_TABLE_DELAYS == 0 && MBFIO_TABLE_WEIGHTS == 1);

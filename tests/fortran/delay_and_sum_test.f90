@@ -20,6 +20,7 @@ program delay_and_sum_test
   call time_runs_first()
   call the_adjoint_is_the_transpose()
   call exact_sums_are_real()
+  call gradients_follow_the_tones()
   call wrong_arrays_are_refused()
   call mbfio_plan_destroy(plan)
   call tables_and_a_support_serve_one_leg()
@@ -28,6 +29,46 @@ program delay_and_sum_test
   if (failures > 0) error stop
 
 contains
+
+  subroutine gradients_follow_the_tones()
+    real(real64), parameter :: h = 1e-6_real64
+    real(real64) :: x(15, 2), s(6, 2), found(6, 2), exact(6, 2), shift(2), v(15), too_few(5, 2)
+    real(real64), target :: delays(15, 6), in_delays(15, 6), slopes(15, 6)
+    type(mbfio_plan) :: tabled
+    integer :: i, j, k
+    x = mesh(x1, x2)
+    s = mesh(s1, s2)
+    v = [(cos(1.0_real64*i), i=1, 15)]
+    do j = 1, 6
+      do k = 1, 2
+        shift = merge(h, 0.0_real64, [1, 2] == k)
+        exact(j, k) = sum([(v(i)*(tone(j, x(i, :), s(j, :) + shift) - &
+                                  tone(j, x(i, :), s(j, :) - shift)), i=1, 15)])/(2*h)
+      end do
+      delays(:, j) = [(skew(x(i, :), s(j, :)), i=1, 15)]
+      slopes(:, j) = -v*two_pi*(6*j - 1)*sin(two_pi*(6*j - 1)*delays(:, j))
+    end do
+    call mbfio_gradient(plan, MBFIO_WRT_SOURCES, traces, v, found, stat, errmsg)
+    call expect(stat == MBFIO_OK .and. norm2(found - exact) < 1e-5*norm2(exact), 'a gradient')
+    call mbfio_gradient(plan, MBFIO_WRT_SOURCES, real(traces), real(reshape(v, [5, 3])), found, stat)
+    call expect(stat == MBFIO_OK .and. norm2(found - exact) < 1e-5*norm2(exact), 'one in float')
+    call mbfio_gradient(plan, MBFIO_WRT_SOURCES, traces, v, too_few, stat, errmsg)
+    call expect_error(MBFIO_ERROR_ARGUMENT, 'it must be (6, 2)')
+    call mbfio_gradient(plan, MBFIO_WRT_DELAYS, traces, v, in_delays, stat, errmsg)
+    call expect_error(MBFIO_ERROR_ARGUMENT, 'no such table')
+    call mbfio_plan_create_delay_and_sum(tabled, mbfio_axes(x1, x2), mbfio_axes(s1, s2), &
+                                         mbfio_samples(samples, dt, t0, band), &
+                                         mbfio_kernel(delay_table=mbfio_table(delays)), stat, errmsg)
+    call mbfio_gradient(tabled, MBFIO_WRT_DELAYS, traces, v, in_delays, stat, errmsg)
+    call expect(stat == MBFIO_OK .and. norm2(in_delays - slopes) < 5e-4*norm2(slopes), 'in a table')
+    call mbfio_plan_destroy(tabled)
+  end subroutine
+
+  real(real64) function tone(j, x, s)
+    integer, intent(in) :: j
+    real(real64), intent(in) :: x(2), s(2)
+    tone = (1 + x(1) - s(2))*cos(two_pi*(6*j - 1)*skew(x, s))
+  end function
 
   subroutine make_tones()
     real(real64) :: x(15, 2), s(6, 2), frequency

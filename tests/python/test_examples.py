@@ -35,6 +35,16 @@ def test_beamform_measures_the_flow(example):
     assert float(speed[1]) == pytest.approx(0.3, rel=0.15)
 
 
+def test_autofocus_finds_the_track(example):
+    before, after = re.search(r"from (\S+) mm to (\S+) mm", example("autofocus")).groups()
+    assert float(after) < float(before) / 10
+
+
+def test_sound_speed_is_found(example):
+    speed = re.search(r"the speed is (\S+) m/s", example("sound_speed"))
+    assert float(speed[1]) == pytest.approx(1460, abs=8)
+
+
 def test_kirchhoff_focuses_the_diffractors(example):
     printed = example("kirchhoff")
     places = np.array(re.findall(r"\((\S+), (\S+)\) km .* \((\S+), (\S+)\)", printed), float)

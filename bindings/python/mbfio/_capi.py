@@ -46,6 +46,15 @@ TABLE_WEIGHTS = 1
 TABLE_SECOND_DELAYS = 2
 TABLE_SECOND_WEIGHTS = 3
 
+WRT_TARGETS = 0
+WRT_SOURCES = 1
+WRT_FIRST_STATIONS = 2
+WRT_SECOND_STATIONS = 3
+WRT_DELAYS = 4
+WRT_WEIGHTS = 5
+WRT_SECOND_DELAYS = 6
+WRT_SECOND_WEIGHTS = 7
+
 INFO_INPUT_SIZE = 0
 INFO_OUTPUT_SIZE = 1
 INFO_METHOD = 2
@@ -125,6 +134,8 @@ _prototypes: dict[str, tuple[Any, ...]] = {
     "apply_adjoint_f32": (c_int, pointer, c_int64, pointer, pointer),
     "apply_direct": (c_int, pointer, c_int, pointer, c_int64, pointer, pointer),
     "estimate_error": (c_int, pointer, c_int, pointer, pointer, c_int64, c_uint64, pointer),
+    "gradient": (c_int, pointer, c_int, c_int64, pointer, pointer, pointer, pointer),
+    "gradient_f32": (c_int, pointer, c_int, c_int64, pointer, pointer, pointer, pointer),
 }
 
 

@@ -59,7 +59,8 @@ def located(**arrays: Any) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        if refusal := re.fullmatch(r"(?:in|out)put\[[\d, ]+\] is \w+(; .*)", str(error)):
+        pattern = r"(?:input|output|cotangent)\[[\d, ]+\] is \w+(; .*)"
+        if refusal := re.fullmatch(pattern, str(error)):
             for name, array in arrays.items():
                 if len(bad := np.argwhere(~np.isfinite(array))) > 0:
                     value = "NaN" if np.isnan(array[tuple(bad[0])]) else "Inf"

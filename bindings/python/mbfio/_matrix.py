@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import abc
+import functools
 import math
-from typing import Any
+from typing import Any, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import COMPLEX, Array, clean, numbers, vectors
+from ._geometry import Arrays, Geometry
 
 
 class Matrix(abc.ABC):
@@ -24,6 +26,10 @@ class Matrix(abc.ABC):
     @abc.abstractmethod
     def adjoint(self, u: ArrayLike, *, out: Array | None = None) -> Array:
         """Applies the conjugate transpose."""
+
+    @abc.abstractmethod
+    def gradient(self, f: ArrayLike, v: ArrayLike, wrt: object) -> Arrays:
+        """The gradient of Re sum(conj(v) * self(f)) in a point set or a table of the operator."""
 
     @property
     @abc.abstractmethod
@@ -174,6 +180,10 @@ class Adjoint(_Turned):
     def adjoint(self, u: ArrayLike, *, out: Array | None = None) -> Array:
         return self._operator(u, out=out)
 
+    def gradient(self, f: ArrayLike, v: ArrayLike, wrt: object) -> Arrays:
+        return self._operator.gradient(vectors("v", v, self.output_shape, ""),
+                                       vectors("f", f, self.input_shape, ""), wrt)
+
     @property
     def H(self) -> Matrix:
         return self._operator
@@ -189,6 +199,10 @@ class Transpose(_Turned):
 
     def adjoint(self, u: ArrayLike, *, out: Array | None = None) -> Array:
         return _conjugated(self._operator, "u", u, out)
+
+    def gradient(self, f: ArrayLike, v: ArrayLike, wrt: object) -> Arrays:
+        return self._operator.gradient(vectors("v", v, self.output_shape, COMPLEX).conj(),
+                                       vectors("f", f, self.input_shape, COMPLEX).conj(), wrt)
 
     @property
     def T(self) -> Matrix:
@@ -208,6 +222,17 @@ def unwound(op: Matrix) -> tuple[Matrix, str]:
         return op, ""
     owner, turns = unwound(op._operator)
     return owner, turns + op._attribute
+
+
+def geometry_of(op: Matrix) -> Geometry:
+    return Geometry(unwound(op)[0])
+
+
+def moved(op: Matrix, names: Sequence[str], arrays: Sequence[Array]) -> Matrix:
+    """`op` with these arrays in place of the point sets and tables that have those names."""
+    owner, turns = unwound(op)
+    result: Matrix = functools.reduce(getattr, turns, Geometry(owner).operator_at(names, arrays))
+    return result
 
 
 def result_type(op: Matrix, shape: tuple[int, ...], is_complex: bool, is_single: bool) -> str:

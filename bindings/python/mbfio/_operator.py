@@ -18,6 +18,8 @@ from ._call import Progress, run
 from ._capi import library
 from ._errors import (DirectSumWarning, OutsideRecordWarning, check, in_python_terms, integer,
                       located)
+from ._geometry import Arrays
+from ._gradient import gradient
 from ._handle import Handle
 from ._kernel import Function, Side, create_kernel
 from ._matrix import Matrix
@@ -103,6 +105,23 @@ class Operator(Matrix, Picklable):
     def adjoint(self, u: ArrayLike, *, out: Array | None = None) -> Array:
         """Applies the conjugate transpose."""
         return self._apply(True, vectors("u", u, self.output_shape, self._kinds), out)
+
+    def gradient(self, f: ArrayLike, v: ArrayLike, wrt: object) -> Arrays:
+        """The gradient of Re sum(conj(v) * op(f)) in the geometry, summed over a batch.
+
+        If v is the gradient of a loss in op(f), this is the loss's gradient in `wrt`. The first
+        call for each `wrt` prepares what the later ones use.
+
+        Args:
+            wrt: A point set or a table that the operator was made from, or that argument's name:
+                "targets", "sources", "traces", "delay", "weight", or a leg's, such as
+                "first.stations". An object that was given twice gets the sum.
+
+        Returns:
+            An array like the one that `points` or the table was made from, in double precision.
+            For a grid, a tuple of arrays like its axes.
+        """
+        return gradient(self, f, v, wrt)
 
     def direct(self, f: ArrayLike, indices: ArrayLike, *, adjoint: bool = False) -> Array:
         """The exact sum for one vector, at the outputs with these flat indices."""

@@ -28,7 +28,7 @@ _VERSION = 2
 
 # The attributes that planning sets.
 _PLANNED = ("_plan", "_progress", "_input_shape", "_output_shape", "_kinds")
-_OURS = (*_PLANNED, "_constructor", "_arguments", "_planning", "_first_fingerprint")
+_OURS = (*_PLANNED, "_constructor", "_arguments", "_planning", "_first_fingerprint", "_moved")
 
 Self = TypeVar("Self", bound="Picklable")
 
@@ -95,7 +95,7 @@ class Picklable:
         if any(value is not self._arguments[name] for name, value in copies.items()):
             twin._arguments = {**self._planned_arguments(), **copies}
             twin._first_fingerprint = self._fingerprint()
-            for name in (*_PLANNED, "_planning"):
+            for name in (*_PLANNED, "_planning", "_moved"):
                 vars(twin).pop(name, None)
         return twin
 

@@ -16,6 +16,8 @@ from ._handle import Handle
 class PointSet:
     """What `grid` and `points` return."""
 
+    _column = False  # whether a list on a line was given with the shape (n, 1)
+
     def __init__(self, _components: list[Array], _tensor: bool) -> None:
         # Stored pickles hold these two names. A grid has an array for each axis, of shape (n,) or
         # (dim, n). A list or a mesh has an array for each coordinate.
@@ -35,6 +37,17 @@ class PointSet:
         if self._tensor:
             return tuple(axis.shape[-1] for axis in self._components)
         return self._components[0].shape
+
+    def _arrays(self) -> list[Array]:
+        """Copies of the arrays that it was made from: one, or one for each axis of a grid."""
+        if self._tensor:
+            return [axis.T.copy() for axis in self._components]
+        on_a_line = self.dim == len(self.shape) == 1 and not self._column
+        return [self._components[0].copy() if on_a_line else np.stack(self._components, -1)]
+
+    def _is_given_as(self, other: object) -> bool:
+        """An operator keeps a shallow copy, which shares these coordinates."""
+        return isinstance(other, PointSet) and other._components is self._components
 
     def __repr__(self) -> str:
         kind = "grid" if self._tensor else "points"
@@ -88,7 +101,10 @@ def points(coordinates: ArrayLike) -> PointSet:
     """
     array = _coordinates("coordinates", coordinates, 3,
                          "it must be (n, dim), (n1, n2, dim) or (n1, n2, n3, dim)")
-    return PointSet(list(np.atleast_2d(array)), _tensor=False)
+    result = PointSet(list(np.atleast_2d(array)), _tensor=False)
+    if array.shape[:-1] == (1,):
+        result._column = True
+    return result
 
 
 def _even_step(axis: Array) -> float:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+import weakref
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,7 +41,11 @@ class Table:
 
     def __init__(self, name: str, values: ArrayLike, kinds: str, shape: tuple[int, ...],
                  of: str) -> None:
-        array = compact(name, values, kinds, shape, of)
+        given = numbers(name, values, kinds)
+        self._given_shape = given.shape
+        # A plan does not keep the user's array alive, and a list can only be named.
+        self._given = weakref.ref(values) if type(values).__weakrefoffset__ else None
+        array = compact(name, given, kinds, shape, of)
         if array.dtype.char not in _TYPES or not array.dtype.isnative:
             single = np.can_cast(array.dtype, np.complex64)
             complex_type, real_type = ("F", "f") if single else ("D", "d")
@@ -54,7 +59,8 @@ class Table:
                 np.array(whole.shape, np.int64).ctypes, np.array(whole.strides, np.int64).ctypes)
 
     def planned(self, which: int) -> PlannedTable:
-        return PlannedTable(which, self._array.dtype.char, self._array.shape, self._shape)
+        return PlannedTable(which, self._array.dtype.char, self._array.shape, self._shape,
+                            self._given_shape, self._given)
 
 
 class PlannedTable(NamedTuple):
@@ -64,6 +70,11 @@ class PlannedTable(NamedTuple):
     dtype: str
     shape: tuple[int, ...]
     whole_shape: tuple[int, ...]
+    given_shape: tuple[int, ...]
+    given: Callable[[], object] | None  # a weak reference
+
+    def is_given_as(self, other: object) -> bool:
+        return other is not None and self.given is not None and self.given() is other
 
     def read(self, plan: Handle) -> Array:
         array = np.empty(self.shape, self.dtype)

@@ -78,8 +78,8 @@ void Sampler::link_real_bins(double tolerance) {
   std::vector<Bin> parts;
   for (Index k = bins.first; k < bins.last; ++k) {
     const double frequency = static_cast<double>(k) / static_cast<double>(design_.length);
-    const double gain =
-        record_->gain(k, design_.period) / design_.interpolation.gain(frequency) / 4;
+    const Complex gain =
+        record_->gain(k, design_.period) / design_.interpolation.gain(frequency) / 4.0;
     const Complex early =
         phasor_of(0.25 - static_cast<double>(k) / static_cast<double>(design_.period));
     const Complex late = phasor_of(0.25 + frequency);

@@ -35,7 +35,7 @@ void each_target(const TileOrder &order, Index tile, Body body) {
 template <class T>
 class Stacker::Pass {
  public:
-  Pass(const Stacker &stacker, Direction direction, Index count, Team &team)
+  Pass(const Stacker &stacker, const Sampler &sampler, Direction direction, Index count, Team &team)
       : pairs_(stacker.pairs_),
         design_(pairs_.design),
         loops_(simd::stack_loops<T>(pairs_.job.problem.isa())),
@@ -48,14 +48,13 @@ class Stacker::Pass {
         parallel_(pairs_.job.problem.thread_safe() || !stacker.cost_.calls_kernel),
         coefficients_(converted<T>(stacker.coefficients_)),
         taps_(design_.interpolation.with(coefficients_.data(), static_cast<int>(channels_))),
-        transform_(stacker.sampler_, loops_, direction, team),
+        transform_(sampler, loops_, direction, team),
         work_(std::max(stacker.own_evaluations(), 1.0) /
               static_cast<double>(
                   std::max<Index>(pairs_.patches.count() * pairs_.groups.count(), 1) * count)),
         staged_(design_.threads) {
     locators_.reserve(design_.threads);
-    for (int i = 0; i < design_.threads; ++i)
-      locators_.emplace_back(pairs_, stacker.sampler_.placement());
+    for (int i = 0; i < design_.threads; ++i) locators_.emplace_back(pairs_, sampler.placement());
   }
 
   // Each thread takes some patches through all the groups of a round.
@@ -301,33 +300,63 @@ Stacker::Stacker(const Job &job, const Design &design, double tolerance, Team &t
 }
 
 template <class T>
-void Stacker::run(Direction direction, Index count, const T *in, T *out, Team &team) const {
+void Stacker::run_with(const Sampler &sampler, Direction direction, Index count, const T *in,
+                       T *out, Team &team) const {
   if constexpr (std::is_same_v<T, float>) {
     // The product of two legs' weights may suit float, while they themselves do not.
     const auto is_extreme = [](const Leg &leg) {
       return std::abs(std::log10(leg.sample.largest_weight)) > kFloatDecades;
     };
     if (std::ranges::any_of(pairs_.job.legs, is_extreme) && pairs_.job.legs.size() == 2)
-      return run_in_double(direction, count, in, out, team);
+      return run_in_double(sampler, direction, count, in, out, team);
   }
-  Pass<T> pass(*this, direction, count, team);
+  Pass<T> pass(*this, sampler, direction, count, team);
   direction == Direction::forward ? pass.stack(in, out) : pass.spread(in, out);
 }
 
-void Stacker::run_in_double(Direction direction, Index count, const float *in, float *out,
-                            Team &team) const {
+void Stacker::run_in_double(const Sampler &sampler, Direction direction, Index count,
+                            const float *in, float *out, Team &team) const {
   const Job &job = pairs_.job;
   const Index traces = count * job.traces() * job.record->values() * job.record->parts();
   const Index image = count * job.problem.targets().size() * job.record->parts();
   const std::vector<double> given(in, in + (direction == Direction::forward ? traces : image));
   Buffer<double> result(traces + image - std::ssize(given));
-  run(direction, count, given.data(), result.data(), team);
+  run_with(sampler, direction, count, given.data(), result.data(), team);
   std::transform(result.begin(), result.end(), out,
                  [](double value) { return static_cast<float>(value); });
 }
 
-template void Stacker::run(Direction, Index, const float *, float *, Team &) const;
-template void Stacker::run(Direction, Index, const double *, double *, Team &) const;
+template void Stacker::run_with(const Sampler &, Direction, Index, const float *, float *,
+                                Team &) const;
+template void Stacker::run_with(const Sampler &, Direction, Index, const double *, double *,
+                                Team &) const;
+
+class Stacker::Rereading final : public RealMethodOf<Rereading> {
+ public:
+  Rereading(std::shared_ptr<const Stacker> stacker, const Job &job)
+      : stacker_(std::move(stacker)),
+        sampler_(job, stacker_->pairs_.design, stacker_->pairs_.tolerance) {}
+
+  template <class T>
+  void run(Direction direction, Index count, const T *in, T *out, Team &team) const {
+    stacker_->run_with(sampler_, direction, count, in, out, team);
+  }
+
+  int id() const override { return stacker_->id(); }
+  Cost cost() const override { return stacker_->cost(); }
+  double own_evaluations() const override { return stacker_->own_evaluations(); }
+  std::string describe() const override { return stacker_->describe(); }
+
+ private:
+  std::shared_ptr<const Stacker> stacker_;
+  Sampler sampler_;
+};
+
+MethodPtr Stacker::reading(const MethodPtr &self, std::shared_ptr<const Record> record) const {
+  Job job = pairs_.job;
+  job.record = std::move(record);
+  return std::make_shared<const Rereading>(std::shared_ptr<const Stacker>(self, this), job);
+}
 
 double Stacker::own_evaluations() const {
   return cost_.evaluations * static_cast<double>(pairs_.patches.order().size()) /

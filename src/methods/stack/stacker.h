@@ -9,17 +9,21 @@
 #include "methods/method.h"
 #include "methods/stack/pairs.h"
 #include "methods/stack/sampler.h"
+#include "methods/trace_method.h"
 
 namespace mbfio::stack {
 
-class Stacker final : public RealMethodOf<Stacker> {
+class Stacker final : public RealMethodOf<Stacker>, public TraceMethod {
  public:
   // Builds the tables for this process's targets. It is collective.
   Stacker(const Job &job, const Design &design, double tolerance, Team &team);
 
   // The arrays are real if the job's record is, and hold (re, im) pairs otherwise.
   template <class T>
-  void run(Direction direction, Index count, const T *in, T *out, Team &team) const;
+  void run(Direction direction, Index count, const T *in, T *out, Team &team) const {
+    run_with(sampler_, direction, count, in, out, team);
+  }
+  MethodPtr reading(const MethodPtr &self, std::shared_ptr<const Record> record) const override;
 
   int id() const override { return MBFIO_METHOD_STACK; }
   Cost cost() const override { return cost_; }
@@ -31,9 +35,13 @@ class Stacker final : public RealMethodOf<Stacker> {
  private:
   template <class T>
   class Pass;
+  class Rereading;
 
-  void run_in_double(Direction direction, Index count, const float *in, float *out,
-                     Team &team) const;
+  template <class T>
+  void run_with(const Sampler &sampler, Direction direction, Index count, const T *in, T *out,
+                Team &team) const;
+  void run_in_double(const Sampler &sampler, Direction direction, Index count, const float *in,
+                     float *out, Team &team) const;
 
   Pairs pairs_;
   Sampler sampler_;
