@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <optional>
 
-#include "methods/direct.h"
 #include "methods/wrappers/blocks.h"
 
 namespace mbfio {
@@ -11,10 +10,7 @@ namespace {
 
 constexpr int kMostFits = 4;
 constexpr int kMostMendings = 3;
-// Up to this excess a miss is near: the tail of many lines, which a better fit cures most cheaply.
-constexpr double kNearMiss = 4;
 constexpr double kMostDirectShare = 0.25;  // more would be the direct sum under another name
-constexpr double kHopelessSums = 3;        // an apply this slow is refitted only after a near miss
 constexpr double kRefitApply = 1.15;       // times the failed fit's, for the lower tolerance
 constexpr double kRefitPlanning = 2.5;     // for the larger samples
 constexpr Index kHardPoints = 12;
@@ -25,12 +21,9 @@ bool are_few(const Lines &lines) {
 }
 
 // A gross error that one refit has not halved comes from features that no sample will cover.
-bool refit_may_help(const Task &task, const Candidate &failed, double excess) {
-  if (!failed.recipe.fitted || failed.mendings > 0 || failed.request.attempt + 1 == kMostFits)
-    return false;
-  const double direct = direct_time(task.problem, task.problem.pairs());
-  return excess <= kNearMiss || (excess <= failed.former_excess / 2 &&
-                                 failed.recipe.forecast.apply <= kHopelessSums * direct);
+bool refit_may_help(const Candidate &failed, double excess) {
+  return failed.recipe.fitted && failed.mendings == 0 && failed.request.attempt + 1 < kMostFits &&
+         (excess <= kNearMiss || excess <= failed.former_excess / 2);
 }
 
 // A large error of the whole that outlasts one mending is spread out, unless a few lines hold it.
@@ -98,7 +91,7 @@ std::vector<Candidate> repairs(const Task &task, const Candidate &failed, const 
   // A method that has measured itself does not say where it is wrong.
   if (failed.built.measurement) return {};
   std::vector<Candidate> next;
-  if (refit_may_help(task, failed, verdict.excess)) next.push_back(refit(failed, verdict));
+  if (refit_may_help(failed, verdict.excess)) next.push_back(refit(failed, verdict));
   const std::optional<Lines> lines = lines_to_mend(task, verdict);
   if (lines && mending_may_help(task, failed, verdict, *lines, !next.empty()))
     next.push_back(mended(task, failed, *lines));

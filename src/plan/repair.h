@@ -9,6 +9,9 @@
 
 namespace mbfio {
 
+// Up to this excess a miss is near: the tail of many lines, which a better fit cures most cheaply.
+inline constexpr double kNearMiss = 4;
+
 // A recipe on its way through a search, before or after it is built.
 struct Candidate {
   Recipe recipe;    // its forecast is of what is still to do

@@ -29,6 +29,8 @@ constexpr double kForcedTime = 1e9;
 constexpr double kForcedSums = 30;
 constexpr double kForcedFirstFit = 10;
 constexpr double kForcedFits = 5;
+// After that, only a near miss earns it a fit whose apply would take more direct sums than this.
+constexpr double kHopelessSums = 3;
 
 class Search {
  public:
@@ -57,10 +59,13 @@ class Search {
     while (const std::optional<std::size_t> at = next()) {
       Candidate candidate = std::move(queue_[*at]);
       queue_.erase(queue_.begin() + static_cast<std::ptrdiff_t>(*at));
+      // A correction that fails must not cost the other recipes their first chance.
+      const bool counts = !candidate.recipe.corrects_forecasts;
+      const std::size_t failures = found_.failures.size();
       step(std::move(candidate));
       if (found_.method) break;
       agree_on_time();
-      if (!first_failure_ && !found_.failures.empty()) first_failure_ = spent();
+      if (!first_failure_ && counts && found_.failures.size() > failures) first_failure_ = spent();
       // A recipe that looked cheap may have kept other solvers from a forecast.
       ask_solvers();
     }
@@ -156,9 +161,12 @@ class Search {
   // room for the model's errors, except that a first result is worth a closer race.
   double planning_limit(const Candidate &candidate) const {
     if (task_.forced) {
-      return first_failure_
-                 ? apply_limit() + kForcedFits * *first_failure_ - spent()
-                 : kForcedFirstFit * (apply_limit() + candidate.recipe.forecast.planning);
+      const Forecast &forecast = candidate.recipe.forecast;
+      if (!first_failure_) return kForcedFirstFit * (apply_limit() + forecast.planning);
+      const bool hopeless =
+          forecast.apply > kHopelessSums * direct_time(task_.problem, task_.problem.pairs()) &&
+          candidate.former_excess > kNearMiss;
+      return hopeless ? 0 : apply_limit() + kForcedFits * *first_failure_ - spent();
     }
     const double applies = task_.request.applies;
     const double saving =
