@@ -18,6 +18,12 @@ function(mbfio_add_loops name table bytes)
     MBFIO_TABLE=${table} MBFIO_STACK_TABLE=${table}Stack
     MBFIO_TABLE_NAME="${name}" MBFIO_VECTOR_BYTES=${bytes})
   target_compile_options(mbfio_loops_${name} PRIVATE -ffp-contract=fast ${ARGN})
+  # A check of the pointer at each load makes these unrolled loops take minutes to compile, and the
+  # address sanitizer watches the same loads.
+  if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=address,undefined")
+    target_compile_options(mbfio_loops_${name} PRIVATE
+      -fno-sanitize=alignment,null,object-size,pointer-overflow)
+  endif()
 endfunction()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)

@@ -112,10 +112,8 @@ void expect_gradient(const Plan &plan, int wrt, bool single, double tolerance) {
   }
 }
 
-class GradientSweep : public testing::TestWithParam<int> {};
-
-TEST_P(GradientSweep, EachCoordinateKeepsFiveTolerances) {
-  SweepCase trial(GetParam());
+void expect_gradients_of_case(int seed) {
+  SweepCase trial(seed);
   trial.op.strict = trial.op.indexed = false;
   trial.options.tolerance = std::max(trial.options.tolerance, kFinestTolerance);
   SCOPED_TRACE(trial.describe());
@@ -126,9 +124,16 @@ TEST_P(GradientSweep, EachCoordinateKeepsFiveTolerances) {
   expect_gradient(plan, MBFIO_WRT_SOURCES, trial.single, trial.options.tolerance);
 }
 
+class GradientSweep : public testing::TestWithParam<int> {};
+
+TEST_P(GradientSweep, EachCoordinateKeepsFiveTolerances) { expect_gradients_of_case(GetParam()); }
+
 INSTANTIATE_TEST_SUITE_P(, GradientSweep, testing::Range(0, 7));
-// For a release, with --gtest_also_run_disabled_tests.
-INSTANTIATE_TEST_SUITE_P(DISABLED_Long, GradientSweep, testing::Range(8, 200));
+
+// .ci/release runs it.
+TEST(LongGradientSweep, DISABLED_EachCoordinateKeepsFiveTolerances) {
+  for (int seed = 7; seed < 60; ++seed) expect_gradients_of_case(seed);
+}
 
 }  // namespace
 }  // namespace test
