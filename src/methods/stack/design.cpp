@@ -251,8 +251,14 @@ void improve(const Job &job, const Span &span, const Request &request,
               Interpolation::design(taps, top, kInterpolationShare * request.tolerance)) {
         Design design{*interpolation, span.carrier, span.period, length, intervals};
         design.pitch = pitch_for(design.samples() + Index{2} * taps);
-        design.reorders = is_reused(request) || job.legs.size() == 2 || job.legs[0].is_tabulated();
+        const bool needs_order = job.legs.size() == 2 || job.legs[0].is_tabulated();
+        design.reorders = needs_order || is_reused(request);
         cut_into_blocks(job, request, design);
+        // For one leg from callbacks, compact tiles only save time, and their order takes memory.
+        if (!needs_order && preference(job.problem, design, request).first > 0) {
+          design.reorders = false;
+          cut_into_blocks(job, request, design);
+        }
         predict_apply(job, keep_tables(job, request, design), design);
         if (!best ||
             preference(job.problem, design, request) < preference(job.problem, *best, request)) {
