@@ -46,38 +46,7 @@ bool amplitude_is_zero(const Problem &problem, Team &team) {
   return problem.processes().most(top) == 0;
 }
 
-}  // namespace
-
-Answer CutIntoBlocks::propose(const Task &task, Standing standing) const {
-  if (!task.allows(MBFIO_METHOD_ADAPTIVE) || task.depth > kDeepestCut) return Recipes{};
-  // Cuts are judged by ranks, so they wait for a butterfly's forecast.
-  if (!task.notes->ranks) return std::nullopt;
-  // Forecasts miss some trouble, so their failure is a reason to look again. It is the only one for
-  // a tile, whose parts have been forecast by the search that made it.
-  standing.forecasts_failed = standing.forecasts_failed && !task.forced;
-  const bool first_look = task.depth == 0 && task.notes->others.emplace("cuts", true).second;
-  if (!first_look && !standing.forecasts_failed) return std::nullopt;
-  const std::vector<Tile> tiles = find_tiles(task, standing);
-  if (tiles.empty()) return standing.forecasts_failed ? Answer(Recipes{}) : std::nullopt;
-  Forecast sum;
-  for (const Tile &tile : tiles) {
-    sum.planning += tile.forecast.planning;
-    sum.apply += tile.forecast.apply;
-  }
-  return Recipes{{.solver = this,
-                  .forecast = sum,
-                  .measured = true,
-                  .corrects_forecasts = true,
-                  .choice = text(tiles.size(), " tiles"),
-                  .learnt = tiles}};
-}
-
-Outcome CutIntoBlocks::build(const Recipe &recipe, const Task &given) const {
-  Task task = given;
-  // The search for cuts counts too, but a tile's does not stand on the work for other tiles.
-  task.widen_coverage(
-      (task.depth == 0 ? task.problem.processes().most(task.team->meter().spent()) : 0) +
-      recipe.forecast.planning);
+Outcome build_tiles(const Task &task, const std::vector<Tile> &tiles) {
   // A search that runs out of time leaves its own tile to the direct sum, and spoils no other.
   WorkMeter &meter = task.team->meter();
   const WorkMeter::Scope unlimited(meter, kUnlimited, kFittingWeight);
@@ -88,7 +57,7 @@ Outcome CutIntoBlocks::build(const Recipe &recipe, const Task &given) const {
   Measurement whole{.complete = true};
   double squared_error = 0;
   double squared_norm = 0;
-  for (const Tile &tile : std::any_cast<const std::vector<Tile> &>(recipe.learnt)) {
+  for (const Tile &tile : tiles) {
     Task inner = task_of(task, tile);
     const Problem &block = inner.problem;
     if (tile.seems_zero && amplitude_is_zero(block, *task.team)) continue;
@@ -122,6 +91,41 @@ Outcome CutIntoBlocks::build(const Recipe &recipe, const Task &given) const {
   whole.error = squared_norm > 0 ? std::sqrt(squared_error / squared_norm) : 0;
   whole.evidence = text("each block checked ", whole.complete ? "in full" : "on a sample");
   return {.method = std::move(method), .measurement = std::move(whole)};
+}
+
+}  // namespace
+
+Answer CutIntoBlocks::propose(const Task &task, Standing standing) const {
+  if (!task.allows(MBFIO_METHOD_ADAPTIVE) || task.depth > kDeepestCut) return Recipes{};
+  // Cuts are judged by ranks, so they wait for a butterfly's forecast.
+  if (!task.notes->ranks) return std::nullopt;
+  // Forecasts miss some trouble, so their failure is a reason to look again. It is the only one for
+  // a tile, whose parts have been forecast by the search that made it.
+  standing.forecasts_failed = standing.forecasts_failed && !task.forced;
+  const bool first_look = task.depth == 0 && task.notes->others.emplace("cuts", true).second;
+  if (!first_look && !standing.forecasts_failed) return std::nullopt;
+  const std::vector<Tile> tiles = find_tiles(task, standing);
+  if (tiles.empty()) return standing.forecasts_failed ? Answer(Recipes{}) : std::nullopt;
+  Forecast sum;
+  for (const Tile &tile : tiles) {
+    sum.planning += tile.forecast.planning;
+    sum.apply += tile.forecast.apply;
+  }
+  return Recipes{{.solver = this,
+                  .forecast = sum,
+                  .measured = true,
+                  .corrects_forecasts = true,
+                  .choice = text(tiles.size(), " tiles"),
+                  .learnt = tiles}};
+}
+
+Outcome CutIntoBlocks::build(const Recipe &recipe, const Task &task) const {
+  // The search for cuts counts as planning too, but a tile must not count the work for other tiles.
+  const double before =
+      task.depth == 0 ? task.problem.processes().most(task.team->meter().spent()) : 0;
+  Task widened = task;
+  widened.widen_coverage(before + recipe.forecast.planning);
+  return build_tiles(widened, std::any_cast<const std::vector<Tile> &>(recipe.learnt));
 }
 
 }  // namespace mbfio
