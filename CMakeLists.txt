@@ -49,6 +49,7 @@ target_link_libraries(mbfio_settings INTERFACE -O3 -fno-fast-math -fno-unsafe-ma
 add_subdirectory(src)
 add_subdirectory(capi)
 add_subdirectory(bindings/fortran)
+add_subdirectory(bindings/octave)
 add_subdirectory(bindings/python)
 add_subdirectory(pkgconfig)
 

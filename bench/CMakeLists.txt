@@ -57,5 +57,10 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
 endif()
 target_link_libraries(users_loops PRIVATE mbfio_settings)
 
+# For octave_apply.m.
+if(TARGET mbfio_octave)
+  mbfio_add_mex(c_apply c_apply.cpp bench/c_apply.mex ..)
+endif()
+
 mbfio_add_benchmark(hard_sweep)
 target_include_directories(bench_hard_sweep PRIVATE ${PROJECT_SOURCE_DIR}/tests ${PROJECT_SOURCE_DIR}/src)

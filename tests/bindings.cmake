@@ -1,4 +1,4 @@
-# The tests of the Fortran module, the Python package and the installed files.
+# The tests of the other languages, and of the installed files.
 
 # Their programs are not linked with a sanitizer's runtime, so they could not load the library.
 if(CMAKE_CXX_FLAGS MATCHES "-fsanitize")
@@ -7,6 +7,9 @@ endif()
 
 if(TARGET mbfio_fortran)
   add_subdirectory(fortran)
+endif()
+if(TARGET mbfio_octave)
+  add_subdirectory(octave)
 endif()
 
 # The first python3 on PATH is often not the one with the packages.

@@ -1,0 +1,3 @@
+function values = noise(varargin)
+  values = complex(randn(varargin{:}), randn(varargin{:}));
+end

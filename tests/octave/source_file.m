@@ -1,0 +1,3 @@
+function path = source_file(name)
+  path = fullfile(fileparts(mfilename('fullpath')), '..', '..', name);
+end
