@@ -1,10 +1,10 @@
 #pragma once
 
 #include <array>
-#include <cfenv>
 #include <exception>
 
 #include "mbfio.h"
+#include "support/default_environment.h"
 #include "support/platform/threads.h"
 
 #define MBFIO_QUOTE_VERSION(major, minor, patch) #major "." #minor "." #patch
@@ -23,22 +23,6 @@ struct Failure : std::exception {
 
   int status;
   std::array<char, kMessageSize> message{};
-};
-
-// Runs a call in the default floating-point environment, and gives the host's back untouched.
-// The host may trap exceptions, round upwards or flush denormals; our loops assume none of it.
-class DefaultEnvironment {
- public:
-  DefaultEnvironment() {
-    std::fegetenv(&host_);
-    std::fesetenv(FE_DFL_ENV);
-  }
-  DefaultEnvironment(const DefaultEnvironment &) = delete;
-  DefaultEnvironment &operator=(const DefaultEnvironment &) = delete;
-  ~DefaultEnvironment() { std::fesetenv(&host_); }
-
- private:
-  std::fenv_t host_{};
 };
 
 // The exception that is being handled.

@@ -62,7 +62,7 @@ Plan plan_for(const mbfio_points *targets, const mbfio_points *traces, const Rec
       kernel->support};
   require_between(given.record->is_sampled() ? "samples" : "count", given.record->values(), 1,
                   kMostPoints / given.traces.size());
-  Team team(chosen.threads, chosen.progress);
+  Team team(chosen.threads, chosen.progress, chosen.spawn);
   try {
     return {DelayForm::declare(given, simd::choose_instruction_set(), chosen.memory_limit, team),
             chosen};

@@ -56,6 +56,10 @@ int mbfio_options_set_threads(mbfio_options *options, int threads) {
   });
 }
 
+int mbfio_options_set_spawn(mbfio_options *options, mbfio_spawn_fn spawn, void *user) {
+  return guarded(__func__, [&] { value_of(options).spawn = {spawn, user}; });
+}
+
 int mbfio_options_set_layout(mbfio_options *options, int layout) {
   return guarded(__func__, [&] { value_of(options).layout = checked_layout(layout); });
 }

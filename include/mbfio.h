@@ -127,6 +127,10 @@ typedef int (*mbfio_indexed_fn)(void *user, int64_t nx, const int64_t *targets, 
                                 const int64_t *sources, double *values);
 /* Runs on the calling thread about ten times a second.  A nonzero result cancels the call. */
 typedef int (*mbfio_progress_fn)(void *user, double fraction);
+/* Has another thread call work(argument) without waiting for any other work, and returns 0.  A
+ * nonzero result says that there is no such thread, and the call goes on with those that it has. */
+typedef void (*mbfio_work_fn)(void *argument);
+typedef int (*mbfio_spawn_fn)(void *user, mbfio_work_fn work, void *argument);
 
 MBFIO_API const char *mbfio_version(void);
 MBFIO_API const char *mbfio_status_name(int status);
@@ -228,6 +232,8 @@ MBFIO_API int mbfio_options_set_method(mbfio_options *options, int method);
 MBFIO_API int mbfio_options_set_order(mbfio_options *options, int order);
 /* 0, the default, takes every CPU that the process may use. */
 MBFIO_API int mbfio_options_set_threads(mbfio_options *options, int threads);
+/* Borrows the host's threads for each call.  NULL, the default, lets mbfio start its own. */
+MBFIO_API int mbfio_options_set_spawn(mbfio_options *options, mbfio_spawn_fn spawn, void *user);
 MBFIO_API int mbfio_options_set_layout(mbfio_options *options, int layout);
 /* 0, the default, takes the memory of the machine or of the cgroup, whichever is less. */
 MBFIO_API int mbfio_options_set_memory_limit(mbfio_options *options, int64_t bytes);

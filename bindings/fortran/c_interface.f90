@@ -282,6 +282,13 @@ module mbfio_c
       type(c_funptr), value :: progress
     end function
 
+    integer(c_int) function c_options_set_spawn(options, spawn, user) &
+        bind(c, name='mbfio_options_set_spawn')
+      import
+      type(c_ptr), value :: options, user
+      type(c_funptr), value :: spawn
+    end function
+
     integer(c_int) function c_options_set_expected_applies(options, applies) &
         bind(c, name='mbfio_options_set_expected_applies')
       import

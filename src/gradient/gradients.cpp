@@ -131,7 +131,7 @@ void Gradients::compute(const Plan &plan, int wrt, Index count, const U *input, 
     const auto most = static_cast<Index>(
         std::clamp<double>(preparation.spare_memory() / bytes - 1, 1, kMostVectors));
 
-    Team team(options.threads, options.progress);
+    Team team(options.threads, options.progress, options.spawn);
     team.begin_stage(1, static_cast<double>(count) * preparation.evaluations());
     clear_values(team, out, values);
     for (Index i = 0; i * most < count; ++i) {

@@ -81,7 +81,7 @@ Preparation::Preparation(const Plan &plan, std::span<const Kernel> kernels, int 
   if (options_.order > 0) options_.tolerance = std::max(options_.tolerance, plan.summary().error);
   // The gradient's vectors take the place of an apply's workspace.
   options_.memory_limit -= plan.choice().method->cost().plan_bytes;
-  Team team(options_.threads, progress);
+  Team team(options_.threads, progress, options_.spawn);
   if (wrt >= MBFIO_WRT_DELAYS) {
     if (read_pairs(kernels, names_weights(wrt) ? Through::amplitude : Through::phase, team)) return;
     fail(MBFIO_ERROR_ACCURACY, "the gradient in a table needs a stack, and none reaches the ",

@@ -287,7 +287,7 @@ Terms Terms::planned(const std::shared_ptr<const Derivative> &derivative, Throug
   own.order = 0;
   // A method that serves the problem need not serve its derivative.
   own.method = MBFIO_METHOD_AUTO;
-  Team team(options.threads, options.progress);
+  Team team(options.threads, options.progress, options.spawn);
   const Choice choice = choose_method(
       Derivative::as_problem(derivative, part, coordinate, terms.scales_[0], team), own, team);
   terms.method_ = choice.method;

@@ -24,6 +24,7 @@ struct Options {
   double applies = 20;      // expected
   int check = MBFIO_CHECK_AUTO;
   Progress progress;
+  Spawn spawn;
   CheckLimits check_limits;
 };
 

@@ -39,7 +39,7 @@ Plan::Plan(Problem problem, const Options &options)
 void Plan::make() {
   const std::string sides = sides_of(problem_);
   require_memory(vector_bytes(problem_), options_.memory_limit, "one apply (" + sides + ")");
-  Team team(options_.threads, options_.progress);
+  Team team(options_.threads, options_.progress, options_.spawn);
   choice_ = choose_method(problem_, options_, team);
   fingerprint_ = Fingerprint(problem_);
   summary_ = summarise(problem_, options_, choice_, sides,
@@ -74,7 +74,7 @@ template <class T, class U>
 void Plan::apply_in(Direction direction, Index count, const U *input, U *output) const {
   const Vectors arrays = vectors(direction);
   const bool forward = direction == Direction::forward;
-  Team team(options_.threads, options_.progress);
+  Team team(options_.threads, options_.progress, options_.spawn);
   const auto work = [&](Index some, T *in_parts, T *out_parts) {
     auto *in = reinterpret_cast<std::complex<T> *>(in_parts);
     auto *out = reinterpret_cast<std::complex<T> *>(out_parts);
@@ -113,7 +113,7 @@ void Plan::apply_direct(Direction direction, const double *input, std::span<cons
                         double *output) const {
   Vectors arrays = vectors(direction);
   arrays.outputs = std::ssize(indices);
-  Team team(options_.threads, options_.progress);
+  Team team(options_.threads, options_.progress, options_.spawn);
   const auto work = [&](Index /*count*/, double *in, double *out) {
     Buffer<Complex> whole(problem_.periodic() ? arrays.inputs : 0);
     if (!problem_.periodic() || direction == Direction::forward) {
@@ -163,7 +163,7 @@ double Plan::error_at_samples(Direction direction, const double *input, const do
   arrays.rescale(input, arrays.inputs, -exponent, in.data());
   arrays.rescale(output, arrays.outputs, -exponent, given.data());
 
-  Team team(options_.threads, options_.progress);
+  Team team(options_.threads, options_.progress, options_.spawn);
   double unscale = 1;
   if (problem_.periodic()) {
     // A periodic adjoint is compared at random frequencies: the FFT keeps the l2 error, and an

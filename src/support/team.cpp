@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "support/default_environment.h"
 #include "support/error.h"
 #include "support/platform/affinity.h"
 #include "support/platform/threads.h"
@@ -17,7 +18,8 @@ struct Abandoned : std::exception {};
 
 }  // namespace
 
-Team::Team(int threads, Progress progress) : size_(std::max(threads, 1)), progress_(progress) {}
+Team::Team(int threads, Progress progress, Spawn spawn)
+    : size_(std::max(threads, 1)), progress_(progress), spawn_(spawn) {}
 
 Team::~Team() {
   {
@@ -26,9 +28,12 @@ Team::~Team() {
   }
   wake_.notify_all();
   for (std::thread &thread : threads_) thread.join();
+  std::unique_lock lock(mutex_);
+  idle_.wait(lock, [this] { return returned_ == std::ssize(loans_); });
 }
 
 void Team::start_threads(int count) {
+  if (spawn_.start != nullptr) return borrow_threads(count);
   const std::size_t before = threads_.size();
   try {
     while (std::ssize(threads_) < count) {
@@ -38,6 +43,29 @@ void Team::start_threads(int count) {
     // The threads that did start, or the caller alone, give the same result.
   }
   unpin(std::span(threads_).subspan(before));
+}
+
+void Team::borrow_threads(int count) {
+  while (std::ssize(loans_) < count) {
+    // A loan joins the others once it is granted, so the destructor never waits for a refused one.
+    std::list<Loan> asked{{this, static_cast<int>(loans_.size()) + 1, round_}};
+    if (spawn_.start(spawn_.user, serve_on_loan, &asked.front()) != 0) return;
+    loans_.splice(loans_.end(), asked);
+  }
+}
+
+void Team::serve_on_loan(void *loan) {
+  const auto [team, worker, seen] = *static_cast<const Loan *>(loan);
+  const DeferredCancellation cancellation;
+  const DefaultEnvironment environment;
+  // This also runs if a callback ends the thread. The team may be gone once the lock is free.
+  const auto give_back = [](Team *own) {
+    const std::lock_guard lock(own->mutex_);
+    ++own->returned_;
+    own->idle_.notify_one();
+  };
+  const std::unique_ptr<Team, decltype(give_back)> borrower(team, give_back);
+  team->serve(worker, seen);
 }
 
 void Team::run(Index count, const Task &task, bool parallel) {
@@ -57,7 +85,7 @@ void Team::run(Index count, const Task &task, bool parallel) {
   count_ = count;
   next_ = 0;
   const int ended_before = ended_;
-  busy_ = static_cast<int>(threads_.size()) - ended_;
+  busy_ = static_cast<int>(threads_.size() + loans_.size()) - ended_;
   ++round_;
   lock.unlock();
   wake_.notify_all();

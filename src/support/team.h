@@ -5,6 +5,7 @@
 #include <condition_variable>
 #include <exception>
 #include <functional>
+#include <list>
 #include <memory>
 #include <mutex>
 #include <thread>
@@ -21,13 +22,19 @@ struct Progress {
   void *user = nullptr;
 };
 
+struct Spawn {
+  mbfio_spawn_fn start = nullptr;
+  void *user = nullptr;
+};
+
 // The threads and the progress of one C call. Threads start on first use and are joined by the
-// destructor, so none is alive when the host forks between calls.
+// destructor, so none is alive when the host forks between calls. With a Spawn they are the host's,
+// and the destructor gives them back.
 class Team {
  public:
   using Task = std::function<void(Index task, int worker)>;
 
-  explicit Team(int threads = 1, Progress progress = {});
+  explicit Team(int threads = 1, Progress progress = {}, Spawn spawn = {});
   Team(const Team &) = delete;
   Team &operator=(const Team &) = delete;
   ~Team();
@@ -68,7 +75,16 @@ class Team {
  private:
   using Clock = std::chrono::steady_clock;
 
+  // What a borrowed thread needs to serve.
+  struct Loan {
+    Team *team;
+    int worker;
+    Index seen;
+  };
+
   void start_threads(int count);
+  void borrow_threads(int count);
+  static void serve_on_loan(void *loan);
   void serve(int worker, Index seen);
   void take_tasks(int worker);
   void await_workers();
@@ -78,6 +94,7 @@ class Team {
 
   int size_;
   Progress progress_;
+  Spawn spawn_;
   std::thread::id caller_ = std::this_thread::get_id();
   Clock::time_point next_report_{};
   double stage_first_ = 0;
@@ -88,6 +105,8 @@ class Team {
   double stage_start_ = 0;  // on the meter
 
   std::vector<std::thread> threads_;
+  std::list<Loan> loans_;
+  int returned_ = 0;  // loans
   std::mutex mutex_;
   std::condition_variable wake_;
   std::condition_variable idle_;

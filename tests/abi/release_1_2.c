@@ -213,7 +213,44 @@ static void check_gradients(void) {
   mbfio_points_destroy(target);
 }
 
+static int refuse_to_spawn(void *requests, mbfio_work_fn work, void *argument) {
+  *(int *)requests += work != NULL && argument != NULL;
+  return 1;
+}
+
+static int product_phase(void *user, int64_t nx, const double *x, int64_t nxi, const double *xi,
+                         double *values) {
+  (void)user;
+  for (int64_t pair = 0; pair < nx * nxi; ++pair) values[pair] = x[pair / nxi] * xi[pair % nxi];
+  return 0;
+}
+
+static void check_spawn(void) {
+  enum { SIZE = 2048 };
+  static double in[SIZE][2], out[SIZE][2];
+  const int64_t size = SIZE;
+  const mbfio_spawn_fn spawn = refuse_to_spawn;
+  int requests = 0;
+  mbfio_kernel *kernel = NULL;
+  mbfio_options *options = NULL;
+  mbfio_plan *plan = NULL;
+  CALL(mbfio_kernel_create(product_phase, NULL, &kernel));
+  CALL(mbfio_kernel_set_thread_safe(kernel, 1));
+  CALL(mbfio_options_create(&options));
+  CALL(mbfio_options_set_method(options, MBFIO_METHOD_DIRECT));
+  CALL(mbfio_options_set_threads(options, 2));
+  CALL(mbfio_options_set_spawn(options, spawn, &requests));
+  CALL(mbfio_plan_create_periodic(1, &size, kernel, options, &plan));
+  in[5][0] = 1;
+  CALL(mbfio_apply(plan, 1, &in[0][0], &out[0][0]));
+  CHECK(requests > 0 && fabs(out[5][0] - 1) < 1e-4 && fabs(out[6][0]) < 1e-4);
+  mbfio_plan_destroy(plan);
+  mbfio_options_destroy(options);
+  mbfio_kernel_destroy(kernel);
+}
+
 int main(void) {
+  check_spawn();
   CHECK(MBFIO_WRT_TARGETS == 0 && MBFIO_WRT_SOURCES == 1);
   CHECK(MBFIO_WRT_FIRST_STATIONS == 2 && MBFIO_WRT_SECOND_STATIONS == 3);
   CHECK(MBFIO_WRT_DELAYS == 4 && MBFIO_WRT_WEIGHTS == 5);

@@ -63,8 +63,9 @@ def test_python_functions(header):
 
 def test_python_callback_types(header):
     typedefs = re.findall(r"typedef int \(\*mbfio_(\w+)_fn\)\((.*?)\);", header, flags=re.S)
-    assert len(typedefs) == 4
-    for name, arguments in typedefs:
+    used = [(name, arguments) for name, arguments in typedefs if name != "spawn"]
+    assert len(used) == 4
+    for name, arguments in used:
         ours = _capi.ProgressFunction if name == "progress" else _capi.KernelFunction
         wanted = list(map(passed_as, arguments.split(",")))
         assert list(map(ctypes_passed_as, ours._argtypes_)) == wanted

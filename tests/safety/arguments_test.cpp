@@ -157,6 +157,7 @@ TEST(Arguments, NullHandles) {
   expect_bad(mbfio_options_set_layout(nullptr, MBFIO_LAYOUT_C), "options is NULL");
   expect_bad(mbfio_options_set_memory_limit(nullptr, 1), "options is NULL");
   expect_bad(mbfio_options_set_progress(nullptr, nullptr, nullptr), "options is NULL");
+  expect_bad(mbfio_options_set_spawn(nullptr, nullptr, nullptr), "options is NULL");
   EXPECT_STREQ(mbfio_plan_describe(nullptr), "");
   expect_bad(mbfio_plan_get_info(nullptr, MBFIO_INFO_ERROR, &value), "plan is NULL");
   expect_bad(mbfio_apply(nullptr, 1, &value, &value), "mbfio_apply: plan is NULL");

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <atomic>
+#include <cfenv>
 #include <limits>
 #include <set>
 #include <thread>
@@ -59,6 +60,36 @@ TEST(Team, RunsTasksAtOnceOnlyWhenAllowed) {
   team.run(
       50, [&](Index, int) { threads.insert(std::this_thread::get_id()); }, false);
   EXPECT_EQ(threads, std::set{std::this_thread::get_id()});
+}
+
+TEST(Team, WorksOnTheThreadsThatAHostLendsAndLeavesTheirModesAlone) {
+  using Threads = std::vector<std::thread>;
+  const auto lend_two = [](void *user, mbfio_work_fn work, void *argument) {
+    auto &lent = *static_cast<Threads *>(user);
+    if (lent.size() == 2) return 1;
+    lent.emplace_back([=] {
+      std::fesetround(FE_UPWARD);
+      work(argument);
+      EXPECT_EQ(std::fegetround(), FE_UPWARD);
+    });
+    return 0;
+  };
+  Threads lent;
+  {
+    Team team(5, {}, {lend_two, &lent});
+    for (int round = 0; round < 2; ++round) {
+      std::vector<std::thread::id> ids(3);
+      std::atomic<int> arrived = 0;
+      team.run(5, [&](Index, int worker) {
+        EXPECT_EQ(std::fegetround(), FE_TONEAREST);
+        ids.at(worker) = std::this_thread::get_id();
+        for (++arrived; arrived < 3;) std::this_thread::yield();
+      });
+      EXPECT_EQ(arrived, 5);
+      EXPECT_EQ(ids, (std::vector{std::this_thread::get_id(), lent[0].get_id(), lent[1].get_id()}));
+    }
+  }
+  for (std::thread &thread : lent) thread.join();
 }
 
 TEST(Team, KeepsANestedCallOnItsTasksThread) {

@@ -111,6 +111,7 @@ _prototypes: dict[str, tuple[Any, ...]] = {
     "options_set_method": (c_int, pointer, c_int),
     "options_set_order": (c_int, pointer, c_int),
     "options_set_threads": (c_int, pointer, c_int),
+    "options_set_spawn": (c_int, pointer, pointer, pointer),
     "options_set_layout": (c_int, pointer, c_int),
     "options_set_memory_limit": (c_int, pointer, c_int64),
     "options_set_progress": (c_int, pointer, pointer, pointer),
