@@ -14,8 +14,8 @@ endif()
 
 set(MBFIO_MEX_INCLUDE_DIR ${headers} CACHE INTERNAL "")
 
-# The target `name` makes a MEX file from one source. Further arguments are the ways from its folder to
-# the library. mkoctfile links it, and adds the symbols by which each version of Octave knows it.
+# The target `name` makes a MEX file from one source. Further arguments are the ways from its folder
+# to the library. mkoctfile links it, and adds the symbols by which each version of Octave knows it.
 function(mbfio_add_mex name source output)
   add_library(${name}_object OBJECT ${source})
   set_target_properties(${name}_object PROPERTIES POSITION_INDEPENDENT_CODE ON)
@@ -39,4 +39,5 @@ endforeach()
 # The library lies three folders up in the build, and four once installed.
 mbfio_add_mex(mbfio_octave gateway/gateway.cpp octave/+mbfio/+internal/gateway.mex
   ../../.. ../../../..)
-install(DIRECTORY ${PROJECT_BINARY_DIR}/octave/+mbfio DESTINATION ${CMAKE_INSTALL_LIBDIR}/mbfio/octave)
+install(DIRECTORY ${PROJECT_BINARY_DIR}/octave/+mbfio
+  DESTINATION ${CMAKE_INSTALL_LIBDIR}/mbfio/octave)

@@ -24,8 +24,8 @@ data = reshape(echo_at(time), numel(time), numel(angles), numel(elements));
 tic;
 legs = {mbfio.Leg(transmit, mbfio.grid(angles)), ...
         mbfio.Leg(receive, mbfio.grid(elements), 'weight', hann)};
-A = mbfio.delay_and_sum(legs, mbfio.grid(x, z), 'samples', numel(time), 't0', time(1), 'dt', 0.2, ...
-                        'carrier', carrier, 'tol', 1e-3);
+A = mbfio.delay_and_sum(legs, mbfio.grid(x, z), 'samples', numel(time), 't0', time(1), ...
+                        'dt', 0.2, 'carrier', carrier, 'tol', 1e-3);
 planning = toc;
 tic;
 picture = apply(A, data);
@@ -38,7 +38,8 @@ fprintf('planned in %.2f s, and beamformed in %.3f s\n', planning, applying);
 chosen = (1:29:numel(picture))';
 pixels = {pixel_x(chosen), pixel_z(chosen)};
 delays = round_trip(pixels);
-exact = sum(hann(pixels, {element_of(:)'}) .* echo_at(delays) .* exp(2i * pi * carrier * delays), 2);
+weights = hann(pixels, {element_of(:)'});
+exact = sum(weights .* echo_at(delays) .* exp(2i * pi * carrier * delays), 2);
 fprintf('relative error against the direct sum: %.1e at %d pixels\n', ...
         norm(picture(chosen) - exact) / norm(exact), numel(chosen));
 

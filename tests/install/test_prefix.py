@@ -46,6 +46,13 @@ def test_the_installed_fortran_source_is_enough(prefix, fortran_compiler, tmp_pa
                      CONSUMER / "shift.f90")
 
 
+def test_the_octave_package(prefix, cache):
+    if "MBFIO_OCTAVE" not in cache or cache["MBFIO_BUILD_OCTAVE"] != "ON":
+        pytest.skip("this build has no Octave package")
+    assert_shifts(cache["MBFIO_OCTAVE"], "--norc", "--no-history", "--path",
+                  next(prefix.glob("**/mbfio/octave")), CONSUMER / "shift.m")
+
+
 def test_find_package(prefix, cache, build, tmp_path):
     check_cmake_consumer(cache, build, tmp_path, f"-DCMAKE_PREFIX_PATH={prefix}")
 

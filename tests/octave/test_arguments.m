@@ -43,6 +43,13 @@
 %! assert_refused(plan(@(x, xi) int32(2) * x{1}), 'argument', 'rounded to whole cycles');
 %! assert_refused(plan(@(x, xi) x{1} ./ (xi{1} ~= 3 | xi{2} ~= 1)), 'not_finite', 'source (3, 1)');
 
+%!test  % A row that x{1} indexes stays a row, which a square block's size does not show.
+%! [heights, side] = deal(rand(1, 16), mbfio.grid(1:16));
+%! turned = @(x, xi) heights(x{1}) .* xi{1};
+%! assert_refused(@() mbfio.Operator(turned, side, side), 'argument', 'each');
+%! assert_refused(@() mbfio.Operator(phase, side, side, 'amplitude', turned), 'argument', 'each');
+%! assert_refused(@() mbfio.delay_and_sum(turned, side, side, record{:}), 'argument', 'each');
+
 %!test  % Data.
 %! f = ones(3, 4, 2);
 %! f(2, 4, 2) = NaN;

@@ -57,7 +57,7 @@
 %! clear held
 %! assert(live_plans(), 0);
 
-%!test  % Blocks, results and plans are freed, after a failure too. A leak of any takes over 30 MB.
+%!test  % Blocks, results and plans are freed, after a failure too. A leak of any takes over 15 MB.
 %! global calls_left
 %! [wide, few] = deal(mbfio.grid(1:2^15), mbfio.grid([0.1, 0.2]));
 %! for turn = 1:70
@@ -108,14 +108,14 @@
 %! assert(regexp(output, '(kept|cleared|left|again) \d+|error', 'match'), ...
 %!        {'kept 1', 'cleared 0', 'left 0', 'again 7'});
 
-%!test  % Ctrl-C in planning, and in an apply without callbacks that would take many seconds.
+%!test  % Ctrl-C in planning, and in an apply without callbacks that would outlast the time limit of the test.
 %! output = in_new_octave({
 %!   'function phi = stopped(x, xi), kill(getpid(), SIG().INT); pause(5); phi = 0; end'
 %!   'mbfio.periodic(@stopped, 32); disp("finished");'
 %!   'printf("plans %d\n", live_plans());'
-%!   ['A = mbfio.delay_and_sum(1, mbfio.grid(1:2e4), mbfio.grid(1:2e4), "frequencies", 1, ' ...
-%!    '"method", "direct", "threads", 2); f = ones(2e4, 64);']
-%!   'system(sprintf("sleep 0.3; kill -INT %d", getpid()), false, "async"); tic; A * f; disp("finished");'
-%!   'printf("sum %g\n", real(direct(A, f(:, 1), 1)));'
+%!   ['A = mbfio.delay_and_sum(1, mbfio.grid(1:1e6), mbfio.grid(1:1e6), "frequencies", 1, ' ...
+%!    '"method", "direct", "threads", 2); f = ones(1e6, 1);']
+%!   'system(sprintf("sleep 0.3; kill -INT %d", getpid()), false, "async"); A * f; disp("finished");'
+%!   'printf("sum %.0f\n", real(direct(A, f, 1)));'
 %!   'clear A; printf("plans %d\n", live_plans());'});
-%! assert(regexp(output, '(plans|sum) \d+|finished|error', 'match'), {'plans 0', 'sum 20000', 'plans 0'});
+%! assert(regexp(output, '(plans|sum) \d+|finished|error', 'match'), {'plans 0', 'sum 1000000', 'plans 0'});

@@ -49,8 +49,8 @@ classdef Matrix
                          composed(A.forward, B.forward), composed(B.backward, A.backward));
       else
         error('mbfio:argument', ...
-              'the matrices are %dx%d and %dx%d; give the first a column for each row of the second', ...
-              A.sizes, B.sizes);
+              'the matrices are %dx%d and %dx%d; give two whose inner sizes agree', ...
+              A.sizes(1), A.sizes(2), B.sizes(1), B.sizes(2));
       end
     end
 
@@ -90,7 +90,8 @@ classdef Matrix
               'pcg takes a matrix of mbfio only as A; give a preconditioner as @(x) M*x');
       elseif A.sizes(1) ~= A.sizes(2)
         error('mbfio:argument', ...
-              'A is %dx%d; pcg needs a square matrix, as in pcg(A''*A, A''*b)', A.sizes);
+              'A is %dx%d; pcg needs a square matrix, as in pcg(A''*A, A''*b)', ...
+              A.sizes(1), A.sizes(2));
       end
       [varargout{1:nargout}] = pcg(@(x) A * x, b, varargin{:});
     end

@@ -1,14 +1,15 @@
 classdef Operator < mbfio.Matrix
   % OPERATOR  u(i) = sum_j amplitude(x_i, xi_j) * exp(2i*pi*phase(x_i, xi_j)) * g(j), planned once.
-  %   A = mbfio.Operator(PHASE, TARGETS, SOURCES, NAME, VALUE, ...) plans the sum. TARGETS and SOURCES
-  %   are from mbfio.grid or mbfio.points. PHASE(x, xi) is in cycles. x{k} is a column with
-  %   coordinate k of some targets, xi{k} a row for some sources, and the result has a value for each
-  %   pair.
+  %   A = mbfio.Operator(PHASE, TARGETS, SOURCES, NAME, VALUE, ...) plans the sum. TARGETS and
+  %   SOURCES are from mbfio.grid or mbfio.points. PHASE(x, xi) is in cycles. x{k} is a column with
+  %   coordinate k of some targets, xi{k} a row for some sources, and the result has a value for
+  %   each pair.
   %
   %   'tol'           The bound on the relative error, from 1e-12 to 1e-1. The default is 1e-4.
   %   'amplitude'     A function like PHASE, which may be complex.
   %   'indexed'       True gives the functions subscripts in place of coordinates, for tables.
-  %   'method'        'auto', 'direct', 'multiscale', 'adaptive', 'lowrank_fft', 'stack' or 'blocks'.
+  %   'method'        'auto', 'direct', 'multiscale', 'adaptive', 'lowrank_fft', 'stack' or
+  %                   'blocks'.
   %   'applies'       How many vectors you expect to apply it to, by default 20. It steers planning.
   %   'check'         'auto', 'full' or 'sample': how much of the kernel planning reads.
   %   'order'         Chebyshev points per axis. It selects 'multiscale', and 'tol' is not enforced.
@@ -75,8 +76,8 @@ classdef Operator < mbfio.Matrix
 
     function exact = direct(A, f, indices, varargin)
       % DIRECT  The exact sum for one input, at the outputs with these linear indices.
-      %   direct(A, f, indices) is for the operator, and direct(A, u, indices, 'adjoint', true) for its
-      %   adjoint.
+      %   direct(A, f, indices) is for the operator, and direct(A, u, indices, 'adjoint', true) for
+      %   its adjoint.
       given = mbfio.internal.keywords(struct('adjoint', false), varargin);
       [takes, gives, command.adjoint] = direction(A, given.adjoint);
       command.input = one_vector('f', f, takes);
@@ -87,7 +88,8 @@ classdef Operator < mbfio.Matrix
     function estimate = estimate_error(A, f, u, varargin)
       % ESTIMATE_ERROR  The relative l2 error of u as the result for f, at random outputs.
       %   estimate_error(A, f, u, 'adjoint', false, 'samples', 256, 'seed', 0) has the defaults.
-      given = mbfio.internal.keywords(struct('adjoint', false, 'samples', 256, 'seed', 0), varargin);
+      defaults = struct('adjoint', false, 'samples', 256, 'seed', 0);
+      given = mbfio.internal.keywords(defaults, varargin);
       [takes, gives, command.adjoint] = direction(A, given.adjoint);
       command.samples = mbfio.internal.whole_number('samples', given.samples, 1, 2^40);
       command.seed = mbfio.internal.whole_number('seed', given.seed, 0, flintmax);
@@ -108,8 +110,8 @@ classdef Operator < mbfio.Matrix
     function result = gradient(A, f, v, wrt)
       % GRADIENT  The gradient of real(v(:)' * A * f(:)) in the geometry, summed over a batch.
       %   gradient(A, f, v, wrt) takes it in 'targets', 'sources', 'traces', 'delay' or 'weight', or
-      %   in a leg's, such as 'first.stations'. The result is like the array that was given for that,
-      %   and for a grid a cell array like its axes.
+      %   in a leg's, such as 'first.stations'. The result is like the array that was given for
+      %   that, and for a grid a cell array like its axes.
       narginchk(4, 4);
       result = mbfio.internal.gradient(A.plan, A.geometry, f, v, wrt);
     end

@@ -1,8 +1,9 @@
 function A = delay_and_sum(delay, targets, varargin)
   % DELAY_AND_SUM  u(x) = sum_s weight(x, s) * d_s(delay(x, s)), from traces d_s to an image.
   %   A = mbfio.delay_and_sum(DELAY, TARGETS, TRACES, NAME, VALUE, ...) plans the sum. TARGETS and
-  %   TRACES are from mbfio.grid or mbfio.points. DELAY is a function of (x, s), called like a phase,
-  %   or an array of the size [TARGETS.shape, TRACES.shape]. An input is [samples, TRACES.shape].
+  %   TRACES are from mbfio.grid or mbfio.points. DELAY is a function of (x, s), called like a
+  %   phase, or an array of the size [TARGETS.shape, TRACES.shape]. An input is [samples,
+  %   TRACES.shape].
   %
   %   A = mbfio.delay_and_sum({FIRST, SECOND}, TARGETS, NAME, VALUE, ...) adds the delays of two
   %   mbfio.Leg objects, and multiplies their weights. There is a trace for every pair of stations,
@@ -15,8 +16,8 @@ function A = delay_and_sum(delay, targets, varargin)
   %                    from 0 to 0.4/dt, or within 0.4/dt of the carrier.
   %   'frequencies'    In place of samples, for spectra: d(T) = sum_f d(f) * exp(2i*pi*f*(T - t0)).
   %   'weight'         Like DELAY. It may be complex if the traces are.
-  %   'support'        {first, last}, arrays of the targets' shape. A target sums only the traces with
-  %                    the linear indices first:last, and the others cost nothing.
+  %   'support'        {first, last}, arrays of the targets' shape. A target sums only the traces
+  %                    with the linear indices first:last, and the others cost nothing.
   %
   %   The other names are those of mbfio.Operator, except 'amplitude' and 'order'.
   narginchk(2, Inf);
@@ -34,9 +35,9 @@ function A = delay_and_sum(delay, targets, varargin)
   if iscell(delay) || isa(delay, 'mbfio.Leg')
     require_legs(delay, given.weight);
     [request.kernel, first, geometry] = leg('first.', delay{1}, given.indexed, targets);
-    [request.second, second, more] = leg('second.', delay{2}, given.indexed, targets);
+    [request.second, second, further] = leg('second.', delay{2}, given.indexed, targets);
     functions = [first, second];
-    geometry = [geometry; more];
+    geometry = [geometry; further];
     [request.sources, shape] = pairs(traces, delay{1}.stations.shape, delay{2}.stations.shape);
   else
     traces = mbfio.internal.point_set('traces', traces);
@@ -67,7 +68,7 @@ end
 function [request, functions, geometry] = leg(prefix, given, indexed, targets)
   stations = given.stations;
   [request, functions, geometry] = mbfio.internal.kernel( ...
-    {[prefix, 'delay'], [prefix, 'weight']}, {given.delay, given.weight}, indexed, targets, stations);
+    strcat(prefix, {'delay', 'weight'}), {given.delay, given.weight}, indexed, targets, stations);
   request.stations = stations.request(false);
   geometry = [{[prefix, 'stations'], stations}; geometry];
 end

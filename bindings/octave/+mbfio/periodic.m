@@ -1,7 +1,7 @@
 function A = periodic(phase, shape, varargin)
   % PERIODIC  The operator on functions that are sampled in the unit cube.
-  %   A = mbfio.periodic(PHASE, SHAPE, NAME, VALUE, ...) has the targets x = (i - 1) ./ SHAPE and the
-  %   integer frequencies xi as its sources. It sums over g = fftn(f) / numel(f), so the phase
+  %   A = mbfio.periodic(PHASE, SHAPE, NAME, VALUE, ...) has the targets x = (i - 1) ./ SHAPE and
+  %   the integer frequencies xi as its sources. It sums over g = fftn(f) / numel(f), so the phase
   %   x{1}.*xi{1} + x{2}.*xi{2} gives the identity. SHAPE has one, two or three sizes.
   %
   %   The names are those of mbfio.Operator.

@@ -20,13 +20,14 @@ classdef PointSet
     end
 
     function disp(side)
-      fprintf('  points of the shape %s, with %d coordinates each\n', mat2str(side.shape), side.dim);
+      fprintf('  points of the shape %s, in %d-D\n', mat2str(side.shape), side.dim);
     end
   end
 
   methods (Hidden)
-    % For the gateway. Axes are passed as they are, so that callbacks see the user's own values to the
-    % last bit. `prefer_uniform` gives that up for the one method that needs an origin and a step.
+    % For the gateway. Axes are passed as they are, so that callbacks see the user's own values to
+    % the last bit. `prefer_uniform` gives that up for the one method that needs an origin and a
+    % step.
     function result = request(side, prefer_uniform)
       if ~side.is_grid
         result = described('mesh', side.shape, side.dim, side.arrays{1});

@@ -1,6 +1,6 @@
 function result = call(command, number, functions, request, arrays)
-  % Runs a command of the gateway, and raises its failure once the library has returned. `arrays` has
-  % a row {name, values} for each array of the user's that the command reads.
+  % Runs a command of the gateway, and raises its failure once the library has returned. `arrays`
+  % has a row {name, values} for each array of the user's that the command reads.
   [result, failure] = mbfio.internal.gateway(command, number, functions, request);
   if isnumeric(failure)
     return

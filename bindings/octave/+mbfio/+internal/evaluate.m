@@ -1,6 +1,6 @@
 function [values, failure] = evaluate(callback, name, shapes, x, xi)
-  % Runs the user's function on a block of pairs, for the gateway. If there are `shapes`, the function
-  % is by index, and x and xi hold linear indices from 0.
+  % Runs the user's function on a block of pairs, for the gateway. If there are `shapes`, the
+  % function is by index, and x and xi hold linear indices from 0.
   failure = [];
   try
     block = [numel(x{1}), numel(xi{1})];
@@ -19,9 +19,9 @@ function [values, failure] = evaluate(callback, name, shapes, x, xi)
     sizes = size(values);
     if numel(sizes) > 2 || any(sizes ~= asked & sizes ~= 1)
       error('mbfio:argument', ...
-            ['the result of %s is %s; it must be %dx%d, with a row for each target and a column ' ...
-             'for each source or trace, as .* and the other elementwise operators give'], ...
-            name, mbfio.internal.shown(values), asked);
+            ['the result of %s is %s; it must be %dx%d, with a row for each target and a ' ...
+             'column for each source or trace, as .* and other elementwise operators give'], ...
+            name, mbfio.internal.shown(values), asked(1), asked(2));
     elseif any(sizes > block)
       values = values(1:min(end, block(1)), 1:min(end, block(2)));
     end

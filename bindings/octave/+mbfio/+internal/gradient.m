@@ -6,7 +6,8 @@ function result = gradient(plan, geometry, f, v, wrt)
   arrays = {'f', f; 'v', v};
   counts = [numel(f) / prod(plan.input_shape), numel(v) / prod(plan.output_shape)];
   if counts(1) ~= counts(2)
-    error('mbfio:argument', 'f has %d vectors and v has %d; give one v for each f', counts);
+    error('mbfio:argument', 'f has %d vectors and v has %d; give one v for each f', ...
+          counts(1), counts(2));
   end
   if ~strcmp(class(f), class(v))
     f = double(f);

@@ -47,7 +47,7 @@ function table = described(name, values, may_be_complex, targets, sources)
   shape = [targets, sources];
   extents = shape;
   if ~isequal(table.size, [prod(targets), prod(sources)])
-    extents = mbfio.internal.extents(name, values, shape, 'targets and then the traces or stations');
+    extents = mbfio.internal.extents(name, values, shape, 'targets and then traces or stations');
   end
   table.shape = fliplr(shape);
   table.extents = fliplr(extents);

@@ -16,7 +16,7 @@ function [result, progress] = request(given)
     options.order = mbfio.internal.whole_number('order', given.order, 3, 24);
     if ~any(strcmpi(given.method, {'auto', 'multiscale'}))
       error('mbfio:argument', ...
-            'order belongs to the multiscale method, but method is ''%s''; leave one of them out', ...
+            'order belongs to ''multiscale'', but method is ''%s''; leave one of them out', ...
             given.method);
     end
   end
@@ -28,8 +28,8 @@ function [result, progress] = request(given)
           mbfio.internal.shown(report));
   end
   progress = protected(report);
-  result = struct('options', options, 'targets', [], 'sources', [], 'periodic', [], 'kernel', [], ...
-                  'second', [], 'support', [], 'record', []);
+  result = struct('options', options, 'targets', [], 'sources', [], 'periodic', [], ...
+                  'kernel', [], 'second', [], 'support', [], 'record', []);
 end
 
 function value = code(name, given, codes)
