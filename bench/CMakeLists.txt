@@ -64,3 +64,9 @@ endif()
 
 mbfio_add_benchmark(hard_sweep)
 target_include_directories(bench_hard_sweep PRIVATE ${PROJECT_SOURCE_DIR}/tests ${PROJECT_SOURCE_DIR}/src)
+
+# For julia.jl.
+add_library(julia_phase MODULE julia_phase.cpp)
+target_compile_options(julia_phase PRIVATE ${native})
+target_include_directories(julia_phase PRIVATE . ${PROJECT_SOURCE_DIR}/include)
+target_link_libraries(julia_phase PRIVATE mbfio_settings)

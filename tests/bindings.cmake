@@ -11,6 +11,10 @@ endif()
 if(TARGET mbfio_octave)
   add_subdirectory(octave)
 endif()
+find_program(MBFIO_JULIA julia PATHS ${PROJECT_SOURCE_DIR}/build-julia/bin DOC "For the tests")
+if(MBFIO_JULIA AND NOT CMAKE_CROSSCOMPILING)
+  add_subdirectory(julia)
+endif()
 
 # The first python3 on PATH is often not the one with the packages.
 function(mbfio_python_has_packages result candidate)
