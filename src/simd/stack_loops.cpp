@@ -38,6 +38,66 @@ void add_products(Index n, const T *factors, const T *from, bool mirrored, T *to
   }
 }
 
+// V is a vector of doubles, or one double for the tail of a row.
+template <class V>
+struct MisfitSums {
+  struct Parts {
+    V re;
+    V im;
+  };
+
+  MBFIO_INLINE static Parts parts_at(const double *values, Index i) {
+    const V first = load_as<V>(values + 2 * i);
+    const V second = load_as<V>(values + 2 * i + sizeof(V) / sizeof(double));
+    if constexpr (sizeof(V) == sizeof(double)) {
+      return {first, second};
+    } else {
+      return {shuffled<double, every_other<0>>(first, second),
+              shuffled<double, every_other<1>>(first, second)};
+    }
+  }
+
+  MBFIO_INLINE void add(const FormedRow &row, Index i) {
+    constexpr double kRadians = 6.283185307179586;
+    V turn = load_as<V>(row.slopes + i) * load_as<V>(row.rises + i) - load_as<V>(row.phases + i);
+    if (row.bases != nullptr) turn += load_as<V>(row.bases + i);
+    turn *= kRadians;
+    V size = 1.0 - V{};
+    V miss = turn * turn;
+    if (row.amplitudes != nullptr) {
+      const Parts given = parts_at(row.amplitudes, i);
+      const Parts a{given.re * row.scale, given.im * row.scale};
+      const Parts w = parts_at(row.weights, i);
+      const Parts b = parts_at(row.profile, i);
+      const V re = a.re - (w.re * b.re - w.im * b.im);
+      const V im = a.im - (w.re * b.im + w.im * b.re);
+      size = a.re * a.re + a.im * a.im;
+      miss = size * miss + (re * re + im * im);
+    }
+    error += miss;
+    norm += size;
+    const V beyond = miss - row.allowed * size;
+    excess = beyond > excess ? beyond : excess;
+  }
+
+  V error{};
+  V norm{};
+  V excess{};
+};
+
+Misfit misfit(const FormedRow &row) {
+  MisfitSums<Vector<double>> wide;
+  MisfitSums<double> tail;
+  Index i = 0;
+  for (; i + kLanes<double> <= row.count; i += kLanes<double>) wide.add(row, i);
+  for (; i < row.count; ++i) tail.add(row, i);
+  double excess = tail.excess;
+  for (int lane = 0; lane < kLanes<double>; ++lane)
+    excess = wide.excess[lane] > excess ? wide.excess[lane] : excess;
+  return {lane_sum<double>(wide.error) + tail.error, lane_sum<double>(wide.norm) + tail.norm,
+          excess};
+}
+
 template <class T>
 constexpr StackLoops<T> kStackLoops{
     .locate = locate<T>,
@@ -55,6 +115,6 @@ constexpr StackLoops<T> kStackLoops{
 
 extern const StackTable MBFIO_STACK_TABLE;
 constinit const StackTable MBFIO_STACK_TABLE{kStackLoops<float>, kStackLoops<double>,
-                                             transpose_tile, pack};
+                                             transpose_tile, pack, misfit};
 
 }  // namespace mbfio::simd

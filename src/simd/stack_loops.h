@@ -158,6 +158,28 @@ struct StackLoops {
   void (*add_products)(Index n, const T *factors, const T *from, bool mirrored, T *to);
 };
 
+// A row of a kernel's entries, beside the form that they should have: a phase of base + slope *
+// rise, and an amplitude of weight * profile. Complex values are (re, im) pairs.
+struct FormedRow {
+  Index count;
+  const double *phases;
+  const double *bases;  // or null for 0
+  const double *slopes;
+  const double *rises;
+  const double *amplitudes;  // or null for 1, which the next two are then as well
+  const double *weights;
+  const double *profile;
+  double scale;    // of the amplitudes, which the profile has already
+  double allowed;  // the squared error, for an entry of size 1
+};
+
+// Squares of the entries' errors and sizes.
+struct Misfit {
+  double error;
+  double norm;
+  double excess;  // the largest error beyond what an entry's own size allows
+};
+
 struct StackTable {
   StackLoops<float> f32;
   StackLoops<double> f64;
@@ -169,6 +191,8 @@ struct StackTable {
   void (*pack)(const Packing &packing, Index first_station, Index stations, const double *delays,
                const double *weights, TileSupport support, Slice *list, char *lines,
                Packed &packed);
+  // To first order in the errors of the phases.
+  Misfit (*misfit)(const FormedRow &row);
 };
 
 }  // namespace mbfio::simd

@@ -849,6 +849,36 @@ TYPED_TEST(Loops, ProductsAreAddedInOrderOrMirrored) {
   });
 }
 
+TEST(StackLoops, MisfitIsThatOfEachEntryAgainstItsForm) {
+  constexpr double kScale = 0.5;
+  constexpr double kAllowed = 3;
+  for (const Index n : kLengths) {
+    const auto values = [&](std::uint64_t seed) { return reals<double>(2 * n + 1, seed); };
+    const auto phases = values(1), bases = values(2), slopes = values(3), rises = values(4);
+    const auto a = values(5), w = values(6), b = values(7);
+    for (const bool plain : {false, true}) {
+      simd::Misfit wanted{};
+      for (Index i = 0; i < n; ++i) {
+        const auto at = [&](const auto &pairs) { return Complex(pairs[2 * i], pairs[2 * i + 1]); };
+        const double turn = kTau * ((plain ? 0 : bases[i]) + slopes[i] * rises[i] - phases[i]);
+        const double size = plain ? 1 : std::norm(kScale * at(a));
+        const double error =
+            size * turn * turn + (plain ? 0 : std::norm(kScale * at(a) - at(w) * at(b)));
+        wanted = {wanted.error + error, wanted.norm + size,
+                  std::max(wanted.excess, error - kAllowed * size)};
+      }
+      for_each_stack<double>([&](const auto & /*loops*/, const simd::StackTable &table) {
+        const simd::Misfit got = table.misfit(
+            {n, phases.data(), plain ? nullptr : bases.data(), slopes.data(), rises.data(),
+             plain ? nullptr : a.data(), w.data(), b.data(), kScale, kAllowed});
+        EXPECT_NEAR(got.error, wanted.error, 1e-12 * wanted.error);
+        EXPECT_NEAR(got.norm, wanted.norm, 1e-12 * wanted.norm);
+        EXPECT_NEAR(got.excess, wanted.excess, 1e-12);
+      });
+    }
+  }
+}
+
 TYPED_TEST(Loops, MaxAbsSeesEveryPlace) {
   using T = TypeParam;
   constexpr T kInfinity = std::numeric_limits<T>::infinity();

@@ -1,12 +1,12 @@
 #include "methods/stack/verify.h"
 
-#include <array>
 #include <atomic>
 #include <cmath>
 #include <limits>
 
 #include "methods/stack/design.h"
 #include "problem/sampling.h"
+#include "simd/stack_loops.h"
 #include "support/random.h"
 
 namespace mbfio::stack {
@@ -101,91 +101,48 @@ class Comparer {
       profile_[j] = structure_.profile[k] * scale;
     }
     const Index n = targets.count * xi.count;
-    delays_.read_weights(targets, traces);
+    if (problem_.has_amplitude()) {
+      const double weight = delays_.read_weights(targets, traces);
+      const double amplitude = problem_.amplitude(targets, xi, amplitudes_.reserve(n));
+      // Outside an aperture no phase matters.
+      if (weight == 0 && amplitude == 0) return {.entries = static_cast<double>(n)};
+    }
     delays_.read_phases(targets, traces);
-    problem_.phase(targets, xi, phases_.reserve(n + 3));
-    if (problem_.has_amplitude()) problem_.amplitude(targets, xi, amplitudes_.reserve(n));
-    Tally sum = tally(targets.count, lines.count);
-    if (sum.excess > 0) {
-      const auto lower = [&](double a, double b) {
-        return problem_.has_amplitude() ? a < b : std::abs(a) < std::abs(b);
-      };
-      sum.worst_target =
-          targets.indices[(std::max_element(&phases_[0], &phases_[n], lower) - &phases_[0]) /
-                          xi.count];
+    problem_.phase(targets, xi, phases_.reserve(n));
+    Tally sum;
+    for (Index i = 0; i < targets.count; ++i) {
+      const simd::Misfit row = problem_.isa().stack->misfit(formed_row(i, lines.count));
+      sum.add({row.error, row.norm, static_cast<double>(xi.count), row.excess, targets.indices[i]});
     }
     if (structure_.lattice.step == 0) find_range(targets.count * lines.count, sum);
     return sum;
   }
 
  private:
-  // The sums are left to the inner loops, so that the loops here are free to be vectorised.
-  Tally tally(Index rows, Index traces) {
-    const simd::Loops<double> &loops = problem_.loops<double>();
-    const Index n = rows * std::ssize(slopes_);
-    double *misses = phases_.data();
-    const double *rises = delays_.rises();
-    const double *slopes = slopes_.data();
-    each_entry(rows, traces, [=](Index entry, Index pair, Index column) {
-      misses[entry] = slopes[column] * rises[pair] - misses[entry];
-    });
-    if (structure_.model.base_at) {
-      each_entry(rows, traces, [&](Index entry, Index pair, Index /*column*/) {
-        misses[entry] += delays_.bases()[pair];
-      });
-    }
-    Tally sum{0, static_cast<double>(n), static_cast<double>(n)};
-    if (!problem_.has_amplitude()) {
-      sum.misfit = kTwoPi * kTwoPi * loops.dot(n, misses, misses);
-      sum.excess = std::max(0.0, std::pow(kTwoPi * loops.max_abs(n, misses), 2) - allowed_);
-      return sum;
-    }
-
-    auto *amplitudes = reinterpret_cast<double *>(amplitudes_.data());
-    loops.scale(2 * n, 1 / structure_.sample.largest_weight, amplitudes);
-    sum.norm = loops.dot(2 * n, amplitudes, amplitudes);
-    const auto *weights = reinterpret_cast<const double *>(delays_.weights());
-    const auto *profile = reinterpret_cast<const double *>(profile_.data());
-    // Each miss becomes the entry's squared error, less what its own size allows.
-    each_entry(rows, traces, [=, allowed = allowed_](Index entry, Index pair, Index column) {
-      const double *a = amplitudes + 2 * entry;
-      const double *w = weights + 2 * pair;
-      const double *b = profile + 2 * column;
-      const double re = a[0] - (w[0] * b[0] - w[1] * b[1]);
-      const double im = a[1] - (w[0] * b[1] + w[1] * b[0]);
-      const double turn = kTwoPi * misses[entry];
-      misses[entry] = (a[0] * a[0] + a[1] * a[1]) * (turn * turn - allowed) + (re * re + im * im);
-    });
-    std::array<double, 4> total{};
-    std::array<double, 4> worst{};
-    std::fill_n(misses + n, 3, 0);
-    for (Index i = 0; i < n; i += 4) {
-      for (int k = 0; k < 4; ++k) {
-        total[k] += misses[i + k];
-        worst[k] = std::max(worst[k], misses[i + k]);
-      }
-    }
-    sum.misfit = std::abs(std::reduce(total.begin(), total.end()) + allowed_ * sum.norm);
-    sum.excess = std::ranges::max(worst);
-    return sum;
-  }
-
-  // Calls body(entry, pair, column), with the traces innermost unless they are few.
-  template <class Body>
-  void each_entry(Index rows, Index traces, const Body &body) const {
+  simd::FormedRow formed_row(Index i, Index traces) {
     const Index columns = std::ssize(slopes_);
-    for (Index i = 0; i < rows; ++i) {
-      if (traces >= 8) {
-        for (Index first = 0; first < columns; first += traces) {
-          for (Index j = 0; j < traces; ++j)
-            body(i * columns + first + j, i * traces + j, first + j);
-        }
-      } else {
-        for (Index j = 0; j < traces; ++j) {
-          for (Index k = j; k < columns; k += traces) body(i * columns + k, i * traces + j, k);
-        }
-      }
-    }
+    // The traces' values, once for each of their frequencies.
+    const auto repeated = [&]<class Value>(const Value *pairs, Buffer<Value> &copies) {
+      const Value *row = pairs + i * traces;
+      if (columns == traces) return reinterpret_cast<const double *>(row);
+      Value *copy = copies.reserve(columns);
+      std::copy_n(row, traces, copy);
+      for (Index done = traces; done < columns; done *= 2)
+        std::copy_n(copy, std::min(done, columns - done), copy + done);
+      return reinterpret_cast<const double *>(copy);
+    };
+    const bool weighted = problem_.has_amplitude();
+    return {.count = columns,
+            .phases = &phases_[i * columns],
+            .bases = structure_.model.base_at ? repeated(delays_.bases(), bases_) : nullptr,
+            .slopes = slopes_.data(),
+            .rises = repeated(delays_.rises(), rises_),
+            .amplitudes =
+                weighted ? reinterpret_cast<const double *>(&amplitudes_[i * columns]) : nullptr,
+            .weights = weighted ? repeated(delays_.weights(), weights_) : nullptr,
+            .profile = reinterpret_cast<const double *>(profile_.data()),
+            .scale = 1 / structure_.sample.largest_weight,
+            .allowed = allowed_};
   }
 
   void find_range(Index pairs, Tally &sum) {
@@ -205,6 +162,9 @@ class Comparer {
   std::vector<Complex> profile_;
   Buffer<double> phases_;
   Buffer<Complex> amplitudes_;
+  Buffer<double> bases_;  // these three are for one row
+  Buffer<double> rises_;
+  Buffer<Complex> weights_;
 };
 
 class Verifier {
