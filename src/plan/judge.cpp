@@ -6,6 +6,7 @@
 #include <map>
 #include <utility>
 
+#include "methods/direct.h"
 #include "plan/samples.h"
 #include "problem/sampling.h"
 #include "support/error.h"
@@ -26,15 +27,17 @@ constexpr double kClearedColumn = 2.5;
 constexpr Index kPassedSuspects = 3;
 constexpr Index kFollowedLines = 12;
 constexpr Index kColumnsInGroup = 6;
-// More flawed lines than this are the tail of an error that the promise allows, unless they are
-// gross.
-constexpr Index kFewFlaws = 32;
 constexpr double kBadEntry = 0.1;       // the least relative error of one
 constexpr double kShareOfMemory = 0.3;  // that the reading's exact sums may keep
+// A flaw is small if the sample meets it less often than this. Where one has shown there are likely
+// to be more, as along an edge, so a full reading is then worth this many times the effort.
+constexpr double kSureMeetings = 8;
+constexpr double kSmallFlawEffort = 10;
 
 }  // namespace
 
-// The measuring of one method: the reading, random lines, and then suspect columns one by one.
+// The measuring of one method: the reading, random lines, the mesh, and then suspect columns one by
+// one.
 class Judge::Hearing {
  public:
   Hearing(Judge &judge, const Method &method)
@@ -48,7 +51,14 @@ class Judge::Hearing {
     std::vector<Sample> fresh;
     if (whole_passes() || judge_.failed_samples_.empty())
       fresh = look_at_random_lines(std::move(guide));
+    if (whole_passes() && judge_.needs_mesh()) {
+      Probe met = look_at(mesh(task_, judge_.random_));
+      // Only whole lines show the extent of what the mesh has met.
+      if (!whole_passes()) fresh = look_at_random_lines(std::move(met));
+    }
     if (whole_passes()) try_columns(std::move(suspects));
+    if (task_.coverage.share < 1 && fails_at_a_small_flaw())
+      judge_.task_.coverage.effort *= kSmallFlawEffort;
     verdict_.measurement.evidence = evidence();
     verdict_.measurement.complete = task_.coverage.complete();
     verdict_.bad_lines.targets = bad_targets();
@@ -63,12 +73,23 @@ class Judge::Hearing {
   }
 
  private:
+  // Columns to try alone, in turn, and how many of them must pass to clear the rest.
+  struct Trials {
+    Indices columns;
+    Index enough;
+    bool looked_bad = false;  // all of them, with this very method
+  };
+
   bool whole_passes() const {
     return task_.order == 0 && verdict_.measurement.error <= kAllowedWhole * tolerance_;
   }
+  bool fails() const {
+    return !whole_passes() || verdict_.measurement.worst_column > kAllowedColumn * tolerance_;
+  }
+  // More than a few flawed lines are the tail of an error that the promise allows, unless gross.
   const Indices &bad_targets() const {
     const LineErrors &targets = verdict_.targets;
-    return std::ssize(targets.flawed) <= kFewFlaws ? targets.flawed : targets.grossly_flawed;
+    return std::ssize(targets.flawed) <= kFewLines ? targets.flawed : targets.grossly_flawed;
   }
 
   // Beyond one apply of the method.
@@ -107,7 +128,8 @@ class Judge::Hearing {
   }
 
   void add_trials(const LineErrors &columns, double least, Index enough) {
-    trials_.push_back({columns.worst_above(least, std::ssize(columns.worst)), enough});
+    trials_.push_back({columns.worst_above(least, std::ssize(columns.worst)), enough,
+                       least > 0 && enough > kPassedSuspects});
   }
 
   // Returns the probe if it can guide the draw of columns.
@@ -157,24 +179,57 @@ class Judge::Hearing {
     unite(near_flaws.sources, task_.request.hard_sources);
     unite(near_flaws.targets, judge_.suspects_.targets);
     unite(near_flaws.sources, judge_.suspects_.sources);
-    trials_.push_back({judge_.suspects_.sources, std::ssize(judge_.suspects_.sources)});
-    trials_.push_back({verdict_.sources.flawed, kFewFlaws});
+    // A reading of every entry shows which of the earlier suspects have been cured.
+    Indices earlier = judge_.suspects_.sources;
+    std::erase_if(earlier, [&](Index j) {
+      return task_.coverage.every_entry() &&
+             std::ranges::count(verdict_.sources.worst, j, &LineErrors::Line::index) == 0;
+    });
+    trials_.push_back({earlier, std::ssize(earlier)});
+    trials_.push_back({verdict_.sources.flawed, kFewLines, true});
     // A bad cell can make its column the worst without making it fail.
     if (task_.coverage.every_entry()) add_trials(verdict_.sources, 0, kPassedSuspects);
     if (!task_.coverage.every_entry()) follow(std::move(near_flaws));
-    for (const auto &[columns, enough] : trials_) {
-      // Like errors can cancel in a group, so each is tried alone.
-      for (Index i = 0, passed = 0, failed = 0;
-           i < std::ssize(columns) && passed < enough && failed < kFewFlaws; ++i) {
-        ++(try_alone(columns[i]) ? passed : failed);
-      }
-    }
+    for (const Trials &trials : trials_) try_in_turn(trials);
     if (task_.coverage.every_entry()) return;
     // Kernels are hardest at the landmarks. Neighbours, whose errors are alike, are kept apart.
     Indices likely = landmarks(task_.problem.sources());
     unite(likely, verdict_.sources.worst_above(0, kColumnsInGroup - 1));
     std::erase_if(likely, [&](Index j) { return tried_.contains(j); });
     try_in_groups(likely, ceil_div(std::ssize(likely), kColumnsInGroup));
+  }
+
+  // Like errors can cancel in a group, so each is tried alone.
+  void try_in_turn(const Trials &trials) {
+    const Cost cost = method_.cost();
+    const auto height = static_cast<double>(task_.problem.targets().size());
+    const bool dear = cost.time > task_.total({0, direct_time(task_.problem, height)});
+    Index passed = 0;
+    Index failed = 0;
+    for (const Index column : trials.columns) {
+      if (passed >= trials.enough || failed >= kFewLines) return;
+      // Where an apply calls back anyway, it can cost less to sum a column than to try it.
+      if (trials.looked_bad && dear && passed + failed >= kPassedSuspects &&
+          (cost.calls_kernel || fails()) && !tried_.contains(column)) {
+        unite(verdict_.bad_lines.sources, std::span(&column, 1));
+        ++passed;
+      } else {
+        ++(try_alone(column) ? passed : failed);
+      }
+    }
+  }
+
+  // The worst column gives the flaw's height, and the worst row in that column its width.
+  bool fails_at_a_small_flaw() {
+    if (task_.order > 0 || !fails() || verdict_.sources.flawed.empty()) return false;
+    const Problem &problem = task_.problem;
+    const Probe column = probe_of(Direction::forward, verdict_.sources.worst_above(0, 1));
+    const Indices worst_row = LineErrors::of(task_, column, norm_).worst_above(0, 1);
+    if (worst_row.empty()) return false;
+    const double entries =
+        breadth(task_, column) * breadth(task_, probe_of(Direction::adjoint, worst_row));
+    return entries * std::max(task_.coverage.share, judge_.line_entries() / problem.pairs()) <
+           kSureMeetings;
   }
 
   // A sample may meet only the edge of a flaw. A column through it shows the rows that it spoils,
@@ -236,7 +291,7 @@ class Judge::Hearing {
     // A bad entry is lost in a long column's norm, but not in its user's image.
     const double least = std::pow(std::max(kBadEntry, kGrossError * tolerance_), 2);
     Indices rows;
-    for (Index i = 0; i < entries.errors.size() && std::ssize(rows) <= kFewFlaws; ++i) {
+    for (Index i = 0; i < entries.errors.size() && std::ssize(rows) <= kFewLines; ++i) {
       const double size = entries.norms.size() > 0 ? std::max(entries.norms[i], typical) : 1;
       if (entries.errors[i] > least * size)
         rows.push_back(task_.problem.own_outputs(Direction::forward).first + i);
@@ -244,7 +299,7 @@ class Judge::Hearing {
     rows = task_.problem.processes().joined(std::move(rows));
     // A bad delay spoils all columns of its trace, and only one row.
     const std::optional<FrequencyAxis> &axis = task_.coverage.frequencies;
-    if (axis && axis->direction == Direction::forward && std::ssize(rows) <= kFewFlaws) {
+    if (axis && axis->direction == Direction::forward && std::ssize(rows) <= kFewLines) {
       verdict_.targets.add({{}, rows, rows, {}});
     } else if (!rows.empty()) {
       unite(verdict_.bad_lines.sources, std::span(&column, 1));
@@ -266,12 +321,6 @@ class Judge::Hearing {
                             : text("measured on ", seen, ", for the given order");
   }
 
-  // Columns to try alone, in turn, and how many of them must pass to clear the rest.
-  struct Trials {
-    Indices columns;
-    Index enough;
-  };
-
   Judge &judge_;
   const Task &task_;
   const Method &method_;
@@ -287,13 +336,17 @@ class Judge::Hearing {
 
 Verdict Judge::check(const Outcome &built, double planning) {
   const TimedStep timed("check");
-  if (task_.widen_coverage(planning)) {
+  const auto widen_coverage = [&] {
+    if (!task_.widen_coverage(planning)) return;
     reading_.reset();
     failed_samples_.clear();
-  }
+  };
+  widen_coverage();
   task_.problem.processes().require_same_plan(built.method->describe());
   Verdict verdict = built.measurement ? Verdict{*built.measurement}
                                       : Hearing(*this, *built.method).run(built.suspects);
+  // A small flaw may have raised the effort, and the next check's price must show that.
+  widen_coverage();
   // With an order, the error is whatever that gives.
   if (task_.order > 0) return {verdict.measurement};
   verdict.excess = std::max(verdict.measurement.error / kAllowedWhole,
@@ -306,11 +359,21 @@ Index Judge::line_count() const {
   return kLines << std::min(std::ssize(failed_samples_) / 2, kMostDoublings);
 }
 
-// On a large matrix the random lines alone are the sample that a formula needs.
+double Judge::line_entries() const {
+  return kLines *
+         static_cast<double>(task_.problem.targets().size() + task_.problem.sources().size());
+}
+
+// On a large matrix the random lines alone have as many entries as a formula needs.
 bool Judge::reads() const {
-  const auto points =
-      static_cast<double>(task_.problem.targets().size() + task_.problem.sources().size());
-  return task_.coverage.share >= 1 || task_.coverage.values(task_.problem) > kLines * points;
+  return task_.coverage.share >= 1 || task_.coverage.values(task_.problem) > line_entries();
+}
+
+// A reading that meets each column in as many rows as the mesh would is a finer mesh itself.
+bool Judge::needs_mesh() const {
+  const auto height = static_cast<double>(task_.problem.targets().size());
+  const auto side = static_cast<double>(mesh_side(task_.problem));
+  return task_.order == 0 && !(reads() && task_.coverage.share * height >= std::min(side, height));
 }
 
 double Judge::bytes() const {
@@ -320,11 +383,12 @@ double Judge::bytes() const {
 
 double Judge::time(double apply) const {
   const Problem &problem = task_.problem;
-  const auto points = static_cast<double>(problem.targets().size() + problem.sources().size());
   // The suspects add a quarter to the lines, and sparse inputs skip part of an apply.
   double time =
-      (exact_sums_time(problem, 1.3 * kLines * points, 1) + 2.5 * apply) *
+      (exact_sums_time(problem, 1.3 * line_entries(), 1) + 2.5 * apply) *
       (task_.coverage.every_entry() ? 0.5 : 1 + static_cast<double>(failed_samples_.size()));
+  if (needs_mesh())
+    time += exact_sums_time(problem, std::pow(mesh_side(problem), 2), 1) + 0.75 * apply;
   if (!reads()) return time;
   const Sample sample = reading(task_, apply, kUnlimited);
   if (bytes() == 0) time += exact_sums_time(problem, reading_entries(task_), sample.combinations);

@@ -18,7 +18,8 @@ struct Verdict {
   LineErrors targets{};
   LineErrors sources{};
   // Lines with entries that are far wrong. The rule can be met in spite of them, but a wrong entry
-  // is a wrong pixel, so the method is accepted only with these summed directly.
+  // is a wrong pixel, so the method is accepted only with these summed directly. So are suspects
+  // that would cost more to try.
   Lines bad_lines{};
 
   bool passed() const { return excess <= 1; }
@@ -40,19 +41,22 @@ class Judge {
   double time(double apply) const;
   // What it keeps for later methods.
   double bytes() const;
+  // The coverage's, which grows with each small flaw that it finds.
+  double effort() const { return task_.coverage.effort; }
 
  private:
   class Hearing;
 
   bool reads() const;
+  bool needs_mesh() const;
+  double line_entries() const;  // in the first method's random lines
   Index line_count() const;
 
   Task task_;
   Random random_{1};
   std::optional<Sample> reading_;
-  std::vector<Sample>
-      failed_samples_;  // the random lines of the earlier methods, all of which failed
-  Lines suspects_;      // where those methods were worst
+  std::vector<Sample> failed_samples_;  // the random lines of the earlier methods
+  Lines suspects_;                      // where those methods were worst
 };
 
 }  // namespace mbfio

@@ -16,7 +16,7 @@ constexpr double kErrorLeft = 0.6;  // of the whole, once the worst lines are su
 Indices lines_that_hold_the_error(const Task &task, const Probe &probe, double whole_norm) {
   const Problem &problem = task.problem;
   const double allowed = std::pow(kErrorLeft * task.request.tolerance, 2) * whole_norm;
-  if (!(probe.error > allowed && allowed > 0)) return {};
+  if (!(probe.error > allowed && allowed > 0) || probe.weight > 1) return {};
   constexpr int kBins = 64;
   const double even = allowed / static_cast<double>(problem.outputs(probe.direction).size());
   const auto bin = [&](double error) { return std::clamp(std::ilogb(error / even), 0, kBins - 1); };
@@ -54,6 +54,12 @@ double relative_error(double error, double norm) {
   return norm > 0 && std::isfinite(error) ? std::sqrt(error / norm) : kUnlimited;
 }
 
+double breadth(const Task &task, const Probe &probe) {
+  double squares = 0;
+  for (const double error : probe.errors) squares += std::pow(error / probe.error, 2);
+  return 1 / task.problem.processes().total(squares);
+}
+
 double typical_square(const Task &task, double whole_norm) {
   if (!task.problem.has_amplitude()) return 1;
   return std::min(whole_norm / task.problem.pairs(),
@@ -63,7 +69,7 @@ double typical_square(const Task &task, double whole_norm) {
 LineErrors LineErrors::of(const Task &task, const Probe &probe, double whole_norm) {
   const Problem &problem = task.problem;
   const auto length = static_cast<double>(problem.inputs(probe.direction).size());
-  const double typical = length * typical_square(task, whole_norm);
+  const double typical = probe.weight * length * typical_square(task, whole_norm);
   const double unit = std::pow(task.request.tolerance, 2);
   const Index first = problem.own_outputs(probe.direction).first;
   LineErrors found;

@@ -33,6 +33,12 @@ struct LineErrors {
 inline constexpr double kFlawError = 12;
 inline constexpr double kGrossError = 50;
 
+// So many lines are a local matter, and not the tail of an error that is spread out.
+inline constexpr Index kFewLines = 32;
+
+// Over how many outputs a probe's error is spread, if it were even among them.
+double breadth(const Task &task, const Probe &probe);
+
 // The square of a typical entry, in a probe's units.
 double typical_square(const Task &task, double whole_norm);
 

@@ -21,11 +21,13 @@ constexpr double kMostFallbackPairs = 1e12;
 // The only list of solvers. Those whose forecasts cost least come first.
 class AllSolvers final : public Planner {
  public:
+  explicit AllSolvers(double memory_limit) : memory_limit_(memory_limit) {}
+
   Proposals forecast(const Task &task) const override {
     return first_proposals(task, solvers_for(task));
   }
   Found solve(const Task &task, Proposals proposals) const override {
-    return search(task, solvers_for(task), std::move(proposals));
+    return search(task, solvers_for(task), std::move(proposals), memory_limit_);
   }
 
  private:
@@ -33,6 +35,7 @@ class AllSolvers final : public Planner {
     return task.problem.record() != nullptr ? Solvers(for_traces_) : Solvers(for_matrices_);
   }
 
+  double memory_limit_;
   OtherCoordinates in_any_coordinates_{adaptive_solver()};
   SeparateAmplitude with_any_amplitude_{in_any_coordinates_};
   Swap butterflies_{with_any_amplitude_};
@@ -105,8 +108,7 @@ std::string evidence(const Task &task, const Options &options, const Found &foun
   if (!large_table || task.problem.record() != nullptr) return out;
   return out +
          ". A kernel by index is slow to read; if it only looks up data of single points, give "
-         "these "
-         "as their coordinates, or use MBFIO_CHECK_SAMPLE";
+         "these as their coordinates, or use MBFIO_CHECK_SAMPLE";
 }
 
 }  // namespace
@@ -116,7 +118,7 @@ Choice choose_method(const Problem &unmetered, const Options &options, Team &tea
   team.count_work_on(meter);
   const WorkMeter::Scope fitting(*meter, kUnlimited, kFittingWeight);
   require_sound_phasors(unmetered.isa());
-  const AllSolvers planner;
+  const AllSolvers planner(options.memory_limit);
   const Task task = task_for(unmetered.metered_by(meter), options, planner, team);
   const Found found = planner.solve(task, {});
   const bool direct = found.method && !task.forced && found.method->id() == MBFIO_METHOD_DIRECT;

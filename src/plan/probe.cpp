@@ -20,6 +20,8 @@ constexpr Index kSumsAtOnce = 1 << 13;
 // Callbacks and our loops are slow on what is left over from whole vectors of this length.
 constexpr Index kPadding = 8;
 
+bool probes_in_float(const Task &task) { return task.in_float && task.order == 0; }
+
 // One group of a sample, on this process.
 class Group {
  public:
@@ -46,9 +48,14 @@ class Group {
 
   // The outputs at which it is compared, and the place of each among this process's.
   Index outputs() const {
+    if (!sample_.meets_all_outputs()) return own_.size() / sample_.stride;
     return ceil_div(std::max<Index>(own_.size() - first_, 0), sample_.stride);
   }
-  Index place(Index output) const { return first_ + output * sample_.stride; }
+  Index place(Index output) const {
+    return output * sample_.stride + (sample_.meets_all_outputs()
+                                          ? first_
+                                          : Random(sample_.seed + output).below(sample_.stride));
+  }
   // Where the sums at a block of outputs are kept.
   Index kept_at(Range block) const { return kept_at_ + block.first * sample_.combinations; }
 
@@ -73,7 +80,7 @@ class Group {
   // Fills sums[combination][output].
   void exact_sums(Range block, Complex *sums) const {
     // Where float serves the method, its rounding is within a hundredth of the tolerance.
-    task_.in_float &&task_.order == 0 ? sum<float>(block, sums) : sum<double>(block, sums);
+    probes_in_float(task_) ? sum<float>(block, sums) : sum<double>(block, sums);
     const auto entries = static_cast<double>(std::ssize(inputs_) * block.size());
     task_.team->spend(
         entries * (kPhasorCost + static_cast<double>(sample_.combinations - 1) * kCombinationCost));
@@ -183,14 +190,15 @@ Probe probe_in(const Task &task, const Method *method, const Sample &sample, dou
   result.error =
       task.problem.processes().total(std::reduce(result.errors.begin(), result.errors.end()));
   result.norm = task.problem.processes().total(result.norm);
+  result.weight = std::max(1.0, 1 / groups_met);
   return result;
 }
 
 }  // namespace
 
 Probe probe(const Task &task, const Method *method, const Sample &sample, double spare_bytes) {
-  return task.in_float && task.order == 0 ? probe_in<float>(task, method, sample, spare_bytes)
-                                          : probe_in<double>(task, method, sample, spare_bytes);
+  return probes_in_float(task) ? probe_in<float>(task, method, sample, spare_bytes)
+                               : probe_in<double>(task, method, sample, spare_bytes);
 }
 
 double exact_sums_bytes(const Problem &problem, const Sample &sample) {

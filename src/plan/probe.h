@@ -18,7 +18,8 @@ struct Draw {
 };
 
 // The entries that a probe compares. The inputs come in groups, each of which goes through the
-// method alone. Group g is compared at every `stride`-th output from g % stride on.
+// method alone. Group g is compared at every `stride`-th output from g % stride on. If the groups
+// are too few to meet all outputs, each meets a random one in every run of `stride`.
 struct Sample {
   Direction direction;
   std::function<Draw(Index group)> inputs;
@@ -28,8 +29,9 @@ struct Sample {
   std::uint64_t seed = 0;
   Buffer<Complex> exact_sums{};  // if they are kept for later methods
 
-  // How many independent sums each output gets.
-  Index sums_per_output() const { return groups / stride * combinations; }
+  bool meets_all_outputs() const { return groups >= stride; }
+  // How many independent sums an output gets, if any.
+  Index sums_per_output() const { return ceil_div(groups, stride) * combinations; }
 };
 
 // For each of this process's outputs, squared sizes in units of the largest amplitude. If the
@@ -41,6 +43,7 @@ struct Probe {
   Buffer<double> norms{};  // empty without an amplitude, when all are alike
   double error = 0;        // their sums over all outputs and processes
   double norm = 0;
+  double weight = 1;  // each output that was met counts for so many
 };
 
 // Without a method it gives the norms alone. `spare_bytes` bounds the vectors that go through the

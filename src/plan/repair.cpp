@@ -1,23 +1,23 @@
 #include "plan/repair.h"
 
 #include <algorithm>
-#include <optional>
 
 #include "methods/wrappers/blocks.h"
 
 namespace mbfio {
 namespace {
 
+// Up to this excess a miss is near: the tail of many lines, which a better fit cures most cheaply.
+constexpr double kNearMiss = 4;
 constexpr int kMostFits = 4;
 constexpr int kMostMendings = 3;
 constexpr double kMostDirectShare = 0.25;  // more would be the direct sum under another name
 constexpr double kRefitApply = 1.15;       // times the failed fit's, for the lower tolerance
 constexpr double kRefitPlanning = 2.5;     // for the larger samples
 constexpr Index kHardPoints = 12;
-constexpr std::size_t kFewLines = 32;
 
 bool are_few(const Lines &lines) {
-  return lines.targets.size() + lines.sources.size() <= kFewLines;
+  return std::ssize(lines.targets) + std::ssize(lines.sources) <= kFewLines;
 }
 
 // A gross error that one refit has not halved comes from features that no sample will cover.
@@ -27,43 +27,47 @@ bool refit_may_help(const Candidate &failed, double excess) {
 }
 
 // A large error of the whole that outlasts one mending is spread out, unless a few lines hold it.
-// Going on would only hide it from a sample.
+// Going on would only hide it from a sample. So would mending a near miss that a refit may cure.
 bool mending_may_help(const Task &task, const Candidate &failed, const Verdict &verdict,
                       const Lines &lines, bool refitted) {
+  if (verdict.passed()) return true;
   if (failed.mendings > 0) {
     return failed.mendings < kMostMendings &&
            (are_few(lines) || verdict.measurement.error <= kNearMiss * task.request.tolerance);
   }
   return !refitted || verdict.excess >= kNearMiss || !verdict.targets.grossly_flawed.empty() ||
-         !verdict.sources.grossly_flawed.empty();
+         !verdict.sources.grossly_flawed.empty() || (task.coverage.every_entry() && are_few(lines));
+}
+
+double pairs_in(const Task &task, const Lines &lines) {
+  return outlier_pairs(task.problem, lines.targets, lines.sources);
 }
 
 // The rows that hold the error or else the columns, whichever have fewer entries.
-std::optional<Lines> lines_to_mend(const Task &task, const Verdict &verdict) {
+Lines lines_to_mend(const Task &task, const Verdict &verdict) {
+  if (verdict.passed()) return verdict.bad_lines;
   const auto all_of = [](LineErrors lines) {
     unite(lines.flawed, lines.holding_the_error);
     return lines.flawed;
   };
+  Lines both{all_of(verdict.targets), all_of(verdict.sources)};
+  unite(both.sources, verdict.bad_lines.sources);
   // A sample may show only part of a small flaw along either side.
-  const Lines both{all_of(verdict.targets), all_of(verdict.sources)};
-  const bool sampled = !task.coverage.every_entry();
+  if (!task.coverage.every_entry() && are_few(both)) return both;
   std::vector<Lines> choices;
   if (!verdict.targets.holding_the_error.empty()) choices.push_back({both.targets, {}});
   if (!verdict.sources.holding_the_error.empty()) choices.push_back({{}, both.sources});
-  if (choices.empty()) choices.push_back({verdict.bad_lines.targets, verdict.sources.flawed});
-  const auto pairs = [&](const Lines &lines) {
-    return outlier_pairs(task.problem, lines.targets, lines.sources);
-  };
-  Lines best = sampled && are_few(both) ? both : std::ranges::min(choices, {}, pairs);
-  if (pairs(best) == 0 || pairs(best) > kMostDirectShare * task.problem.pairs())
-    return std::nullopt;
-  return best;
+  if (choices.empty()) return {verdict.bad_lines.targets, both.sources};
+  return std::ranges::min(choices, {}, [&](const Lines &lines) { return pairs_in(task, lines); });
 }
 
-Candidate mended(const Task &task, Candidate candidate, const Lines &lines) {
+Candidate mended(const Task &task, Candidate candidate, const Verdict &verdict,
+                 const Lines &lines) {
   MethodPtr &method = candidate.built.method;
   method = with_direct_outliers(task.problem, method, lines.targets, lines.sources, task.request);
   candidate.recipe.forecast.apply = method->cost().time;
+  candidate.recipe.measured = verdict.passed();
+  if (verdict.passed()) candidate.built.measurement = verdict.measurement;
   ++candidate.mendings;
   return candidate;
 }
@@ -92,9 +96,12 @@ std::vector<Candidate> repairs(const Task &task, const Candidate &failed, const 
   if (failed.built.measurement) return {};
   std::vector<Candidate> next;
   if (refit_may_help(failed, verdict.excess)) next.push_back(refit(failed, verdict));
-  const std::optional<Lines> lines = lines_to_mend(task, verdict);
-  if (lines && mending_may_help(task, failed, verdict, *lines, !next.empty()))
-    next.push_back(mended(task, failed, *lines));
+  const Lines lines = lines_to_mend(task, verdict);
+  const double share = pairs_in(task, lines) / task.problem.pairs();
+  if (share > 0 && share <= kMostDirectShare &&
+      mending_may_help(task, failed, verdict, lines, !next.empty())) {
+    next.push_back(mended(task, failed, verdict, lines));
+  }
   return next;
 }
 

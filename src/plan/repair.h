@@ -1,6 +1,6 @@
 #pragma once
 
-// From a failed check to the next candidates.
+// From a check that has found fault to the next candidates.
 
 #include <vector>
 
@@ -8,9 +8,6 @@
 #include "plan/judge.h"
 
 namespace mbfio {
-
-// Up to this excess a miss is near: the tail of many lines, which a better fit cures most cheaply.
-inline constexpr double kNearMiss = 4;
 
 // A recipe on its way through a search, before or after it is built.
 struct Candidate {
@@ -23,7 +20,8 @@ struct Candidate {
   int mendings = 0;                   // how often lines of it have gone to the direct sum
 };
 
-// At most two: the same method with its worst lines summed directly, and a refit.
+// At most two: the same method with its worst lines summed directly, and a refit. A method that has
+// passed, but for some bad lines, keeps its measurement and needs no other check.
 std::vector<Candidate> repairs(const Task &task, const Candidate &failed, const Verdict &verdict);
 
 }  // namespace mbfio

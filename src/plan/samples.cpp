@@ -18,6 +18,7 @@ constexpr Index kSumsOfSample = 4;
 // A wrong delay is a whole number of periods at some frequencies, but hardly ever at two drawn
 // ones.
 constexpr Index kFrequenciesOfTrace = 2;
+constexpr double kMeshEntriesOfPoint = 8;  // a third of what the random lines have
 
 Index hashed(Index key, Index below) { return Random(key).below(below); }
 
@@ -105,6 +106,27 @@ Sample reading(const Task &task, double apply, double spare_bytes) {
                                                     (static_cast<double>(taken) * each)));
     return draw;
   };
+  return sample;
+}
+
+Index mesh_side(const Problem &problem) {
+  const auto points = static_cast<double>(problem.targets().size() + problem.sources().size());
+  return std::llround(std::sqrt(kMeshEntriesOfPoint * points));
+}
+
+Sample mesh(const Task &task, Random &random) {
+  const Index side = mesh_side(task.problem);
+  const Index height = task.problem.targets().size();
+  const Index stride = ceil_div(task.problem.sources().size(), side);
+  Draw draw;
+  for (Index run = 0, runs = std::min(side, height); run < runs; ++run) {
+    const Range rows = share(height, run, runs);
+    draw.points.push_back(rows.first + random.below(rows.size()));
+  }
+  draw.sizes.assign(draw.points.size(), std::sqrt(static_cast<double>(height * stride) /
+                                                  static_cast<double>(draw.points.size())));
+  Sample sample = one_group(task, Direction::adjoint, std::move(draw), random);
+  sample.stride = stride;
   return sample;
 }
 

@@ -8,10 +8,15 @@
 namespace mbfio {
 
 // The reading: the entries that a task's coverage asks for, spread evenly. An apply of the method
-// to be judged takes `apply`. A cheap one allows more groups, and so a finer mesh and shorter sums,
-// in which one bad entry stands out more.
+// to be judged takes `apply`. A cheap one allows more groups, and so a finer spread and shorter
+// sums, in which one bad entry stands out more.
 Sample reading(const Task &task, double apply, double spare_bytes);
 double reading_entries(const Task &task);
+
+// The mesh: where some evenly spread rows cross about as many columns. Whole lines meet few points
+// of their own side, so they can all pass by a flaw that takes a few percent of each side.
+Sample mesh(const Task &task, Random &random);
+Index mesh_side(const Problem &problem);
 
 // About `count` whole lines: columns if the direction is forward, and else rows. Half of them are
 // drawn where `guide`, a probe in the other direction, has its errors and its norms.

@@ -2,11 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <utility>
 
 #include "methods/direct.h"
 #include "methods/names.h"
-#include "methods/wrappers/blocks.h"
 #include "plan/repair.h"
 #include "problem/record.h"
 #include "support/linalg.h"
@@ -15,27 +15,32 @@
 namespace mbfio {
 namespace {
 
-// A method that exists is preferred to a slightly better forecast.
-constexpr double kBuiltBonus = 0.8;
+// A method that exists is preferred to a slightly better forecast. But no caution keeps the search
+// from a fit that promises to save kGoodOdds times what it costs.
+constexpr double kUnbuiltMargin = 1.25;
+constexpr double kGoodOdds = 10;
 // Fitted recipes are forecast from the same samples. So what made one worse than its forecast, such
 // as a high rank, is expected of the others, to this power.
 constexpr double kSharedSurprise = 0.65;
 constexpr double kMostSurprise = 10;
 constexpr double kFailureSurprise = 3;  // a recipe that fails counts as this much slower
-// A forced method has no rival to be measured against. Its patience, for one apply, is a second
-// plus 30 direct sums. Its first fit may take ten times that and its own forecast, and all planning
-// may take the patience plus five times that fit.
+// A forced method has no rival to be measured against. Its patience is a second plus 30 direct
+// sums.
 constexpr double kForcedTime = 1e9;
 constexpr double kForcedSums = 30;
-constexpr double kForcedFirstFit = 10;
-constexpr double kForcedFits = 5;
-// After that, only a near miss earns it a fit whose apply would take more direct sums than this.
-constexpr double kHopelessSums = 3;
+constexpr double kForcedPlanning = 10;  // times the patience and the fit's own planning
+
+// What a step for one candidate may cost.
+struct Budget {
+  double apply;
+  double planning;  // that is left
+};
 
 class Search {
  public:
-  Search(const Task &task, Solvers solvers, Proposals proposals)
+  Search(const Task &task, Solvers solvers, Proposals proposals, double users_memory_limit)
       : task_(task),
+        users_memory_limit_(users_memory_limit),
         solvers_(solvers),
         answered_(std::move(proposals.answered)),
         meter_(task.team->meter()),
@@ -59,13 +64,9 @@ class Search {
     while (const std::optional<std::size_t> at = next()) {
       Candidate candidate = std::move(queue_[*at]);
       queue_.erase(queue_.begin() + static_cast<std::ptrdiff_t>(*at));
-      // A correction that fails must not cost the other recipes their first chance.
-      const bool counts = !candidate.recipe.corrects_forecasts;
-      const std::size_t failures = found_.failures.size();
       step(std::move(candidate));
       if (found_.method) break;
       agree_on_time();
-      if (!first_failure_ && counts && found_.failures.size() > failures) first_failure_ = spent();
       // A recipe that looked cheap may have kept other solvers from a forecast.
       ask_solvers();
     }
@@ -86,13 +87,14 @@ class Search {
 
   // The cheapest candidate that is worth a step. The others stay, in case their rivals fail.
   std::optional<std::size_t> next() const {
-    const auto rank = [this](const Candidate &c) {
-      if (c.recipe.corrects_forecasts && !c.built.method) return 0.0;
-      return total(c) * (c.built.method ? kBuiltBonus : 1);
-    };
+    const double sure_total = best_total(true);
     std::optional<std::size_t> best;
+    double least = kUnlimited;
     for (std::size_t at = 0; at < queue_.size(); ++at) {
-      if (worth_a_step(queue_[at]) && (!best || rank(queue_[at]) < rank(queue_[*best]))) best = at;
+      const double own = rank(queue_[at]);
+      if ((best && own >= least) || !worth_a_step(queue_[at], sure_total)) continue;
+      best = at;
+      least = own;
     }
     return best;
   }
@@ -113,6 +115,17 @@ class Search {
 
   double total(const Candidate &candidate) const {
     return task_.total({time_left(candidate), candidate.doubt * candidate.recipe.forecast.apply});
+  }
+
+  // Its total, with a margin if it is only a forecast.
+  double rank(const Candidate &candidate) const {
+    if (candidate.built.method) return total(candidate);
+    if (candidate.recipe.corrects_forecasts) return 0;
+    const Forecast &forecast = candidate.recipe.forecast;
+    const double cautious = kUnbuiltMargin * total(candidate);
+    if (!is_bet(candidate)) return cautious;
+    const double hoped = task_.total({time_left(candidate), forecast.apply});
+    return std::min(cautious, hoped + kGoodOdds * forecast.planning);
   }
 
   // With `sure`, among the candidates that need no fit, and so hardly ever fail. An outer search
@@ -152,55 +165,55 @@ class Search {
 
   double spent() const { return meter_.spent() - start_; }
 
-  double apply_limit() const {
-    if (!task_.forced) return best_total(true) / task_.request.applies;
-    return kForcedTime + kForcedSums * direct_time(task_.problem, task_.problem.pairs());
-  }
-
-  // A fit is a bet, so the search stakes only about half of what the fit could save. The rest is
-  // room for the model's errors, except that a first result is worth a closer race.
-  double planning_limit(const Candidate &candidate) const {
+  // `sure_total` is best_total(true). A fit is a bet against that, so the search stakes only about
+  // half of what the fit could save. The rest is room for the model's errors, except that a first
+  // result is worth a closer race. A forced method's stake shrinks with each failure.
+  Budget budget(const Candidate &candidate, double sure_total) const {
+    const Forecast &forecast = candidate.recipe.forecast;
     if (task_.forced) {
-      const Forecast &forecast = candidate.recipe.forecast;
-      if (!first_failure_) return kForcedFirstFit * (apply_limit() + forecast.planning);
-      const bool hopeless =
-          forecast.apply > kHopelessSums * direct_time(task_.problem, task_.problem.pairs()) &&
-          candidate.former_excess > kNearMiss;
-      return hopeless ? 0 : apply_limit() + kForcedFits * *first_failure_ - spent();
+      const double patience =
+          kForcedTime + kForcedSums * direct_time(task_.problem, task_.problem.pairs());
+      const double stake = kForcedPlanning * (patience + forecast.planning + candidate.build_time);
+      return {patience, stake / static_cast<double>(1 + found_.failures.size()) - spent()};
     }
     const double applies = task_.request.applies;
-    const double saving =
-        best_total(true) - applies * candidate.doubt * candidate.recipe.forecast.apply;
-    return std::min((0.5 + 0.4 / applies) * saving, task_.request.planning_limit) - spent();
+    const double saving = sure_total - applies * candidate.doubt * forecast.apply;
+    return {sure_total / applies,
+            std::min((0.5 + 0.4 / applies) * saving, task_.request.planning_limit) - spent()};
   }
 
-  bool is_bet(const Candidate &candidate) const {
+  static bool is_bet(const Candidate &candidate) {
     return candidate.recipe.fitted && !candidate.built.method;
   }
 
-  bool worth_a_step(const Candidate &candidate) const {
-    if (is_bet(candidate) && (task_.forced || candidate.recipe.forecast.known())) {
-      return time_left(candidate) < planning_limit(candidate);
-    }
+  // The check of a method that has rivals is bounded by their totals instead.
+  bool is_budgeted(const Candidate &candidate) const {
+    return is_bet(candidate) ||
+           (task_.forced && candidate.recipe.fitted && !candidate.recipe.measured);
+  }
+
+  bool worth_a_step(const Candidate &candidate, double sure_total) const {
+    if (is_budgeted(candidate) && (task_.forced || candidate.recipe.forecast.known()))
+      return time_left(candidate) < budget(candidate, sure_total).planning;
     return task_.forced || total(candidate) < task_.total({0, task_.request.time_limit});
   }
 
   // ---- Steps ----
 
   void step(Candidate candidate) {
-    report_progress(candidate);
+    const Budget allowed = budget(candidate, best_total(true));
+    report_progress(candidate, allowed);
     // Processes do unequal work, so one of several must not stop in the middle of a step.
     const bool alone = task_.problem.processes().alone();
     const bool checking = candidate.built.method != nullptr;
-    const bool bet = is_bet(candidate);
     const WorkMeter::Scope scope(
-        meter_, bet && alone ? meter_.spent() + planning_limit(candidate) : kUnlimited,
-        bet ? kFittingWeight : 1);
+        meter_, is_budgeted(candidate) && alone ? meter_.spent() + allowed.planning : kUnlimited,
+        is_bet(candidate) ? kFittingWeight : 1);
     const Recipe recipe = candidate.recipe;
     try {
-      checking ? check(candidate) : build(std::move(candidate));
+      checking ? check(candidate) : build(std::move(candidate), allowed);
     } catch (const WorkMeter::Exhausted &) {
-      fail_with(recipe, "fitting it would take too long");
+      fail_with(recipe, text(checking ? "checking" : "fitting", " it would take too long"));
     } catch (const linalg::Breakdown &error) {
       fail_with(recipe, text("a factorisation broke down (", error.what(), ")"));
     } catch (const NotFiniteBetweenPoints &error) {
@@ -212,18 +225,20 @@ class Search {
       if (error.status() != MBFIO_ERROR_MEMORY) throw;
       // A lack of memory says nothing about the other forecasts.
       found_.failures.emplace_back("the memory limit is too low");
-      found_.error = error;
+      const auto *shortage = dynamic_cast<const MemoryShortage *>(&error);
+      found_.error = shortage != nullptr ? shortage->under(users_memory_limit_) : error;
     }
   }
 
-  void build(Candidate candidate) {
+  void build(Candidate candidate, Budget allowed) {
     Forecast &forecast = candidate.recipe.forecast;
     require_memory(other_bytes() + forecast.bytes, task_.request.memory_limit,
                    "the cheapest method");
     Task attempt = task_;
     Request &request = attempt.request = candidate.request;
-    request.time_limit = apply_limit();
-    if (candidate.recipe.fitted) request.planning_limit = planning_limit(candidate);
+    request.time_limit = allowed.apply;
+    if (candidate.recipe.fitted) request.planning_limit = allowed.planning;
+    attempt.coverage.effort = judge_.effort();
     request.memory_limit -= judge_.bytes();
     for (const Candidate &rival : queue_) {
       if (rival.built.method) request.memory_limit -= rival.built.method->cost().plan_bytes;
@@ -244,25 +259,23 @@ class Search {
 
   void check(const Candidate &candidate) {
     const Verdict verdict = judge_.check(candidate.built, spent());
-    if (verdict.passed()) return accept(candidate, verdict);
-    found_.missed_tolerance = true;
-    found_.failures.push_back(
-        candidate.built.measurement
-            ? text("its error would be ", number_text(verdict.measurement.error, 2))
-            : "the kernel has local features that the fit did not resolve");
-    learn_from(candidate.recipe, std::min(verdict.excess, kFailureSurprise));
-    for (Candidate &next : repairs(task_, candidate, verdict)) queue_.push_back(std::move(next));
-  }
-
-  void accept(const Candidate &candidate, const Verdict &verdict) {
-    const auto &[targets, sources] = verdict.bad_lines;
-    const MethodPtr &method = candidate.built.method;
-    found_.method = require_room(
-        targets.empty() && sources.empty()
-            ? method
-            : with_direct_outliers(task_.problem, method, targets, sources, task_.request));
-    found_.measurement = verdict.measurement;
-    found_.recipe = candidate.recipe.describe();
+    if (verdict.passed() && verdict.bad_lines.targets.empty() &&
+        verdict.bad_lines.sources.empty()) {
+      found_.method = require_room(candidate.built.method);
+      found_.measurement = verdict.measurement;
+      found_.recipe = candidate.recipe.describe();
+      return;
+    }
+    std::vector<Candidate> repaired = repairs(task_, candidate, verdict);
+    if (!verdict.passed() || repaired.empty()) {
+      found_.missed_tolerance = true;
+      found_.failures.push_back(
+          candidate.built.measurement
+              ? text("its error would be ", number_text(verdict.measurement.error, 2))
+              : "the kernel has local features that the fit did not resolve");
+      learn_from(candidate.recipe, std::min(verdict.excess, kFailureSurprise));
+    }
+    std::ranges::move(repaired, std::back_inserter(queue_));
   }
 
   void fail_with(const Recipe &recipe, const std::string &reason) {
@@ -281,18 +294,19 @@ class Search {
   }
 
   // The first attempt usually succeeds. After a failure, the search may last to its limit.
-  void report_progress(const Candidate &candidate) {
+  void report_progress(const Candidate &candidate, Budget allowed) {
     if (task_.depth > 0) return;
     constexpr double kLongestSearch = 6;  // times its work so far
     const double work = time_left(candidate);
     const double now = candidate.built.method ? work : candidate.recipe.forecast.planning;
     const double after = found_.failures.empty() ? 0.4 * (spent() + work)
-                                                 : std::clamp(planning_limit(candidate) - work, 0.0,
+                                                 : std::clamp(allowed.planning - work, 0.0,
                                                               kLongestSearch * (spent() + work));
     task_.team->begin_metered_stage(now / (work + after + 1), now);
   }
 
   const Task &task_;
+  double users_memory_limit_;
   Solvers solvers_;
   std::vector<const Solver *> answered_;
   WorkMeter &meter_;
@@ -300,18 +314,17 @@ class Search {
   Judge judge_;
   std::vector<Candidate> queue_;
   Found found_;
-  double surprise_ = 1;                  // the product of all so far
-  std::optional<double> first_failure_;  // the planning up to it
+  double surprise_ = 1;  // the product of all so far
 };
 
 }  // namespace
 
 Proposals first_proposals(const Task &task, Solvers solvers) {
-  return Search(task, solvers, {}).proposals();
+  return Search(task, solvers, {}, task.request.memory_limit).proposals();
 }
 
-Found search(const Task &task, Solvers solvers, Proposals proposals) {
-  return Search(task, solvers, std::move(proposals)).run();
+Found search(const Task &task, Solvers solvers, Proposals proposals, double users_memory_limit) {
+  return Search(task, solvers, std::move(proposals), users_memory_limit).run();
 }
 
 }  // namespace mbfio

@@ -15,7 +15,7 @@ using Solvers = std::span<const Solver *const>;
 Proposals first_proposals(const Task &task, Solvers solvers);
 
 // Takes the cheapest candidate one step further, again and again, until the judge accepts one or
-// none is left.
-Found search(const Task &task, Solvers solvers, Proposals proposals = {});
+// none is left. A task may have only a part of the user's memory limit, but a refusal quotes all.
+Found search(const Task &task, Solvers solvers, Proposals proposals, double users_memory_limit);
 
 }  // namespace mbfio

@@ -48,7 +48,7 @@ Answer ToSpectra::propose(const Task &task, Standing standing) const {
                 .fitted = standing.best_total < kUnlimited,
                 .measured = true,
                 .learnt = Spectra{spectral, inner, proposals}};
-  recipe.forecast.bytes = own_bytes(task, *spectral);
+  recipe.forecast.bytes = spectral->work_bytes(task.request.threads);
   return Recipes{recipe};
 }
 

@@ -142,6 +142,19 @@ TEST(ReportedError, IsThatOfTheOrderWhateverTheTolerance) {
   EXPECT_NEAR(plan.info(MBFIO_INFO_ERROR) / error, 1, 0.5);
 }
 
+// Seed 160 has a patch that whole lines pass by. The others have a mute, along whose edge a fit
+// leaves single wrong entries, of which a sample shows only some.
+TEST(Misses, PatchesAndEdgesUnderASmallSample) {
+  for (const Index seed : {160, 190, 291}) {
+    const HardCase trial(seed);
+    const int method = seed == 160 ? trial.forced_method() : int{MBFIO_METHOD_AUTO};
+    const Plan plan(trial.op, trial.options(method, 100, 0.002));
+    const Errors errors = trial.measure(EveryEntry(trial.op), plan);
+    EXPECT_TRUE(errors.kept()) << "seed " << seed << ": " << errors << '\n' << plan.describe();
+    EXPECT_NE(plan.method(), MBFIO_METHOD_DIRECT) << "seed " << seed;
+  }
+}
+
 class HardSweep : public testing::TestWithParam<int> {};
 
 // bench/hard_sweep runs many more cases, with more points. Every other one gets a sampled check.

@@ -63,7 +63,7 @@ Operator cloud() {
 }
 
 const Reference kReferences[] = {
-    {"line", [] { return on_frequencies({10000}, skewed_cone()); }, 1e-6, 50, 90},
+    {"line", [] { return on_frequencies({10000}, skewed_cone()); }, 1e-6, 50, 120},
     {"ellipse",
      [] {
        return on_frequencies({100, 100}, ellipse());

@@ -140,6 +140,7 @@ class Limit : public CaseTest {
     if (status != MBFIO_OK) {
       EXPECT_TRUE(refused(status, MBFIO_ERROR_MEMORY)) << "limit " << limit;
       EXPECT_GT(bytes_after("needs "), 0.995 * bytes_after("limit is ")) << mbfio_last_error();
+      EXPECT_NEAR(bytes_after("limit is "), limit, 0.01 * limit) << mbfio_last_error();
     } else if (info(plan, MBFIO_INFO_METHOD) != MBFIO_METHOD_DIRECT) {
       check(mbfio_apply(plan.get(), 2, reals(in), reals(out)));
     }

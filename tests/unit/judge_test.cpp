@@ -57,13 +57,15 @@ class Flawed final : public mbfio::MethodOf<Flawed> {
   std::map<Index, double> flaws_;
 };
 
-// A square matrix with flaws in one row alone. Each is a column's relative error, in tolerances.
+// A square matrix with flaws in some consecutive rows. Each is the relative error that one row
+// gives its column, in tolerances.
 class Spotted final : public mbfio::MethodOf<Spotted> {
  public:
-  Spotted(const mbfio::Problem &problem, Index row, std::map<Index, double> flaws)
+  Spotted(const mbfio::Problem &problem, Index row, std::map<Index, double> flaws, Index rows = 1)
       : exact_(make_direct(problem, {})),
         size_(problem.sources().size()),
         row_(row),
+        rows_(rows),
         flaws_(std::move(flaws)) {}
 
   template <class T>
@@ -74,7 +76,8 @@ class Spotted final : public mbfio::MethodOf<Spotted> {
     for (Index at = 0; at < count * size_; at += size_) {
       for (const auto &[source, size] : flaws_) {
         const auto entry = static_cast<T>(size * kTolerance * std::sqrt(size_));
-        out[at + (forward ? row_ : source)] += entry * in[at + (forward ? source : row_)];
+        for (Index row = row_; row < row_ + rows_; ++row)
+          out[at + (forward ? row : source)] += entry * in[at + (forward ? source : row)];
       }
     }
   }
@@ -87,6 +90,7 @@ class Spotted final : public mbfio::MethodOf<Spotted> {
   mbfio::MethodPtr exact_;
   Index size_;
   Index row_;
+  Index rows_;
   std::map<Index, double> flaws_;
 };
 
@@ -99,14 +103,18 @@ class Columns : public testing::Test {
   }
   mbfio::Verdict check(const mbfio::Method &method, const mbfio::Lines &features = {},
                        bool full = false) {
-    const mbfio::Task task{.problem = problem_,
-                           .request = request(),
-                           .scale = {},
-                           .coverage = {full ? 1.0 : 0.0},
-                           .in_float = true,
-                           .team = &team_};
-    return mbfio::Judge(task).check(
-        {.method = mbfio::MethodPtr(&method, [](auto *) {}), .suspects = features});
+    return mbfio::Judge(task_with({full ? 1.0 : 0.0})).check(built(method, features));
+  }
+  mbfio::Task task_with(const mbfio::Coverage &coverage) {
+    return {.problem = problem_,
+            .request = request(),
+            .scale = {},
+            .coverage = coverage,
+            .in_float = true,
+            .team = &team_};
+  }
+  static mbfio::Outcome built(const mbfio::Method &method, const mbfio::Lines &features = {}) {
+    return {.method = mbfio::MethodPtr(&method, [](auto *) {}), .suspects = features};
   }
   static mbfio::Request request() {
     mbfio::Request request;
@@ -123,7 +131,7 @@ class Columns : public testing::Test {
 TEST_F(Columns, WithSmallErrorsAreClearedInGroups) {
   const Flawed method(problem_, in_all_landmarks(1));
   EXPECT_TRUE(check(method).passed());
-  EXPECT_LE(method.applies, 5);
+  EXPECT_LE(method.applies, 6);
 }
 
 TEST_F(Columns, ThatOnlyFailTogetherPass) {
@@ -155,6 +163,30 @@ TEST_F(Columns, TheWorstNearAFeatureAreFoundFromAnyLineThroughIt) {
     }
   }
   EXPECT_GE(unseen, 10);
+}
+
+// The random lines pass by about a third of these.
+TEST_F(Columns, InASquareOfAFortiethOfEachSideAreAlwaysMet) {
+  constexpr Index kSide = 14;
+  for (Index first = 30; first < 550; first += kSide) {
+    std::map<Index, double> flaws;
+    for (Index k = 0; k < kSide; ++k) flaws[first + k] = 10;
+    EXPECT_FALSE(check(Spotted(problem_, first * 7 % 560, flaws, kSide)).passed()) << first;
+  }
+}
+
+// The same method is judged again, since it stands for a mended one with another flaw left.
+TEST_F(Columns, AreAllReadOnceAFlawHasShownThatASampleWouldMiss) {
+  const auto next_is_read_in_full = [&](const mbfio::Method &method) {
+    mbfio::Judge judge(task_with({.share = 0, .effort = 1}));
+    const double planning = direct_time(problem_, problem_.pairs()) / 5;
+    const mbfio::Verdict first = judge.check(built(method, {{}, {200}}), planning);
+    EXPECT_FALSE(first.passed());
+    EXPECT_FALSE(first.measurement.complete);
+    return judge.check(built(method), planning).measurement.complete;
+  };
+  EXPECT_TRUE(next_is_read_in_full(Spotted(problem_, 100, {{200, 20}})));
+  EXPECT_FALSE(next_is_read_in_full(Flawed(problem_, {{200, 20}})));
 }
 
 TEST_F(Columns, WithLikeErrorsNeverCancelInTheFullCheck) {

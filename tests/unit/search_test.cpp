@@ -22,6 +22,7 @@ using mbfio::Standing;
 using mbfio::Task;
 
 constexpr double kTolerance = 1e-3;
+constexpr double kUsersMemory = 7e6;
 using Log = std::vector<std::string>;
 
 // The exact sum times 1 + error, at a given price.
@@ -102,7 +103,7 @@ class Search : public testing::Test {
     std::vector<const mbfio::Solver *> solvers;
     for (const Script &script : scripts) solvers.push_back(&fakes.emplace_back(script, built_));
     built_.clear();
-    found_ = mbfio::search(task_, solvers);
+    found_ = mbfio::search(task_, solvers, {}, kUsersMemory);
     return found_.recipe;
   }
 
@@ -173,6 +174,14 @@ TEST_F(Search, DoubtsOtherFitsAfterASurprise) {
             "second");
 }
 
+TEST_F(Search, TriesADoubtedFitThatCostsLittleBesideWhatItCouldSave) {
+  task_.request.applies = 1000;
+  EXPECT_EQ(among({kSure,
+                   {.name = "first", .forecast = {1e8, 1e8}, .slowness = 2.5},
+                   {"second", {1e8, 1.5e8}}}),
+            "second");
+}
+
 TEST_F(Search, TellsSolversWhenForecastsHaveFailed) {
   const Script late{.name = "late", .forecast = {0, 1e7}, .waits_for_a_failure = true};
   EXPECT_EQ(among({kSure, {"fit", {0, 1e8}}, late}), "fit");
@@ -184,6 +193,9 @@ TEST_F(Search, DropsARecipeThatCannotFitTheMemoryOnItsForecast) {
   EXPECT_EQ(among({kSure, {"large", {0, 1e7, 2e6}}}), "sure");
   EXPECT_EQ(built_, Log{"sure"});
   EXPECT_EQ(found_.error.value().status(), MBFIO_ERROR_MEMORY);
+  // It lacks one of the task's megabytes, which are a part of the user's seven.
+  const std::string message = found_.error.value().what();
+  EXPECT_NE(message.find("needs 8 MB but the memory limit is 7 MB"), std::string::npos) << message;
 }
 
 TEST_F(Search, HoldsAMethodThatMeasuresItselfToTheSameRule) {
@@ -213,6 +225,18 @@ TEST_F(Search, BuildsAForcedMethodWithoutAForecastWithinTheSameBudget) {
   EXPECT_EQ(found_.failures, Log{"forced refuses"});
   EXPECT_EQ(among({{.name = "forced", .forecast = {1e8, 1e8}, .planning = 5e9}}), "forced");
   EXPECT_EQ(among({{.name = "forced", .forecast = {1e8, 1e8}, .planning = 1e12}}), "");
+}
+
+TEST_F(Search, KeepsTheChecksOfAForcedMethodWithinItsBudget) {
+  task_.forced = true;
+  Script slow{.name = "slow", .forecast = {0, 1e7}, .slowness = 10, .measures_itself = false};
+  EXPECT_EQ(among({slow}), "slow");
+  // The first check fits the budget of 1e10, and shows a near miss that no refit cures in time.
+  slow.slowness = 90;
+  slow.error = 3;
+  const double before = team_.meter().spent();
+  EXPECT_EQ(among({slow}), "");
+  EXPECT_LT(team_.meter().spent() - before, 1.05e10);
 }
 
 TEST_F(Search, EndsWithNothingIfAnOuterSearchHasSomethingCheaper) {

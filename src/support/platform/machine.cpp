@@ -21,10 +21,16 @@ double allowed_memory() {
   return std::min(bytes, cgroup_limits().bytes);
 }
 
+MemoryShortage::MemoryShortage(const std::string &work, double lacks, double limit)
+    : Error(MBFIO_ERROR_MEMORY,
+            text(work, " needs ", bytes_text(limit + lacks), " but the memory limit is ",
+                 bytes_text(limit),
+                 "; use fewer points, or raise it with mbfio_options_set_memory_limit")),
+      work_(work),
+      lacks_(lacks) {}
+
 void require_memory(double needed, double limit, const std::string &what) {
-  if (needed <= limit) return;
-  fail(MBFIO_ERROR_MEMORY, what, " needs ", bytes_text(needed), " but the memory limit is ",
-       bytes_text(limit), "; use fewer points, or raise it with mbfio_options_set_memory_limit");
+  if (!(needed <= limit)) throw MemoryShortage(what, needed - limit, limit);
 }
 
 }  // namespace mbfio
