@@ -32,6 +32,7 @@ end
     @test A' * y ≈ M' * y
     @test transpose(A) * y ≈ transpose(M) * y
     @test transpose(A)' * x ≈ conj(M) * x
+    @test A' * A * x ≈ M' * M * x
     @test y' * A ≈ y' * M
     @test A(reshape(x, 6, 4, 3)) ≈ reshape(M * x, 7, 5, 3)
     @test mul!(fill(NaN + 0im, 35, 3), A, x) ≈ M * x

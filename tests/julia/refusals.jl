@@ -13,6 +13,7 @@ table, line = ones(7, 5, 3), grid(1:3)
 stack_of(delay, traces = line; keywords...) = delay_and_sum(delay, targets, traces; samples = 9, dt = 1, keywords...)
 leg = Leg(table, line)
 
+# The cases are quoted, because as closures they would each be compiled.
 for (expected, code) in [
     "ArgumentError: f[2, 3] is NaN" => :(A(with(NaN, 2, 3))),
     "ArgumentError: x[14] is Inf" => :(A * vec(with(Inf, 2, 3))),
@@ -41,6 +42,8 @@ for (expected, code) in [
     "threads is -1" => :(plan(threads = -1)),
     r"MemoryError: .* raise it with memory_limit" => :(plan(memory_limit = 10)),
     "AccuracyError" => :(Operator(waves, targets, grid(1e9 * (1:2), 1:2); tol = 1e-12)),
+    "there is no keyword tolerance" => :(plan(tolerance = 1e-3)),
+    "MemoryError: " => :(periodic(*, 2^38; memory_limit = 1e9)),
     "shape[2] is 0" => :(periodic(waves, (4, 0))),
     "delay has the size (3, 7, 5)" => :(stack_of(ones(3, 7, 5))),
     "t0 is Metres(1.0)" => :(stack_of(table; t0 = Metres(1))),
@@ -49,6 +52,5 @@ for (expected, code) in [
     "give two legs" => :(stack_of(leg)),
     "but frequencies makes each trace a spectrum" => :(stack_of(table; frequencies = [1])),
 ]
-    # Each case would take longer to compile as a closure than to interpret.
     @test contains(refusal(() -> eval(code)), expected)
 end

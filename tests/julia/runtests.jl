@@ -1,6 +1,6 @@
 # Arguments name the files to run, and the default is all.
 
-using LinearAlgebra, MBFIO, Random, Serialization, Test
+using LinearAlgebra, MBFIO, Random, Test
 
 const ROOT = normpath(@__DIR__, "..", "..")
 const RNG = Xoshiro(1)

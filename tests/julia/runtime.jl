@@ -3,10 +3,11 @@
 const TROUBLE = Ref{Any}(nothing)
 const THREADS_SEEN = Threads.Atomic{UInt64}(0)
 
-# Its trouble is called once for each target.
+# An apply meets the trouble once for each target. Before that it does so up to 24 times on the
+# calling thread, as it compares some values with those at planning.
 function troubled(x, xi)
     Threads.atomic_or!(THREADS_SEEN, UInt64(1) << Threads.threadid())
-    xi == 3 && TROUBLE[] !== nothing && TROUBLE[](x)
+    xi == 1 && TROUBLE[] !== nothing && TROUBLE[](x)
     return x * xi
 end
 
@@ -28,7 +29,7 @@ is_worker() = Threads.threadpool() == :foreign
 "Calls `trouble()` in the first block that a worker gets, for which the calling thread waits."
 function once_on_a_worker(@nospecialize(trouble))
     arrived = Threads.Atomic{Bool}(false)
-    before = Ref(24)  # the calls of the comparison with planning's values
+    before = Ref(24)
     with_trouble(() -> A * x, function (_)
         is_worker() && return Threads.atomic_xchg!(arrived, true) || trouble()
         (before[] -= 1) < 0 && timedwait(() -> arrived[], 60; pollint = 0.001)
@@ -54,7 +55,7 @@ end
 end
 
 @testset "a worker may collect garbage, and wait for the event loop" begin
-    @test once_on_a_worker(() -> (GC.gc(false); sleep(0.3))) ≈ exact
+    @test once_on_a_worker(() -> (GC.gc(false); sleep(0.2))) ≈ exact
 end
 
 @testset "Ctrl-C" begin
@@ -108,22 +109,42 @@ end
     @test scale.value === nothing
 end
 
-@testset "a stored operator is refused" begin
-    stream = IOBuffer()
-    serialize(stream, WAVES)
-    @test contains(refusal(() -> deserialize(seekstart(stream)) * ones(24)), "make it again")
+@testset "plans that go out of use are collected in time" begin
+    live = Ref(0)
+    most = maximum(1:50) do _
+        MBFIO.weigh(MBFIO.Handle(_ -> live[] -= 1), 10^9)
+        zeros(1000)
+        live[] += 1
+    end
+    @test most < 15
 end
 
-@testset "a program may end while a task applies" begin
-    program = """
+@testset "another process" begin
+    folder = mktempdir()
+    write(joinpath(folder, "Stored.jl"), """
+        module Stored
         using MBFIO
+        const A = Operator(*, grid(1:2000), grid(1:2000); method = :direct, threads = 2)
+        const u = A * ones(2000)
+        end
+        """)
+    # The first finalizer runs last, and gives the task the time to meet a plan that was freed.
+    program = """
+        pushfirst!(LOAD_PATH, $(repr(folder)))
+        pushfirst!(DEPOT_PATH, $(repr(folder)))
+        using MBFIO, Stored
+        try Stored.A * ones(2000) catch e; println(round(Int, real(Stored.u[1])), ": ", e.msg) end
+        held = finalizer(_ -> Libc.systemsleep(0.3), Ref(0))
         started = Base.Event()
         A = Operator(*, grid(1:20000), grid(1:20000); method = :direct, threads = 2,
                      progress = done -> 0 < done < 1 && notify(started))
         reset(started)
         Threads.@spawn while true; A * ones(20000); end
         wait(started)
-        finalizer(_ -> Libc.systemsleep(0.3), A.plan.handle)
         """
-    @test success(pipeline(`$(Base.julia_cmd()) --project=$(Base.active_project()) -t2 -e $program`; stderr))
+    command = `$(Base.julia_cmd()) --startup-file=no --project=$(Base.active_project()) -t2 -e $program`
+    output = IOBuffer()
+    # It applies while it precompiles, refuses the stored operator, and ends during an apply.
+    @test success(pipeline(addenv(command, "MALLOC_PERTURB_" => "85"); stdout = output, stderr))
+    @test contains(String(take!(output)), r"^2000: .*make it again")
 end

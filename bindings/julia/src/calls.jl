@@ -30,6 +30,8 @@ end
 
 # The library calls this ten times a second, which lets Ctrl-C in.
 on_progress(::Ptr{Cvoid}, fraction::Cdouble) = protected() do
+    # A worker whose callback prints or sleeps waits for the event loop, which may be this thread's.
+    Base.process_events()
     progress = current_call().progress
     reenable_sigint(() -> progress === nothing || progress(fraction))
 end

@@ -146,7 +146,7 @@ function delay_and_sum(delay, targets, traces = nothing; samples = nothing, dt =
                        band = nothing, carrier = nothing, frequencies = nothing, weight = nothing,
                        support = nothing, keywords...)
     @nospecialize
-    options = Options(; keywords...)
+    options = given_options(keywords)
     require_points("targets", targets)
     geometry = Geometry([:targets => targets])
     if delay isa Union{Leg,Tuple,AbstractArray{Leg}}

@@ -74,7 +74,7 @@ end
 
 function Operator(phase, targets, sources; amplitude = nothing, keywords...)
     @nospecialize
-    options = Options(; keywords...)
+    options = given_options(keywords)
     require_points("targets", targets)
     require_points("sources", sources)
     uniform = options.method === :multiscale || options.order !== nothing
@@ -93,12 +93,13 @@ It sums over `g = fft(f) / length(f)`, so the phase x⋅ξ gives the identity. T
 """
 function periodic(phase, shape; amplitude = nothing, keywords...)
     @nospecialize
-    options = Options(; keywords...)
+    options = given_options(keywords)
     given = is_tuple(shape) ? collect(shape) : [shape]
     1 <= length(given) <= 3 || refuse("shape is $(shown(shape)); give 1, 2 or 3 sizes")
     sizes = Int64[whole_number("shape[$k]", given[k], 1, 2^40) for k in eachindex(given)]
-    targets = grid(((0:n-1) / n for n in sizes)...)
-    sources = grid(((0:n-1) .- n ÷ 2 for n in sizes)...)
+    # Ranges take no memory, so a shape that is too large meets the library's limit first.
+    side(axis::Function) = PointSet([Factor(reshape(axis(n), n, 1), :numbers) for n in sizes], true)
+    targets, sources = side(n -> (0:n-1) / n), side(n -> (0.0:n-1) .- n ÷ 2)
     return create_operator(
         C.plan_create_periodic, (length(sizes), sizes),
         create_kernel(phase, amplitude, targets, sources, options), options, size(targets),

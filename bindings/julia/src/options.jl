@@ -12,6 +12,14 @@ Base.@kwdef struct Options
     progress::Any = nothing
 end
 
+function given_options(@nospecialize(keywords))
+    for name in keys(keywords)
+        name in fieldnames(Options) || refuse(
+            "there is no keyword $name here; every operator takes $(join(fieldnames(Options), ", "))")
+    end
+    return Options(; keywords...)
+end
+
 const METHODS = (auto = C.METHOD_AUTO, direct = C.METHOD_DIRECT, multiscale = C.METHOD_MULTISCALE,
                  adaptive = C.METHOD_ADAPTIVE, lowrank_fft = C.METHOD_LOWRANK_FFT,
                  stack = C.METHOD_STACK, blocks = C.METHOD_BLOCKS)

@@ -1,8 +1,8 @@
 # Point sets: the targets and the sources of an operator.
 
-"A copy of one array of points."
+"One array of points, which nothing changes."
 struct Factor
-    coordinates::Array{Float64}  # with a point's coordinates along the last axis
+    coordinates::AbstractArray{Float64}  # with a point's coordinates along the last axis
     given_as::Symbol  # :numbers, :tuples, or :slices along that axis
 end
 
@@ -40,7 +40,6 @@ function Factor(name::String, @nospecialize(values), most_axes::Int)
     isempty(values) && refuse("$name has the size $(size(values)); give at least one point")
     given_as = is_tuple(first(values)) ? :tuples : ndims(values) == 1 ? :numbers : :slices
     array = numbers(name, given_as == :tuples ? unpacked_tuples(name, values) : values, Real)
-    require_finite(name, array)
     shape = given_as == :numbers ? (length(array), 1) : size(array)
     if !(2 <= length(shape) <= most_axes + 1)
         refuse("$name has the size $(size(values)); give points along " *
@@ -51,7 +50,9 @@ function Factor(name::String, @nospecialize(values), most_axes::Int)
                "coordinates; give from 1 to $(C.MAX_COORDINATES), in a tuple or along the last " *
                "axis, where `permutedims` can put them")
     end
-    return Factor(copyto!(Array{Float64}(undef, shape), array), given_as)
+    copy = copyto!(Array{Float64}(undef, size(array)), array)
+    require_finite(name, copy)
+    return Factor(reshape(copy, shape), given_as)
 end
 
 """

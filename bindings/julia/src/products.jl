@@ -3,6 +3,7 @@
 Base.eltype(::Type{Operator{T}}) where {T} = T
 Base.size(A::Operator) = (prod(A.output_shape)::Int, prod(A.input_shape)::Int)
 Base.size(A::Operator, k::Integer) = k <= 2 ? size(A)[k] : 1
+Base.ndims(::Operator) = 2
 Base.adjoint(A::Operator{T}) where {T} = Operator{T}(A.plan, !A.is_adjoint, A.is_conjugated)
 Base.transpose(A::Operator{T}) where {T} = Operator{T}(A.plan, !A.is_adjoint, !A.is_conjugated)
 
@@ -71,6 +72,7 @@ function Base.:*(A::Operator, x::AbstractArray)
 end
 
 Base.:*(y::AbstractMatrix, A::Operator) = (A' * y')'
+Base.:*(A::Operator, B::Operator, x::AbstractArray) = A * (B * x)
 
 function LinearAlgebra.mul!(y::AbstractArray, A::Operator, x::AbstractArray, α::Number, β::Number)
     input = columns(A, x)

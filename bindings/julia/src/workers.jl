@@ -23,15 +23,13 @@ end
 @noinline function do_job(worker::Worker)
     call, work, argument = worker.job
     worker.job = nothing
-    # As in `Threads.@threads`. Else a callback that prints would wait for the first thread, which
-    # may be waiting for this one.
-    ccall(:jl_enter_threaded_region, Cvoid, ())
     within(() -> C.@ccall_gc_safe(work, Cvoid, (Ptr{Cvoid},), argument), call)
-    ccall(:jl_exit_threaded_region, Cvoid, ())
 end
 
-"An idle or a new worker, or `nothing` if the system refuses a thread."
+"An idle or a new worker, or `nothing` if there can be none."
 function take_worker()
+    # Precompiling a package ends by waiting for every thread to run out of work.
+    ccall(:jl_generating_output, Cint, ()) == 0 || return nothing
     @lock WORKERS_LOCK isempty(IDLE_WORKERS) || return pop!(IDLE_WORKERS)
     worker = Worker(zeros(UInt64, 16), nothing)
     start = @cfunction(serve, Cvoid, (Ref{Worker},))
