@@ -11,7 +11,8 @@ const THREADS = parse(Int, get(ARGS, 1, "1"))
 const REPEATS = parse(Int, get(ARGS, 2, "3"))
 const CALLBACKS = dlopen(joinpath(@__DIR__, "..", "build", "bench", "libjulia_phase"))
 
-radar_phase(x, s) = s[5] * (2 / 299792458) * (sqrt((s[1] - x[1])^2 + (s[2] - x[2])^2 + s[3]^2) - s[4])
+radar_phase(x, s) =
+    s[5] * (2 / 299792458) * (sqrt((s[1] - x[1])^2 + (s[2] - x[2])^2 + s[3]^2) - s[4])
 
 function circles_phase(x, ξ)
     c = (3 + sinpi(2x[1]) * sinpi(2x[2])) / 4

@@ -26,7 +26,8 @@ end
 @testset "a matrix" begin
     A, M = WAVES, WAVES_MATRIX
     x, y = randn(RNG, ComplexF64, 24, 3), randn(RNG, ComplexF64, 35, 3)
-    @test (size(A), size(A'), size(A, 2), size(A, 3), eltype(A)) == ((35, 24), (24, 35), 24, 1, ComplexF64)
+    @test (size(A), size(A'), size(A, 2), size(A, 3)) == ((35, 24), (24, 35), 24, 1)
+    @test eltype(A) == ComplexF64
     @test (@inferred A * x) ≈ M * x
     @test A * x[:, 1] ≈ M * x[:, 1]
     @test A' * y ≈ M' * y

@@ -10,7 +10,8 @@ A, targets, sources = WAVES, grid(XS...), grid(XIS...)
 plan(; keywords...) = Operator(waves, targets, sources; keywords...)
 with(value, index...) = setindex!(Array{typeof(value)}(ones(6, 4)), value, index...)
 table, line = ones(7, 5, 3), grid(1:3)
-stack_of(delay, traces = line; keywords...) = delay_and_sum(delay, targets, traces; samples = 9, dt = 1, keywords...)
+stack_of(delay, traces = line; keywords...) =
+    delay_and_sum(delay, targets, traces; samples = 9, dt = 1, keywords...)
 leg = Leg(table, line)
 
 # The cases are quoted, because as closures they would each be compiled.
@@ -47,7 +48,8 @@ for (expected, code) in [
     "shape[2] is 0" => :(periodic(waves, (4, 0))),
     "delay has the size (3, 7, 5)" => :(stack_of(ones(3, 7, 5))),
     "t0 is Metres(1.0)" => :(stack_of(table; t0 = Metres(1))),
-    "support[2] is 0:2; give a range of traces within 1:3" => :(stack_of(table; support = [[1:1, 0:2]; fill(1:3, 5)])),
+    "support[2] is 0:2; give a range of traces within 1:3" =>
+        :(stack_of(table; support = [[1:1, 0:2]; fill(1:3, 5)])),
     r"traces\[1, 2\] is 0.* from 1 to 3" => :(stack_of((leg, leg), [(1, 0)])),
     "give two legs" => :(stack_of(leg)),
     "but frequencies makes each trace a spectrum" => :(stack_of(table; frequencies = [1])),

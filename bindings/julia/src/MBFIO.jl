@@ -1,5 +1,6 @@
 """
-Fast Fourier integral operators, `u(x) = Σ_ξ a(x, ξ) exp(2πi Φ(x, ξ)) g(ξ)`, to a checked tolerance.
+Fast Fourier integral operators, `u(x) = Σ_ξ a(x, ξ) exp(2πi Φ(x, ξ)) g(ξ)`, to a checked
+tolerance.
 
 Make one with [`Operator`](@ref), [`periodic`](@ref) or [`delay_and_sum`](@ref).
 """

@@ -38,7 +38,7 @@ end
 
 is_single(::Type{T}) where {T} = real(T) <: Union{Float16,Float32}
 
-"The library's type for values that are like `Kind` in being real or complex, and as precise as `T`."
+"The library's type that is real or complex as the first type is, and as precise as `T`."
 value_type(::Type{<:Real}, ::Type{T}) where {T} = is_single(T) ? Float32 : Float64
 value_type(::Type{<:Complex}, ::Type{T}) where {T} = Complex{value_type(Real, T)}
 

@@ -26,7 +26,8 @@ function create_leg!(geometry::Geometry, leg::Leg, names::NTuple{3,Symbol}, targ
     push!(geometry, names[2] => stations)
     function part(name::Symbol, @nospecialize(given), Kind::Type, T::Type)
         if !(given isa Union{AbstractArray,Number})
-            return Callback(T, String(name), given, targets, stations, flag("indexed", options.indexed))
+            indexed = flag("indexed", options.indexed)
+            return Callback(T, String(name), given, targets, stations, indexed)
         end
         table = Table(Kind, String(name), given, (size(targets)..., size(stations)...),
                       "(size(targets)..., size($(names[2]))...)")
@@ -69,8 +70,10 @@ function set_support(kernel::Handle, @nospecialize(support), targets::Dims, trac
     given isa AbstractArray || refuse("support is $(shown(given)); give an array with $wanted")
     require_array("support", given)
     require_broadcast("support", given, targets, "size(targets)")
-    index = first_bad(range -> !(range isa AbstractUnitRange{<:Integer} && range ⊆ 1:traces), given)
-    index === nothing || refuse("$(place("support", index)) is $(shown(given[index])); give $wanted")
+    index = first_bad(own -> !(own isa AbstractUnitRange{<:Integer} && own ⊆ 1:traces), given)
+    if index !== nothing
+        refuse("$(place("support", index)) is $(shown(given[index])); give $wanted")
+    end
     firsts, lasts = Array{Int64}(undef, targets), Array{Int64}(undef, targets)
     firsts .= (range -> isempty(range) ? 0 : first(range) - 1).(given)
     lasts .= firsts .+ length.(given)
@@ -80,8 +83,8 @@ end
 "The library's record, and the length of a trace."
 function create_spectrum(@nospecialize(frequencies), @nospecialize(others::NamedTuple))
     for (name, value) in pairs(others)
-        value === nothing || refuse("$name is $(shown(value)), but frequencies makes each trace a " *
-                                    "spectrum; leave $name out, or frequencies")
+        value === nothing || refuse("$name is $(shown(value)), but frequencies makes each trace " *
+                                    "a spectrum; leave $name out, or frequencies")
     end
     values = dense(Float64, numbers("frequencies", frequencies, Real))
     if ndims(values) != 1 || isempty(values)
@@ -126,11 +129,11 @@ end
     delay_and_sum(delay, targets, traces; samples, dt, weight = nothing, ...)
     delay_and_sum((Leg(...), Leg(...)), targets, [pairs]; samples, dt, ...)
 
-Plans `u(x) = Σ_s weight(x, s) * d_s(delay(x, s))`, from traces `d[:, s...]` to an image. The matrix is
-real, unless there is a carrier or frequencies.
+Plans `u(x) = Σ_s weight(x, s) * d_s(delay(x, s))`, from traces `d[:, s...]` to an image. The
+matrix is real, unless there is a carrier or frequencies.
 
-`delay` and `weight` are as in a [`Leg`](@ref). Two legs add their delays and multiply their weights.
-They have a trace for every pair of stations, or for each `(first, second)` in `pairs`.
+`delay` and `weight` are as in a [`Leg`](@ref). Two legs add their delays and multiply their
+weights. They have a trace for every pair of stations, or for each `(first, second)` in `pairs`.
 
 # Keywords
 - `samples`, `dt`: sample `k` of a trace lies at `t0 + (k - 1) * dt`.
@@ -163,7 +166,8 @@ function delay_and_sum(delay, targets, traces = nothing; samples = nothing, dt =
                              targets, options)
         listed = traces
     end
-    shape = listed === nothing ? (size(legs[1].stations)..., size(legs[2].stations)...) : size(listed)
+    shape = listed !== nothing ? size(listed) :
+            (size(legs[1].stations)..., size(legs[2].stations)...)
     support === nothing || set_support(kernel, support, size(targets), prod(shape))
     record, count = frequencies === nothing ? create_samples(samples, dt, band, carrier) :
                     create_spectrum(frequencies, (; samples, dt, band, carrier))

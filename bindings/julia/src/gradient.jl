@@ -12,8 +12,8 @@ is_given_as(set::PointSet, @nospecialize(other)) = set === other
 function parts_named(geometry::Geometry, @nospecialize(wrt))
     parts = filter(((name, part),) -> name === wrt || is_given_as(part, wrt), geometry)
     isempty(parts) || return parts
-    refuse("wrt is $(shown(wrt)), which is no point set or table of this operator; pass the object " *
-           "itself and not a copy, or one of the names :$(join(first.(geometry), ", :"))")
+    refuse("wrt is $(shown(wrt)), which is no point set or table of this operator; pass the " *
+           "object itself and not a copy, or one of the names :$(join(first.(geometry), ", :"))")
 end
 
 "An array for the library's result, and the `shape` that describes it."
@@ -48,27 +48,27 @@ The gradient of `real(dot(v, A(f)))` in the geometry, summed over a batch. If `v
 a loss in `A(f)`, this is the loss's gradient in `wrt`.
 
 `wrt` is a point set or a table that `A` was made from, or that argument's name: `:targets`,
-`:sources`, `:traces`, `:delay`, `:weight`, or a leg's, such as `:first_stations`. An object that was
-given twice gets the sum. The result is like the array that was given, and for a grid it is a tuple of
-arrays like its axes.
+`:sources`, `:traces`, `:delay`, `:weight`, or a leg's, such as `:first_stations`. An object that
+was given twice gets the sum. The result is like the array that was given, and for a grid it is a
+tuple of arrays like its axes.
 """
 function gradient(A::Operator{T}, f, v, @nospecialize(wrt)) where {T}
     parts = parts_named(A.plan.geometry, wrt)
     input, inputs = vectors("f", f, A.input_shape)
     cotangent, cotangents = vectors("v", v, A.output_shape)
     if inputs != cotangents
-        throw(DimensionMismatch("f has $inputs vectors and v has $cotangents; give one v for each f"))
+        throw(DimensionMismatch("f has $inputs vectors and v has $cotangents; give as many"))
     end
-    V = value_type(T, promote_type(result_type(A, eltype(input)), result_type(A, eltype(cotangent))))
+    V = promote_type(value_type(T, eltype(input)), value_type(T, eltype(cotangent)))
     # Under a real matrix, an imaginary part counts only if the other side has one too.
     part_of = is_split(A, input) == is_split(A, cotangent) ? identity : real
     operands = packed(A, V, part_of(input)), packed(A, V, part_of(cotangent))
+    A.is_adjoint && (operands = reverse(operands))
     total = sum(parts) do (name, part)
         result, shape = room_for(part)
         run_call(is_single(V) ? C.gradient_f32 : C.gradient, A.plan.progress,
                  Named["f" => input, "v" => cotangent], A.plan.handle, WRT[name],
-                 length(operands[1]) ÷ size(A, 2), (A.is_adjoint ? reverse(operands) : operands)...,
-                 shape, result)
+                 length(operands[1]) ÷ size(A, 2), operands..., shape, result)
         result
     end
     return shaped_like(last(first(parts)), total)

@@ -22,8 +22,8 @@ end
 Base.deepcopy_internal(handle::Handle, ::IdDict) = handle
 
 """
-Tells the garbage collector of the library's memory, or a loop that makes plans would give it no cause
-to run. The block that stands for that memory is never touched, and so takes addresses only.
+Tells the garbage collector of the library's memory, or a loop that makes plans would give it no
+cause to run. The block that stands for that memory is never touched, and so takes addresses only.
 """
 function weigh(handle::Handle, bytes::Int)
     block = @ccall jl_malloc(bytes::Csize_t)::Ptr{Cvoid}

@@ -18,12 +18,12 @@ end
     Operator(phase, targets, sources; amplitude = nothing, tol = 1e-4, ...)
 
 Plans `u[i] = Σ_j amplitude(x_i, ξ_j) * cispi(2 * phase(x_i, ξ_j)) * g[j]`. The targets x and the
-sources ξ come from [`grid`](@ref) or [`points`](@ref). `phase` and `amplitude` take two points, each
-a tuple of its coordinates or a single number, and return a number. With the form `x -> ξ -> value`,
-what depends on x alone is computed once for many sources.
+sources ξ come from [`grid`](@ref) or [`points`](@ref). `phase` and `amplitude` take two points,
+each a tuple of its coordinates or a single number, and return a number. With the form
+`x -> ξ -> value`, what depends on x alone is computed once for many sources.
 
-`A(g)` and `A'(u)` take arrays shaped like the points. `A * g`, `A' * u` and `mul!` take flat vectors.
-An operator never changes, so several threads may apply it at once.
+`A(g)` and `A'(u)` take arrays shaped like the points. `A * g`, `A' * u` and `mul!` take flat
+vectors. An operator never changes, so several threads may apply it at once.
 
 # Keywords
 - `tol`: the bound on the relative error, from 1e-12 to 1e-1.
@@ -33,8 +33,8 @@ An operator never changes, so several threads may apply it at once.
 - `check`: `:auto` reads a kernel by index in full and samples a formula; or `:full` or `:sample`.
 - `order`: Chebyshev points per axis. It selects `:multiscale`, and `tol` is not enforced.
 - `threads`: by default every CPU that the process may use.
-- `thread_safe`: callbacks may run on several threads at once. By default they do if Julia's compiler
-  proves that they have no side effects.
+- `thread_safe`: callbacks may run on several threads at once. By default they do if Julia's
+  compiler proves that they have no side effects.
 - `memory_limit`: in bytes; by default the machine's or the cgroup's memory.
 - `progress`: a function of the fraction that is done.
 """
@@ -53,7 +53,7 @@ end
 describe(plan::Handle) =
     in_julia_terms(GC.@preserve plan unsafe_string(Ptr{UInt8}(C.plan_describe(plan))))
 
-"`create` is one of the library's functions, and `where` holds its arguments before the kernel."
+"`create` is a function of the library, and `where` holds its arguments before the kernel."
 function create_operator(create::Function, where::Tuple, kernel::Handle, options::Options,
                          output_shape::Dims, input_shape::Dims, geometry::Geometry)
     @nospecialize
@@ -69,7 +69,8 @@ function create_operator(create::Function, where::Tuple, kernel::Handle, options
         @warn last(split(describe(plan), "\nwarning: "))
     end
     T = info(plan, C.INFO_IS_REAL) == 1 ? Float64 : ComplexF64
-    return Operator{T}(Plan(plan, output_shape, input_shape, geometry, options.progress), false, false)
+    planned = Plan(plan, output_shape, input_shape, geometry, options.progress)
+    return Operator{T}(planned, false, false)
 end
 
 function Operator(phase, targets, sources; amplitude = nothing, keywords...)
@@ -87,9 +88,9 @@ end
 """
     periodic(phase, shape; amplitude = nothing, tol = 1e-4, ...)
 
-The operator on a function `f` that is sampled at `x = (i - 1) / shape`, with integer frequencies ξ.
-It sums over `g = fft(f) / length(f)`, so the phase x⋅ξ gives the identity. The keywords are those of
-[`Operator`](@ref).
+The operator on a function `f` that is sampled at `x = (i - 1) / shape`, with integer frequencies
+ξ. It sums over `g = fft(f) / length(f)`, so the phase x⋅ξ gives the identity. The keywords are
+those of [`Operator`](@ref).
 """
 function periodic(phase, shape; amplitude = nothing, keywords...)
     @nospecialize

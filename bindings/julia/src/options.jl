@@ -14,8 +14,9 @@ end
 
 function given_options(@nospecialize(keywords))
     for name in keys(keywords)
-        name in fieldnames(Options) || refuse(
-            "there is no keyword $name here; every operator takes $(join(fieldnames(Options), ", "))")
+        name in fieldnames(Options) && continue
+        refuse("there is no keyword $name here; every operator takes " *
+               join(fieldnames(Options), ", "))
     end
     return Options(; keywords...)
 end

@@ -103,8 +103,9 @@ function create_points(factor::Factor)
 end
 
 """
-The library's copy of `set`. Axes are passed as they are, so that callbacks see the user's own values
-to the last bit. `prefer_uniform` gives that up for the one method that needs an origin and a step.
+The library's copy of `set`. Axes are passed as they are, so that callbacks see the user's own
+values to the last bit. `prefer_uniform` gives that up for the one method that needs an origin and a
+step.
 """
 function create_points(set::PointSet, prefer_uniform::Bool = false)
     set.is_grid || return create_points(only(set.factors))
@@ -113,7 +114,9 @@ function create_points(set::PointSet, prefer_uniform::Bool = false)
     if dim(set) > length(shape)
         factors = map(create_points, set.factors)
         addresses = [factor.address[] for factor in factors]
-        GC.@preserve factors check(C.points_create_product(length(shape), addresses, handle.address))
+        GC.@preserve factors begin
+            check(C.points_create_product(length(shape), addresses, handle.address))
+        end
         return handle
     end
     axes = Vector{Float64}[vec(factor.coordinates) for factor in set.factors]

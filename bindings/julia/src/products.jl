@@ -41,7 +41,8 @@ function apply!(out::AbstractArray, A::Operator{T}, input::AbstractArray, name::
     return in_place ? out : copyto!(out, values)
 end
 
-has_shape(values::AbstractArray, shape::Dims) = all(k -> size(values, k) == shape[k], eachindex(shape))
+has_shape(values::AbstractArray, shape::Dims) =
+    all(k -> size(values, k) == shape[k], eachindex(shape))
 
 function (A::Operator)(f)
     input, shape = numbers("f", f, Scalar), A.input_shape
@@ -78,8 +79,8 @@ function LinearAlgebra.mul!(y::AbstractArray, A::Operator, x::AbstractArray, α:
     input = columns(A, x)
     require_array("y", y)
     if (size(y, 1), size(y, 2)) != (size(A, 1), size(input, 2)) || ndims(y) > 2
-        throw(DimensionMismatch("y has the size $(size(y)); give $(size(A, 1)) rows, and a column " *
-                                "for each of x, which has $(size(input, 2))"))
+        throw(DimensionMismatch("y has the size $(size(y)); give $(size(A, 1)) rows, and a " *
+                                "column for each of x, which has $(size(input, 2))"))
     end
     R = result_type(A, eltype(input))
     if !(eltype(y) <: Complex{<:AbstractFloat} || eltype(y) <: AbstractFloat && R <: Real)

@@ -18,7 +18,8 @@ struct Table
     outline::TableOutline
 end
 
-function Table(Kind::Type, name::String, given::Union{AbstractArray,Number}, shape::Dims, of::String)
+function Table(Kind::Type, name::String, given::Union{AbstractArray,Number}, shape::Dims,
+               of::String)
     @nospecialize
     values = numbers(name, given isa Number ? fill(given) : given, Kind)
     require_broadcast(name, values, shape, of)
@@ -36,6 +37,7 @@ is_given_as(outline::TableOutline, @nospecialize(other)) =
 function c_arguments(table::Table)
     (; values, shape) = table
     axes = length(shape):-1:1
-    bytes = Int64[size(values, k) == 1 ? 0 : stride(values, k) * sizeof(eltype(values)) for k in axes]
+    steps = Int64[size(values, k) == 1 ? 0 : stride(values, k) for k in axes]
+    bytes = steps * sizeof(eltype(values))
     return values, TABLE_TYPES[eltype(values)], length(shape), Int64[shape[k] for k in axes], bytes
 end
