@@ -12,7 +12,9 @@ end
     loss(p, axis) = real(dot(v, matrix(waves, Tuple.(eachrow(p)), every(axis, XIS[2])) * f))
     exact = differences(p -> loss(p, first_axis), places)
     @test relative(gradient(A, f, v, targets), exact) < 1e-6
-    @test relative(gradient(A', v, f, :targets), exact) < 1e-6
+    # A read beyond the two vectors would meet NaN.
+    fenced(values) = view([values fill(NaN, size(values, 1), 9)], :, 1:2)
+    @test relative(gradient(A', fenced(v), fenced(f), :targets), exact) < 1e-6
     @test relative(gradient(transpose(A), conj(v), conj(f), :targets), exact) < 1e-6
     @test relative(gradient(A, ComplexF32.(f), ComplexF32.(v), :targets), exact) < 1e-5
     along = gradient(A, reshape(f, 6, 4, 2), v, :sources)

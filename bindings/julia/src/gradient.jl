@@ -62,13 +62,14 @@ function gradient(A::Operator{T}, f, v, @nospecialize(wrt)) where {T}
     V = promote_type(value_type(T, eltype(input)), value_type(T, eltype(cotangent)))
     # Under a real matrix, an imaginary part counts only if the other side has one too.
     part_of = is_split(A, input) == is_split(A, cotangent) ? identity : real
-    operands = packed(A, V, part_of(input)), packed(A, V, part_of(cotangent))
-    A.is_adjoint && (operands = reverse(operands))
+    own = packed(A, V, part_of(input)), packed(A, V, part_of(cotangent))
+    count = length(own[1]) ÷ size(A, 2)
+    operands = A.is_adjoint ? reverse(own) : own
     total = sum(parts) do (name, part)
         result, shape = room_for(part)
         run_call(is_single(V) ? C.gradient_f32 : C.gradient, A.plan.progress,
-                 Named["f" => input, "v" => cotangent], A.plan.handle, WRT[name],
-                 length(operands[1]) ÷ size(A, 2), operands..., shape, result)
+                 Named["f" => input, "v" => cotangent], A.plan.handle, WRT[name], count,
+                 operands..., shape, result)
         result
     end
     return shaped_like(last(first(parts)), total)

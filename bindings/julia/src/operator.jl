@@ -59,7 +59,8 @@ function create_operator(create::Function, where::Tuple, kernel::Handle, options
     @nospecialize
     plan = Handle(C.plan_destroy)
     append!(plan.keeps, callbacks(kernel))
-    run_call(create, options.progress, NO_DATA, where..., kernel, create_options(options), plan.address)
+    run_call(create, options.progress, NO_DATA, where..., kernel, create_options(options),
+             plan.address)
     weigh(plan, round(Int, info(plan, C.INFO_BYTES)))
     if info(plan, C.INFO_FALLBACK) == 1 && info(plan, C.INFO_EVALUATIONS) >= MANY_PAIRS
         @warn "every apply is the direct sum, for the reason below; pass method=:direct if that " *

@@ -147,6 +147,7 @@ function estimate_error(A::Operator{T}, f, u; samples = 256, seed = 0) where {T}
     end
     result = Ref(0.0)
     run_call(C.estimate_error, A.plan.progress, Named["f" => input, "u" => output],
-             A.plan.handle, direction(A), packed(A, T, input), packed(A, T, output), count, start, result)
+             A.plan.handle, direction(A), packed(A, T, input), packed(A, T, output), count, start,
+             result)
     return result[]
 end
