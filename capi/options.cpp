@@ -34,7 +34,7 @@ int mbfio_options_set_tolerance(mbfio_options *options, double tolerance) {
 
 int mbfio_options_set_method(mbfio_options *options, int method) {
   return guarded(__func__, [&] {
-    require_between("method", method, MBFIO_METHOD_AUTO, MBFIO_METHOD_BLOCKS,
+    require_between("method", method, MBFIO_METHOD_AUTO, MBFIO_METHOD_FACTORISED,
                     "one of the MBFIO_METHOD_* constants");
     value_of(options).method = method;
     if (method != MBFIO_METHOD_MULTISCALE) value_of(options).order = 0;

@@ -52,7 +52,8 @@ enum {
   MBFIO_METHOD_ADAPTIVE = 3,    /* a butterfly whose nodes and weights are fitted to the kernel */
   MBFIO_METHOD_LOWRANK_FFT = 4, /* a few FFTs; periodic plans with a phase close to x.xi */
   MBFIO_METHOD_STACK = 5,       /* frequency x delay, summed in the time domain */
-  MBFIO_METHOD_BLOCKS = 6       /* parts of the matrix, each by its own method */
+  MBFIO_METHOD_BLOCKS = 6,      /* parts of the matrix, each by its own method */
+  MBFIO_METHOD_FACTORISED = 7   /* frequency x delay, summed over ever larger subapertures */
 };
 
 /* How much of the matrix planning compares with exact sums. */

@@ -12,10 +12,10 @@ endfunction()
 # Compiles the inner loops for one instruction set; further arguments are compiler flags.
 function(mbfio_add_loops name table bytes)
   add_library(mbfio_loops_${name} OBJECT ${mbfio_SOURCE_DIR}/src/simd/loops.cpp
-    ${mbfio_SOURCE_DIR}/src/simd/stack_loops.cpp)
+    ${mbfio_SOURCE_DIR}/src/simd/stack_loops.cpp ${mbfio_SOURCE_DIR}/src/simd/subband_loops.cpp)
   mbfio_internal(mbfio_loops_${name})
   target_compile_definitions(mbfio_loops_${name} PRIVATE
-    MBFIO_TABLE=${table} MBFIO_STACK_TABLE=${table}Stack
+    MBFIO_TABLE=${table} MBFIO_STACK_TABLE=${table}Stack MBFIO_SUBBAND_TABLE=${table}Subbands
     MBFIO_TABLE_NAME="${name}" MBFIO_VECTOR_BYTES=${bytes})
   target_compile_options(mbfio_loops_${name} PRIVATE -ffp-contract=fast ${ARGN})
   # A check of the pointer at each load makes these unrolled loops take minutes to compile, and the
@@ -27,7 +27,7 @@ function(mbfio_add_loops name table bytes)
 endfunction()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
-list(FILTER sources EXCLUDE REGEX "simd/(stack_)?loops\\.cpp$")
+list(FILTER sources EXCLUDE REGEX "simd/(stack_|subband_)?loops\\.cpp$")
 add_library(mbfio_core STATIC ${sources})
 mbfio_internal(mbfio_core)
 target_include_directories(mbfio_core INTERFACE . ${PROJECT_SOURCE_DIR}/include)

@@ -39,10 +39,11 @@ class AllSolvers final : public Planner {
   OtherCoordinates in_any_coordinates_{adaptive_solver()};
   SeparateAmplitude with_any_amplitude_{in_any_coordinates_};
   Swap butterflies_{with_any_amplitude_};
+  Swap factorised_{factorised_solver()};
   CutIntoBlocks blocks_;
   ToSpectra spectra_;
-  std::array<const Solver *, 6> for_matrices_{&direct_solver(), &multiscale_solver(),
-                                              &stack_solver(),  &lowrank_fft_solver(),
+  std::array<const Solver *, 7> for_matrices_{&direct_solver(), &multiscale_solver(),
+                                              &stack_solver(), &factorised_, &lowrank_fft_solver(),
                                               &butterflies_,    &blocks_};
   std::array<const Solver *, 2> for_traces_{&trace_stack_solver(), &spectra_};
 };

@@ -97,6 +97,9 @@ void contract_all(const Band<T> band, Index inner, Strided<const T> in, Strided<
   for (; at + kPairVectors * kLanes<T> <= inner; at += kPairVectors * kLanes<T>) {
     contract_columns<T, Vector<T>, kPairVectors, Add>(band, in, out, at);
   }
+  for (; at + 2 * kLanes<T> <= inner; at += 2 * kLanes<T>) {
+    contract_columns<T, Vector<T>, 2, Add>(band, in, out, at);
+  }
   for (; at + kLanes<T> <= inner; at += kLanes<T>) {
     contract_columns<T, Vector<T>, 1, Add>(band, in, out, at);
   }

@@ -50,8 +50,9 @@ constexpr Loops<T> kLoops{
 }  // namespace
 
 extern const StackTable MBFIO_STACK_TABLE;
+extern const SubbandTable MBFIO_SUBBAND_TABLE;
 extern const InstructionSet MBFIO_TABLE;
 constinit const InstructionSet MBFIO_TABLE{MBFIO_TABLE_NAME, kLoops<float>, kLoops<double>,
-                                           &MBFIO_STACK_TABLE};
+                                           &MBFIO_STACK_TABLE, &MBFIO_SUBBAND_TABLE};
 
 }  // namespace mbfio::simd

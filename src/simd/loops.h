@@ -188,12 +188,14 @@ struct Loops {
 };
 
 struct StackTable;
+struct SubbandTable;
 
 struct InstructionSet {
   const char *name;
   Loops<float> f32;
   Loops<double> f64;
   const StackTable *stack;
+  const SubbandTable *subbands;
 };
 
 extern const InstructionSet kBaseline;

@@ -2,7 +2,7 @@
 
 #include <type_traits>
 
-#include "simd/stack_loops.h"
+#include "simd/subband_loops.h"
 
 namespace mbfio::simd {
 
@@ -12,6 +12,15 @@ const StackLoops<T> &stack_loops(const InstructionSet &isa) {
     return isa.stack->f32;
   } else {
     return isa.stack->f64;
+  }
+}
+
+template <class T>
+const SubbandLoops<T> &subband_loops(const InstructionSet &isa) {
+  if constexpr (std::is_same_v<T, float>) {
+    return isa.subbands->f32;
+  } else {
+    return isa.subbands->f64;
   }
 }
 

@@ -53,7 +53,8 @@ class Operator(Matrix, Picklable):
         amplitude: Like `phase`, and may be complex. None means 1.
         tol: The bound on the relative error, from 1e-12 to 1e-1.
         indexed: The callbacks get integer indices per axis in place of coordinates.
-        method: "auto", "direct", "multiscale", "adaptive", "lowrank_fft", "stack" or "blocks".
+        method: "auto", "direct", "multiscale", "adaptive", "lowrank_fft", "stack", "factorised" or
+            "blocks".
         order: Chebyshev points per axis. It selects "multiscale", and `tol` is not enforced.
         threads: None takes every CPU that the process may use.
         thread_safe: C functions may run on several threads at once, as those from `compiled` do.

@@ -20,6 +20,7 @@ METHODS = {
     "lowrank_fft": _capi.METHOD_LOWRANK_FFT,
     "stack": _capi.METHOD_STACK,
     "blocks": _capi.METHOD_BLOCKS,
+    "factorised": _capi.METHOD_FACTORISED,
 }
 _CHECKS = {"auto": _capi.CHECK_AUTO, "full": _capi.CHECK_FULL, "sample": _capi.CHECK_SAMPLE}
 

@@ -1,0 +1,40 @@
+#pragma once
+
+// Fits each stage's grid, and the bands that lead from it to the next, to a few of its traces.
+
+#include <memory>
+
+#include "methods/adaptive/data/butterfly_data.h"
+#include "methods/factorised/shape.h"
+
+namespace mbfio::factorised {
+
+// All that is known of a problem before any tolerance is.
+struct Geometry {
+  Geometry(const Problem &problem, stack::Structure structure, Team &team);
+
+  Problem problem;
+  stack::Structure structure;
+  adaptive::TargetAxes axes;
+  Subapertures tree;
+};
+
+struct StageGrid {
+  adaptive::NodeGrid grid;
+  std::array<adaptive::Band, kMaxDim> bands;  // from the stage below; empty along a shared axis
+  Indices references;                         // none at the targets
+};
+
+struct Grids {
+  Shape shape;  // with the nodes that were fitted
+  std::vector<StageGrid> stages;
+};
+
+// The model's time for fit_grids().
+double fitting_time(const Shape &shape);
+
+// Nothing as soon as it shows that an apply would pass the request's time limit.
+std::optional<Grids> fit_grids(const Geometry &geometry, Shape shape, const Request &request,
+                               Team &team);
+
+}  // namespace mbfio::factorised

@@ -1,0 +1,148 @@
+#include "methods/factorised/shape.h"
+
+#include <cmath>
+
+#include "methods/adaptive/fit/heuristics.h"
+#include "methods/factorised/tiles.h"
+
+namespace mbfio::factorised {
+namespace {
+
+// In operations on a node's vector of subbands.
+constexpr double kOperationTime = simd::kSubbands * kVectorOperationCost;
+constexpr double kProductOperations = 10;  // to form a phase, and to add a product with its phasor
+constexpr double kCopyOperations = 3;
+constexpr double kMemoryOperations = 12;  // a node that a stage writes, and the next one reads
+constexpr double kTargetOperations = 10;  // to add up the subbands, and to store their sum
+constexpr double kBoxOperations = 600;    // calls and loop ends
+
+constexpr int kMostLevelsInStage = 5;
+constexpr double kNodeBytes = simd::kNodeValues * sizeof(double);
+// Each thread gets about so many nodes between two rounds of the team.
+constexpr double kNodesOfThread = 32768;
+
+double size_of(const Point &nodes) { return nodes[0] * nodes[1] * nodes[2]; }
+double count_of(const StageShape &stage) { return std::ldexp(1.0, stage.level); }
+
+double phasor_time(int terms) { return (2 * terms + 2 + kProductOperations) * kOperationTime; }
+
+// For one group of subbands, as is the next.
+double leaves_time(const Shape &shape, const StageShape &leaves) {
+  const double each = phasor_time(shape.phasor_terms) + shape.subbands.reading_time();
+  return static_cast<double>(shape.traces) *
+         (shape.subbands.transform_time() + size_of(leaves.nodes) * each);
+}
+
+double merge_time(const StageShape &child, const Point &parent, bool at_targets, int terms) {
+  Point nodes{};
+  for (int axis = 0; axis < kMaxDim; ++axis) nodes[axis] = std::min(child.nodes[axis], parent[axis]);
+  double operations = kBoxOperations + kMemoryOperations * size_of(nodes);
+  for (int axis = kMaxDim - 1; axis >= 0; --axis) {
+    const double copies = size_of(nodes);
+    const double window = std::min(nodes[axis], static_cast<double>(child.window));
+    nodes[axis] = parent[axis];
+    if (axis == 2 && size_of(nodes) == copies) continue;
+    operations += kCopyOperations * copies + 2 * window * (size_of(nodes) - copies);
+  }
+  if (at_targets) operations += kTargetOperations * size_of(parent);
+  return count_of(child) * (operations * kOperationTime + size_of(parent) * phasor_time(terms));
+}
+
+// The cheapest stages up to one of them.
+struct Path {
+  std::vector<StageShape> stages;
+  double time;
+};
+
+Path extended(const Shape &shape, const std::vector<Path> &below, const StageShape &stage,
+              bool at_targets) {
+  Path best{{}, at_targets ? kUnlimited : leaves_time(shape, stage)};
+  for (const Path &path : below) {
+    const int levels = path.stages.back().level - stage.level;
+    if ((levels == 0 && !at_targets) || levels > kMostLevelsInStage) continue;
+    const double time =
+        path.time + merge_time(path.stages.back(), stage.nodes, at_targets, shape.phasor_terms);
+    if (time < best.time) best = {path.stages, time};
+  }
+  best.stages.push_back(stage);
+  return best;
+}
+
+Path cheapest_path(const Shape &shape, const Subapertures &tree, const Point &targets,
+                   double digits) {
+  std::vector<Path> paths;
+  for (int level = tree.levels() - 1; level >= 0; --level) {
+    for (const Index window : {adaptive::short_window(digits), adaptive::grid_window(digits)}) {
+      StageShape stage{level, window, targets};
+      for (int axis = 0; axis < kMaxDim && targets[axis] > 1; ++axis) {
+        const double inside = 2 * adaptive::oversampling(digits, window) *
+                              tree.cycles(level, axis, shape.subbands.width());
+        stage.nodes[axis] =
+            std::min(targets[axis], inside + adaptive::predicted_end_nodes(digits, inside) + 2);
+      }
+      paths.push_back(extended(shape, paths, stage, false));
+    }
+  }
+  return extended(shape, paths, {0, 0, targets}, true);
+}
+
+}  // namespace
+
+Index Shape::families(std::size_t stage, int threads) const {
+  const double family = count_of(stages[stage - 1]) / count_of(stages[stage]);
+  const double wanted = kNodesOfThread * (threads - 1) / family / size_of(stages[stage - 1].nodes);
+  return std::llround(std::clamp(wanted, 1.0, count_of(stages[stage])));
+}
+
+double Shape::entries() const {
+  double entries = 0;
+  for (std::size_t s = 0; s < stages.size(); ++s)
+    entries += static_cast<double>(children(s)) * size_of(stages[s].nodes);
+  return entries;
+}
+
+Cost Shape::cost(bool weighted, int threads) const {
+  const double readings = static_cast<double>(traces) * size_of(stages[0].nodes);
+  Cost cost{.time = leaves_time(*this, stages[0]),
+            .evaluations = entries() * simd::kSubbands * subbands.groups(),
+            .plan_bytes =
+                (2 * entries() + (weighted ? 2 : 1) * readings) * sizeof(float) + subbands.bytes()};
+  double strip = 0;
+  for (std::size_t s = 1; s < stages.size(); ++s) {
+    const Point &child = stages[s - 1].nodes;
+    const Point &parent = stages[s].nodes;
+    cost.time += merge_time(stages[s - 1], parent, s + 1 == stages.size(), phasor_terms);
+    const double held = static_cast<double>(families(s, threads) * children(s)) / count_of(stages[s]);
+    const double widened = child[2] < parent[2] ? size_of(child) / child[2] * parent[2] : 0;
+    cost.work_bytes += held * (size_of(child) + widened) * kNodeBytes;
+    strip = std::max(strip, Tiles::most_scratch_nodes(child, parent));
+  }
+  cost.time *= subbands.groups();
+  cost.work_bytes += threads * (strip * kNodeBytes + subbands.work_bytes());
+  return cost;
+}
+
+std::optional<Shape> choose_shape(const stack::Structure &structure, const Subapertures &tree,
+                                  const adaptive::TargetAxes &axes, double tolerance) {
+  constexpr int kMostGroups = 8;
+  constexpr double kUsualReadings = 2000;
+  Point targets{1, 1, 1};
+  for (int axis = 0; axis < axes.dim(); ++axis) targets[axis] = static_cast<double>(axes.extent(axis));
+  std::optional<Shape> best;
+  double least = kUnlimited;
+  for (int groups = 1; groups <= kMostGroups; groups *= 2) {
+    std::optional<Subbands> subbands =
+        Subbands::design(structure, groups, kReadingShare * tolerance, kUsualReadings / groups);
+    if (!subbands) continue;
+    Shape shape{*std::move(subbands), {}, structure.model.layout.traces,
+                simd::phasor_terms(kPhasorShare * tolerance)};
+    Path path = cheapest_path(shape, tree, targets, digits_for(tolerance));
+    if (groups * path.time >= least) break;
+    least = groups * path.time;
+    shape.stages = std::move(path.stages);
+    best = std::move(shape);
+  }
+  return best;
+}
+
+}  // namespace mbfio::factorised

@@ -1,0 +1,52 @@
+#pragma once
+
+// Chooses the stages of a factorised stack from the bandwidths of its subapertures, and says what
+// they cost.
+
+#include <optional>
+#include <vector>
+
+#include "methods/factorised/subapertures.h"
+#include "methods/factorised/subbands.h"
+#include "methods/method.h"
+
+namespace mbfio::factorised {
+
+// The shares of the tolerance, which add in squares.
+inline constexpr double kInterpolationShare = 0.55;  // all stages and axes together
+inline constexpr double kReadingShare = 0.35;        // at the worst frequency
+inline constexpr double kPhasorShare = 0.1;
+
+// The subapertures of one level, whose sums lie on a grid.
+struct StageShape {
+  int level;
+  Index window;  // the nodes that one value of the next stage reads along an axis
+  Point nodes;   // along each axis
+};
+
+struct Shape {
+  Subbands subbands;
+  // From the leaves, which read the traces, up to the targets, whose level is 0.
+  std::vector<StageShape> stages;
+  Index traces;
+  int phasor_terms;
+
+  // The sums that enter a stage: traces, or else the subapertures of the stage below.
+  Index children(std::size_t stage) const {
+    return stage == 0 ? traces : Index{1} << stages[stage - 1].level;
+  }
+  // The stage's subapertures whose children are held at once.
+  Index families(std::size_t stage, int threads) const;
+
+  double entries() const;  // of the tables: a child at a node of its parent
+  Cost cost(bool weighted, int threads) const;
+};
+
+// The decimal digits that one interpolation must keep.
+inline double digits_for(double tolerance) { return 0.7 - std::log10(tolerance); }
+
+// The fastest, with predicted nodes. Nothing if the subbands would be too long.
+std::optional<Shape> choose_shape(const stack::Structure &structure, const Subapertures &tree,
+                                  const adaptive::TargetAxes &axes, double tolerance);
+
+}  // namespace mbfio::factorised

@@ -1,0 +1,114 @@
+#include <utility>
+
+#include "methods/factorised/executor.h"
+#include "solvers/solvers.h"
+#include "support/platform/machine.h"
+
+namespace mbfio {
+namespace {
+
+using namespace factorised;
+
+constexpr double kSearchTime = 2e5;  // for an axis of frequencies
+constexpr double kFinestTolerance = 2e-5;  // that tables in float allow
+constexpr Index kFewestFrequencies = 64;   // with fewer, the subbands are mostly empty
+
+struct Learnt {
+  std::string obstacle{};
+  std::shared_ptr<const Geometry> geometry{};
+  std::shared_ptr<const Grids> grids{};  // for the first attempt, if the forecast has fitted them
+};
+
+std::string obstacle_in(const Task &task) {
+  const Problem &problem = task.problem;
+  if (!problem.processes().alone()) return "it has no MPI form";
+  if (task.request.tolerance < kFinestTolerance)
+    return text("it serves tolerances from ", kFinestTolerance, " up");
+  if (!problem.targets().is_tensor() && problem.targets().dim() > 1)
+    return "neither side is a grid or a mesh that faces an axis of frequencies";
+  return "";
+}
+
+std::optional<stack::Structure> even_frequencies(const Task &task) {
+  const PointSet &sources = task.problem.sources();
+  for (int axis = sources.dim() - 1; axis >= 0; --axis) {
+    if (sources.extent(axis) < kFewestFrequencies || sources.extent(axis) == sources.size())
+      continue;
+    auto structure = stack::find_structure(task.problem, axis, task.request.tolerance);
+    if (structure && structure->lattice.step > 0) return structure;
+  }
+  return std::nullopt;
+}
+
+Forecast forecast_of(const Task &task, const Geometry &geometry, const Shape &shape) {
+  const Cost cost = shape.cost(task.problem.has_amplitude(), task.request.threads);
+  return {tabulating_time(geometry, shape), cost.time, cost.plan_bytes + cost.work_bytes};
+}
+
+// Its grids cost little beside its tables and its check, and only they show whether the kernel is
+// smooth. So a promising forecast fits them, and is then exact.
+struct FactorisedSolver final : Solver {
+  FactorisedSolver() : Solver("factorised") {}
+
+  Answer propose(const Task &task, Standing standing) const override {
+    if (!task.allows(MBFIO_METHOD_FACTORISED)) return Recipes{};
+    const auto refused = [this](std::string obstacle) {
+      return Recipes{{.solver = this, .forecast = kNoForecast, .learnt = Learnt{std::move(obstacle)}}};
+    };
+    if (std::string obstacle = obstacle_in(task); !obstacle.empty()) return refused(obstacle);
+    if (!standing.affords(task, kSearchTime)) return std::nullopt;
+    std::optional<stack::Structure> structure = even_frequencies(task);
+    if (!structure) {
+      return refused(text("the phase is not frequency x delay for several traces, along an axis of ",
+                          kFewestFrequencies, " or more evenly spaced frequencies"));
+    }
+    const double time = Subapertures::time(task.problem, structure->model.layout.traces);
+    if (!standing.affords(task, kFittingWeight * time)) return std::nullopt;
+    Learnt learnt{.geometry = std::make_shared<const Geometry>(task.problem, *std::move(structure),
+                                                               *task.team)};
+    const Geometry &geometry = *learnt.geometry;
+    const std::optional<Shape> shape = shape_for(geometry, task.request);
+    if (!shape) return refused("its traces would need too many samples");
+
+    Forecast forecast = forecast_of(task, geometry, *shape);
+    forecast.planning += fitting_time(*shape);
+    if (!task.forced && task.total(forecast) < standing.best_total &&
+        forecast.bytes < task.request.memory_limit) {
+      Request request = task.request;
+      request.time_limit = standing.best_total / request.applies;
+      std::optional<Grids> grids = fit_grids(geometry, *shape, request, *task.team);
+      forecast = grids ? forecast_of(task, geometry, grids->shape) : kNoForecast;
+      if (grids) learnt.grids = std::make_shared<const Grids>(*std::move(grids));
+    }
+    return Recipes{{.solver = this, .forecast = forecast, .learnt = learnt}};
+  }
+
+  Outcome build(const Recipe &recipe, const Task &task) const override {
+    auto [obstacle, geometry, grids] = std::any_cast<Learnt>(recipe.learnt);
+    if (!geometry) return {.refusal = obstacle};
+    const Request &request = task.request;
+    if (!grids || request.attempt > 0) {
+      std::optional<Shape> shape = shape_for(*geometry, request);
+      std::optional<Grids> fitted;
+      if (shape) fitted = fit_grids(*geometry, *std::move(shape), request, *task.team);
+      if (!fitted) return {.refusal = "the kernel is too rough to interpolate"};
+      grids = std::make_shared<const Grids>(*std::move(fitted));
+    }
+    require_memory(forecast_of(task, *geometry, grids->shape).bytes, request.memory_limit,
+                   "the factorised stack");
+    return {make_executor(task.problem, tabulate(*geometry, *grids, *task.team), request.threads)};
+  }
+
+  static std::optional<Shape> shape_for(const Geometry &geometry, const Request &request) {
+    return choose_shape(geometry.structure, geometry.tree, geometry.axes, request.tolerance);
+  }
+};
+
+}  // namespace
+
+const Solver &factorised_solver() {
+  static const FactorisedSolver solver;
+  return solver;
+}
+
+}  // namespace mbfio
