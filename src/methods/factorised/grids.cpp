@@ -64,11 +64,13 @@ class Training {
   }
 
  private:
-  // Its phase is the trace's, less the reference's at the centre of the subband.
+  // It stands for a trace that lies `reach` of the way from the reference to a real one. Its phase
+  // is that trace's, less the reference's at the centre of the subband.
   struct Wave {
     Index trace;  // among the line's, where its reference leads each subaperture
-    double frequency_rises;
-    double centre_rises;
+    double reach;
+    double own_rises;
+    double reference_rises;
     double shift;
     bool extreme;
   };
@@ -121,8 +123,10 @@ class Training {
       const double subband = (structure.lowest + draw() * span - subbands.centre(0)) / subbands.width();
       const double centre = subbands.centre(static_cast<int>(std::lround(subband)));
       const Index trace = extreme ? 1 + random.below(2) : 1 + random.below(3);
-      line.waves.push_back({random.below(kSubaperturesOfLine) * kTracesOfSubaperture + trace,
-                            rises(centre + (draw() - 0.5) * subbands.width()), rises(centre),
+      const double reach = extreme || trace == 3 ? 1 : random.uniform();
+      const double whole = rises(centre + (draw() - 0.5) * subbands.width());
+      line.waves.push_back({random.below(kSubaperturesOfLine) * kTracesOfSubaperture + trace, reach,
+                            reach * whole, rises(centre) - (1 - reach) * whole,
                             random.uniform(), extreme});
     }
   }
@@ -140,9 +144,9 @@ class Training {
         const Wave &wave = line.waves[k];
         const Index own = i * columns + wave.trace;
         const Index reference = own - wave.trace % kTracesOfSubaperture;
-        cycles[i * waves_ + k] = wave.shift + wave.frequency_rises * block.rises()[own] -
-                                 wave.centre_rises * block.rises()[reference] +
-                                 (based ? block.bases()[own] - block.bases()[reference] : 0);
+        cycles[i * waves_ + k] = wave.shift + wave.own_rises * block.rises()[own] -
+                                 wave.reference_rises * block.rises()[reference] +
+                                 (based ? wave.reach * (block.bases()[own] - block.bases()[reference]) : 0);
       }
     }
     Buffer<double> cosine(n * waves_);
