@@ -3,13 +3,14 @@
 #include "simd/subband_loops.h"
 
 #include "simd/chunks.h"
+#include "simd/contract.h"
 #include "simd/modulate.h"
 #include "simd/phasors.h"
 
 namespace mbfio::simd {
 namespace {
 
-// Nodes whose phasors are made together, before their products.
+// Nodes whose taps are made together, and whose subbands are added up together.
 constexpr int kRun = 16;
 
 template <class T>
@@ -28,94 +29,143 @@ MBFIO_INLINE void store_part(T *node, int part, Bundle<T> value, bool add = fals
   store(node + kSubbands + part * kLanes<T>, value.im);
 }
 
-// The phasors of a run of nodes.
-template <class T>
-struct RunPhasors {
-  template <int Terms>
-  void fill(const Turns &turns, Index first, int count) {
-    const Vector<T> lanes =
-        __builtin_convertvector(lane_numbers<T>(), Vector<T>) + static_cast<T>(turns.first);
-    const float *centres = turns.centres + first;
-    const float *steps = turns.steps + first;
-    for (int at = 0; at < count * kNodeVectors<T>; at += kChains) {
-      Vector<T> cycles[kChains];
-      MBFIO_UNROLL
-      for (int j = 0; j < kChains; ++j) {
-        const int node = (at + j) / kNodeVectors<T>;
-        const Vector<T> subbands = lanes + static_cast<T>((at + j) % kNodeVectors<T> * kLanes<T>);
-        cycles[j] = fraction<T>((kNodeVectors<T> == 1 ? lanes : subbands) * T{steps[node]} +
-                                T{centres[node]});
-      }
-      sine_cosine<Terms>(cycles, cosine + at * kLanes<T>, sine + at * kLanes<T>);
-    }
-  }
-
-  MBFIO_INLINE Bundle<T> operator()(int node, int part) const {
-    const Index at = node * kSubbands + part * kLanes<T>;
-    return {load(cosine + at), load(sine + at)};
-  }
-
-  alignas(kLineBytes) T cosine[kRun * kSubbands];
-  alignas(kLineBytes) T sine[kRun * kSubbands];
-};
-
-// Calls body(first node, count, phasors) for each run. The tables may be read kRun nodes too far.
-template <class T, class Body>
-MBFIO_INLINE void each_run(const Turns turns, const Body &body) {
-  RunPhasors<T> phasors;
+// Calls start(first node) for each run of nodes, visit(node, part, phasors) for each of their
+// vectors, and finish(first node, count) at its end. The tables may be read a run too far.
+template <class T, int Terms, class Start, class Visit, class Finish>
+MBFIO_INLINE void each_vector_with(const Turns turns, const Start &start, const Visit &visit,
+                                   const Finish &finish) {
+  constexpr int kNodesAtOnce = kNodeVectors<T> < kChains ? kChains / kNodeVectors<T> : 1;
+  const Vector<T> lanes =
+      __builtin_convertvector(lane_numbers<T>(), Vector<T>) + static_cast<T>(turns.first);
   for (Index first = 0; first < turns.nodes; first += kRun) {
     const int count = turns.nodes - first < kRun ? static_cast<int>(turns.nodes - first) : kRun;
-    // The tables are floats, so more terms would gain nothing in double either.
-    with_terms<float>(turns.terms, [&](auto terms) MBFIO_INLINE_LAMBDA {
-      phasors.template fill<terms>(turns, first, count);
-    });
-    body(first, count, phasors);
+    start(first);
+    for (int node = 0; node < count; node += kNodesAtOnce) {
+      for (int part = 0; part < kNodeVectors<T>; part += kChains) {
+        Vector<T> cycles[kChains];
+        MBFIO_UNROLL
+        for (int j = 0; j < kChains; ++j) {
+          const Index at = first + node + j / kNodeVectors<T>;
+          const auto skipped = static_cast<T>((part + j % kNodeVectors<T>) * kLanes<T>);
+          cycles[j] = fraction<T>((kNodeVectors<T> == 1 ? lanes : lanes + skipped) * T{turns.steps[at]} +
+                                  T{turns.centres[at]});
+        }
+        T cosine[kChains * kLanes<T>], sine[kChains * kLanes<T>];
+        sine_cosine<Terms>(cycles, cosine, sine);
+        MBFIO_UNROLL
+        for (int j = 0; j < kChains; ++j) {
+          if (node + j / kNodeVectors<T> >= count) break;
+          visit(node + j / kNodeVectors<T>, part + j % kNodeVectors<T>,
+                Bundle<T>{load(cosine + j * kLanes<T>), load(sine + j * kLanes<T>)});
+        }
+      }
+    }
+    finish(first, count);
   }
 }
+
+// The tables are floats, so more terms would gain nothing in double either.
+template <class T, class... Steps>
+MBFIO_INLINE void each_vector(const Turns &turns, const Steps &...steps) {
+  turns.terms <= 5 ? each_vector_with<T, 5>(turns, steps...) : each_vector_with<T, 6>(turns, steps...);
+}
+
+constexpr auto kNothing = [](auto... /*arguments*/) MBFIO_INLINE_LAMBDA {};
 
 // Steps through the nodes of some rows.
 template <class T>
 struct Cursor {
-  MBFIO_INLINE T *next() {
-    if (column == rows.width) {
+  // The parts of a node come in turn.
+  MBFIO_INLINE T *at(int part) {
+    if (part == 0 && ++column == rows.width) {
       rows.values += rows.stride;
       column = 0;
     }
-    return rows.values + column++ * kNodeValues;
+    return rows.values + column * kNodeValues;
   }
 
   NodeRows<T> rows;
-  Index column = 0;
+  Index column = -1;
 };
+
+// A parent's rows lie too far apart for the hardware to fetch them ahead.
+template <int Writes, class T>
+MBFIO_INLINE void prefetch_part(const T *node, int part) {
+  if (part * MBFIO_VECTOR_BYTES % kLineBytes != 0) return;
+  __builtin_prefetch(node + part * kLanes<T>, Writes);
+  __builtin_prefetch(node + kSubbands + part * kLanes<T>, Writes);
+}
 
 template <class T>
 void merge_nodes(const Turns &turns, const T *child, const NodeRows<T> &parent, bool add) {
   Cursor<T> cursor{parent};
-  each_run<T>(turns, [&](Index /*first*/, int count, const auto &e) MBFIO_INLINE_LAMBDA {
-    for (int i = 0; i < count; ++i, child += kNodeValues) {
-      T *to = cursor.next();
-      prefetch_bundle<1>(to + cursor.rows.stride);
-      MBFIO_UNROLL
-      for (int p = 0; p < kNodeVectors<T>; ++p) {
-        store_part(to, p, product(e(i, p), load_part(child, p)), add);
-      }
-    }
-  });
+  const auto visit = [&](int node, int part, Bundle<T> e) MBFIO_INLINE_LAMBDA {
+    T *to = cursor.at(part);
+    prefetch_part<1>(to + cursor.rows.stride, part);
+    store_part(to, part, product(e, load_part(child + node * kNodeValues, part)), add);
+  };
+  each_vector<T>(turns, kNothing, visit, [&](auto...) { child += kRun * kNodeValues; });
 }
 
 template <class T>
 void split_nodes(const Turns &turns, const NodeRows<const T> &parent, T *child) {
   Cursor<const T> cursor{parent};
-  each_run<T>(turns, [&](Index /*first*/, int count, const auto &e) MBFIO_INLINE_LAMBDA {
-    for (int i = 0; i < count; ++i, child += kNodeValues) {
-      const T *from = cursor.next();
-      prefetch_bundle<0>(from + cursor.rows.stride);
+  const auto visit = [&](int node, int part, Bundle<T> e) MBFIO_INLINE_LAMBDA {
+    const T *from = cursor.at(part);
+    prefetch_part<0>(from + cursor.rows.stride, part);
+    store_part(child + node * kNodeValues, part, product(e, load_part(from, part), true));
+  };
+  each_vector<T>(turns, kNothing, visit, [&](auto...) { child += kRun * kNodeValues; });
+}
+
+// Lines of nodes go through a band as many at a time as fill the registers.
+template <class T, int Lines, bool Add>
+MBFIO_INLINE void contract_lines(Band<T> band, Strided<const T> in, Strided<T> out) {
+  constexpr int kWidth = Lines == 2 || kNodeVectors<T> > 1 ? 4 : 2;
+  for (Index at = 0; at < kNodeValues; at += kWidth / Lines * kLanes<T>) {
+    const auto place = [=](int c, Index stride) MBFIO_INLINE_LAMBDA {
+      return at + c / (kWidth / Lines) * stride + c % (kWidth / Lines) * kLanes<T>;
+    };
+    const auto put = [=](Index row, int c, Vector<T> value) MBFIO_INLINE_LAMBDA {
+      T *to = out.values + row * kNodeValues + place(c, out.stride);
+      store(to, Add ? value + load(to) : value);
+    };
+    const T *weights = band.weights;
+    for (const Block *block = band.blocks; block != band.blocks + band.block_count; ++block) {
+      Vector<T> sums[kBlockRows][kWidth] = {};
+      const T *from = in.values + block->first_input * kNodeValues;
+      for (int i = 0; i < block->inputs; ++i, from += kNodeValues, weights += kBlockRows) {
+        MBFIO_UNROLL
+        for (int c = 0; c < kWidth; ++c) {
+          const Vector<T> value = in_register(load(from + place(c, in.stride)));
+          MBFIO_UNROLL
+          for (int r = 0; r < kBlockRows; ++r) sums[r][c] += weights[r] * value;
+        }
+      }
       MBFIO_UNROLL
-      for (int p = 0; p < kNodeVectors<T>; ++p) {
-        store_part(child, p, product(e(i, p), load_part(from, p), true));
+      for (int r = 0; r < kBlockRows; ++r) {
+        if (block->rows[r] < 0) break;
+        MBFIO_UNROLL
+        for (int c = 0; c < kWidth; ++c) put(block->rows[r], c, sums[r][c]);
       }
     }
-  });
+    for (const Copy *copy = band.copies; copy != band.copies + band.copy_count; ++copy) {
+      MBFIO_UNROLL
+      for (int c = 0; c < kWidth; ++c)
+        put(copy->row, c, load(in.values + copy->input * kNodeValues + place(c, in.stride)));
+    }
+  }
+}
+
+template <class T>
+void contract_nodes(const Band<T> &band, Index lines, Strided<const T> in, Strided<T> out, bool add) {
+  constexpr int kLines = kNodeVectors<T> == 1 ? 2 : 1;
+  const auto some = [&]<int Lines>() MBFIO_INLINE_LAMBDA {
+    for (; lines >= Lines; lines -= Lines, in.values += Lines * in.stride, out.values += Lines * out.stride)
+      add ? contract_lines<T, Lines, true>(band, in, out) : contract_lines<T, Lines, false>(band, in, out);
+  };
+  some.template operator()<kLines>();
+  some.template operator()<1>();
 }
 
 // With Count = kLanes<T>, lane l of the result is the sum over the lanes of vector l.
@@ -133,28 +183,27 @@ MBFIO_INLINE Vector<T> lane_sums(const Vector<T> *vectors) {
 template <class T>
 void sum_subbands(const Turns &turns, const T *child, T *values) {
   Vector<T> terms[2 * kRun] = {};
-  each_run<T>(turns, [&](Index first, int count, const auto &e) MBFIO_INLINE_LAMBDA {
-    for (int i = 0; i < count; ++i, child += kNodeValues) {
-      Bundle<T> sum = product(e(i, 0), load_part(child, 0));
-      MBFIO_UNROLL
-      for (int p = 1; p < kNodeVectors<T>; ++p) sum = sum + product(e(i, p), load_part(child, p));
-      terms[2 * i] = sum.re;
-      terms[2 * i + 1] = sum.im;
-    }
-    for (int at = 0; at < 2 * count; at += kLanes<T>) {
+  const auto visit = [&](int node, int part, Bundle<T> e) MBFIO_INLINE_LAMBDA {
+    const Bundle<T> term = product(e, load_part(child + node * kNodeValues, part));
+    terms[2 * node] = part == 0 ? term.re : terms[2 * node] + term.re;
+    terms[2 * node + 1] = part == 0 ? term.im : terms[2 * node + 1] + term.im;
+  };
+  each_vector<T>(turns, kNothing, visit, [&](Index first, int count) MBFIO_INLINE_LAMBDA {
+    for (int at = 0; at < 2 * count; at += kLanes<T>)
       store(values + 2 * first + at, lane_sums<T, kLanes<T>>(terms + at));
-    }
+    child += kRun * kNodeValues;
   });
 }
 
 template <class T>
 void spread_to_subbands(const Turns &turns, const T *values, T *child) {
-  each_run<T>(turns, [&](Index /*first*/, int count, const auto &e) MBFIO_INLINE_LAMBDA {
-    for (int i = 0; i < count; ++i, child += kNodeValues, values += 2) {
-      const Bundle<T> value{broadcast(values[0]), broadcast(values[1])};
-      MBFIO_UNROLL
-      for (int p = 0; p < kNodeVectors<T>; ++p) store_part(child, p, product(e(i, p), value, true));
-    }
+  const auto visit = [&](int node, int part, Bundle<T> e) MBFIO_INLINE_LAMBDA {
+    const Bundle<T> value{broadcast(values[2 * node]), broadcast(values[2 * node + 1])};
+    store_part(child + node * kNodeValues, part, product(e, value, true));
+  };
+  each_vector<T>(turns, kNothing, visit, [&](auto...) {
+    values += 2 * kRun;
+    child += kRun * kNodeValues;
   });
 }
 
@@ -182,65 +231,55 @@ struct RunTaps {
           even = even * (u * u) + c[0];
           odd = odd * (u * u) + c[1];
         }
-        store(weights[k] + i, weight * (even + u * odd));
-        store(weights[taps.count - 1 - k] + i, weight * (even - u * odd));
+        store(weights + k * kRun + i, weight * (even + u * odd));
+        store(weights + (taps.count - 1 - k) * kRun + i, weight * (even - u * odd));
       }
     }
   }
 
-  alignas(kLineBytes) T weights[kMostTaps][kRun];
+  alignas(kLineBytes) T weights[kMostTaps * kRun];
   std::uint32_t offsets[kRun];
 };
 
-// Calls work(count of taps), with a constant for the commonest.
-template <class Work>
-MBFIO_INLINE void with_tap_count(int count, const Work &work) {
-  if (count == 4) return work(4);
-  if (count == 6) return work(6);
-  work(count);
+// Calls visit(node, part, phasors, a tap's weights, offset of the first sample, count of taps).
+template <class T, class Visit>
+MBFIO_INLINE void each_reading(const Turns &turns, const Readings<T> &readings, const Visit &visit) {
+  RunTaps<T> taps;
+  Index run = 0;
+  const auto start = [&](Index first) MBFIO_INLINE_LAMBDA { taps.fill(readings, run = first); };
+  const auto with_count = [&](int count) MBFIO_INLINE_LAMBDA {
+    const auto read = [&](int node, int part, Bundle<T> e) MBFIO_INLINE_LAMBDA {
+      visit(run + node, part, e, taps.weights + node, taps.offsets[node], count);
+    };
+    each_vector<T>(turns, start, read, kNothing);
+  };
+  // Only the shortest stencil gains from a fixed length.
+  readings.taps.count == 4 ? with_count(4) : with_count(readings.taps.count);
 }
 
 template <class T>
 void read_trace(const Turns &turns, const Readings<T> &readings, const T *samples, T *nodes,
                 bool add) {
-  RunTaps<T> taps;
-  each_run<T>(turns, [&](Index first, int count, const auto &e) MBFIO_INLINE_LAMBDA {
-    taps.fill(readings, first);
-    with_tap_count(readings.taps.count, [&](const int tap_count) MBFIO_INLINE_LAMBDA {
-      for (int i = 0; i < count; ++i, nodes += kNodeValues) {
-        const T *from = samples + taps.offsets[i];
-        MBFIO_UNROLL
-        for (int p = 0; p < kNodeVectors<T>; ++p) {
-          Bundle<T> sum{};
-          _Pragma("GCC unroll 6") for (int k = 0; k < tap_count; ++k) {
-            const Bundle<T> sample = load_part(from + k * kNodeValues, p);
-            sum = {sum.re + taps.weights[k][i] * sample.re, sum.im + taps.weights[k][i] * sample.im};
-          }
-          store_part(nodes, p, product(e(i, p), sum), add);
-        }
-      }
-    });
+  each_reading(turns, readings, [=](Index node, int part, Bundle<T> e, const T *weights, Index offset,
+                                    int count) MBFIO_INLINE_LAMBDA {
+    Bundle<T> sum{};
+    _Pragma("GCC unroll 4") for (int k = 0; k < count; ++k) {
+      const Bundle<T> sample = load_part(samples + offset + k * kNodeValues, part);
+      sum = {sum.re + weights[k * kRun] * sample.re, sum.im + weights[k * kRun] * sample.im};
+    }
+    store_part(nodes + node * kNodeValues, part, product(e, sum), add);
   });
 }
 
 template <class T>
 void write_trace(const Turns &turns, const Readings<T> &readings, const T *nodes, T *samples) {
-  RunTaps<T> taps;
-  each_run<T>(turns, [&](Index first, int count, const auto &e) MBFIO_INLINE_LAMBDA {
-    taps.fill(readings, first);
-    with_tap_count(readings.taps.count, [&](const int tap_count) MBFIO_INLINE_LAMBDA {
-      for (int i = 0; i < count; ++i, nodes += kNodeValues) {
-        T *to = samples + taps.offsets[i];
-        MBFIO_UNROLL
-        for (int p = 0; p < kNodeVectors<T>; ++p) {
-          const Bundle<T> value = product(e(i, p), load_part(nodes, p), true);
-          _Pragma("GCC unroll 6") for (int k = 0; k < tap_count; ++k) {
-            const T weight = taps.weights[k][i];
-            store_part<T>(to + k * kNodeValues, p, {weight * value.re, weight * value.im}, true);
-          }
-        }
-      }
-    });
+  each_reading(turns, readings, [=](Index node, int part, Bundle<T> e, const T *weights, Index offset,
+                                    int count) MBFIO_INLINE_LAMBDA {
+    const Bundle<T> value = product(e, load_part(nodes + node * kNodeValues, part), true);
+    _Pragma("GCC unroll 4") for (int k = 0; k < count; ++k) {
+      store_part<T>(samples + offset + k * kNodeValues, part,
+                    {weights[k * kRun] * value.re, weights[k * kRun] * value.im}, true);
+    }
   });
 }
 
@@ -264,7 +303,7 @@ void positions(Index n, const double *rises, double factor, double shift, double
 }
 
 template <class T>
-constexpr SubbandLoops<T> kLoops{.merge = merge_nodes<T>,
+constexpr SubbandLoops<T> kLoops{.contract = contract_nodes<T>, .merge = merge_nodes<T>,
                                  .split = split_nodes<T>,
                                  .sum = sum_subbands<T>,
                                  .spread = spread_to_subbands<T>,

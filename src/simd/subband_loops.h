@@ -41,6 +41,9 @@ struct Readings {
 
 template <class T>
 struct SubbandLoops {
+  // Loops::contract along each of some lines of consecutive nodes.
+  void (*contract)(const Band<T> &band, Index lines, Strided<const T> in, Strided<T> out, bool add);
+
   // parent = or += e * child.
   void (*merge)(const Turns &turns, const T *child, const NodeRows<T> &parent, bool add);
   // Its transpose.

@@ -337,7 +337,7 @@ FftCost fft_cost(Index lines, Index n, int threads) {
 
 Index fast_length(Index n) {
   for (Index power = 1;; power *= 2) {
-    for (const Index factor : {4, 5, 6}) {
+    for (const Index factor : {4, 5, 6, 7}) {
       if (factor * power >= n) return factor * power;
     }
   }

@@ -23,14 +23,16 @@ class Pass {
       : tables_(tables),
         stages_(tables.stages),
         subbands_(tables.shape.subbands),
+        isa_(isa),
         loops_(simd::loops<T>(isa)),
         node_loops_(simd::subband_loops<T>(isa)),
         direction_(direction),
         team_(team),
         coefficients_(stack::converted<T>(subbands_.interpolation().coefficients())),
-        levels_(stages_.size()),
+        top_(stages_.size() - (tables.shape.streams_root() ? 2 : 1)),
+        levels_(top_ + 1),
         workers_(team.size()) {
-    for (std::size_t s = 1; s < stages_.size(); ++s) {
+    for (std::size_t s = 1; s <= top_; ++s) {
       Level &level = levels_[s];
       level.families = tables.shape.families(s, threads);
       const Index held = stages_[s].children_of({0, level.families}).size();
@@ -38,15 +40,18 @@ class Pass {
       level.widened = Buffer<T>(held * stages_[s].tiles->widened_nodes() * kNodeValues);
       levels_[s - 1].live.assign(stages_[s].children, 1);
     }
-    levels_.back().live.assign(1, 1);
+    levels_[top_].live.assign(1, 1);
   }
 
-  // The forward pass adds to the targets, and the adjoint sets one group's sources.
-  void run(int group, Value *sources, Value *targets) {
-    group_ = group;
+  void run(Value *sources, Value *targets) {
     sources_ = sources;
     targets_ = targets;
-    visit(stages_.size() - 1, {0, 1}, nullptr);
+    written_ = false;
+    for (group_ = 0; group_ < subbands_.groups(); ++group_) {
+      visit(top_, {0, 1}, nullptr);
+      written_ = written_ || levels_[top_].live[0] != 0;
+    }
+    if (forward() && !written_) clear_values(team_, targets, stages_.back().nodes);
   }
 
  private:
@@ -59,6 +64,7 @@ class Pass {
   struct Worker {
     std::optional<Subbands::Transform<T>> transform;
     Buffer<T> strip;
+    Buffer<T> root;
     Buffer<T> tile;
     Buffer<Value> sums;
     Buffer<Index> targets;
@@ -139,7 +145,7 @@ class Pass {
       team_.run(children.range.size() * rows, [&](Index task, int /*worker*/) {
         const Index child = children.range.first + task / rows;
         if (levels_[children.stage].live[child] != 0)
-          tiles.pass_last_axis(loops_, direction_, task % rows, children.of(child), read.of(child));
+          tiles.pass_last_axis(isa_, direction_, task % rows, children.of(child), read.of(child));
       });
     };
     forward() ? pass_last_axis()
@@ -158,67 +164,102 @@ class Pass {
   void pass_strip(const Run &run, Index parent, Index strip, const Run &children, Worker &worker) {
     const Stage &stage = stages_[run.stage];
     const Tiles &tiles = *stage.tiles;
-    const Index width = tiles.width(strip);
-    const Index pitch = stage.nodes / stage.strips[strip].rows() * kNodeValues;
-    T *coarse = worker.strip.reserve(tiles.strip_nodes() * kNodeValues);
-    T *fine = worker.tile.reserve(tiles.tile_nodes() * kNodeValues);
+    const adaptive::NodeGrid &grid = stage.strips[strip];
+    const bool streamed = run.stage == top_ && top_ + 1 < stages_.size();
+    simd::NodeRows<T> own{nullptr, grid.row_size(), grid.row_size() * kNodeValues};
+    if (streamed) own.values = worker.root.reserve(grid.size() * kNodeValues);
+    if (run.stage < top_) {
+      own.values = run.of(parent) + tiles.columns(strip).first * grid.extent(2) * kNodeValues;
+      own.stride = stage.nodes / grid.rows() * kNodeValues;
+    }
+    T *coarse = worker.strip.reserve(tiles.strip_nodes(strip) * kNodeValues);
     const Range family = stage.children_of({parent, parent + 1});
+    if (streamed && !forward() && !pass_targets(0, strip, own.values, false, worker)) return;
     bool live = false;
     for (Index child = family.first; child < family.last; ++child) {
-      team_.advance(static_cast<double>(stage.strips[strip].size() * kSubbands));
       if (levels_[children.stage].live[child] == 0) continue;
-      forward() ? tiles.pass_strip(loops_, direction_, strip, children.of(child), coarse)
-                : loops_.fill(tiles.strip_nodes() * kNodeValues, 0, coarse);
-      for (Index tile = 0; tile < tiles.tiles(); ++tile) {
-        const Range rows = tiles.rows(tile);
-        const Range nodes{rows.first * width, rows.last * width};
-        const simd::Turns e = turns(stage, stage.entry(child, strip) + nodes.first, nodes.size());
-        if (forward()) tiles.pass_tile(loops_, direction_, strip, tile, coarse, fine);
-        if (run.values == nullptr) {
-          if (!pass_targets(stage.strips[strip], nodes, e, fine, worker)) continue;
-        } else {
-          T *own = run.of(parent) + rows.first * pitch +
-                   tiles.columns(strip).first * stage.strips[strip].extent(2) * kNodeValues;
-          forward() ? node_loops_.merge(e, fine, {own, width, pitch}, live)
-                    : node_loops_.split(e, {own, width, pitch}, fine);
-        }
-        if (!forward()) tiles.pass_tile(loops_, direction_, strip, tile, coarse, fine);
-      }
-      if (!forward()) tiles.pass_strip(loops_, direction_, strip, children.of(child), coarse);
+      if (forward()) tiles.pass_strip(isa_, direction_, strip, children.of(child), coarse);
+      own.values == nullptr ? void(pass_targets(child, strip, coarse, live || written_, worker))
+                            : pass_parent(stage, child, strip, coarse, own, live, worker);
+      if (!forward()) tiles.pass_strip(isa_, direction_, strip, children.of(child), coarse);
       live = true;
     }
-    if (strip == 0) levels_[run.stage].live[parent] = live ? 1 : 0;
+    if (streamed && forward() && live) pass_targets(0, strip, own.values, written_, worker);
+    if (strip == 0 && forward()) levels_[run.stage].live[parent] = live ? 1 : 0;
   }
 
-  // The adjoint leaves the tile unset, and returns false, if its targets are all 0.
-  bool pass_targets(const adaptive::NodeGrid &strip, Range nodes, const simd::Turns &e, T *tile,
-                    Worker &worker) {
-    const Index n = nodes.size();
-    Index *targets = worker.targets.reserve(n);
-    tables_.axes.flat_indices(strip, nodes, targets);
-    Value *sums = worker.sums.reserve(n);
-    if (forward()) {
-      node_loops_.sum(e, tile, reinterpret_cast<T *>(sums));
-      for (Index i = 0; i < n; ++i) targets_[targets[i]] += sums[i];
-      return true;
+  // Between a child's strip and its parent's.
+  void pass_parent(const Stage &stage, Index child, Index strip, T *coarse, simd::NodeRows<T> parent,
+                   bool add, Worker &worker) {
+    const Tiles &tiles = *stage.tiles;
+    const bool direct = tiles.shares_rows();
+    T *fine = direct ? coarse : worker.tile.reserve(tiles.tile_nodes() * kNodeValues);
+    if (!forward() && !direct) loops_.fill(tiles.strip_nodes(strip) * kNodeValues, 0, coarse);
+    for (Index tile = 0; tile < (direct ? 1 : tiles.tiles()); ++tile) {
+      const Range rows = direct ? Range{0, stage.strips[strip].rows()} : tiles.rows(tile);
+      const simd::Turns e = turns(stage, stage.entry(child, strip) + rows.first * parent.width,
+                                  rows.size() * parent.width);
+      T *values = parent.values + rows.first * parent.stride;
+      if (!forward()) node_loops_.split(e, {values, parent.width, parent.stride}, fine);
+      if (!direct) tiles.pass_tile(isa_, direction_, strip, tile, coarse, fine);
+      if (forward()) node_loops_.merge(e, fine, {values, parent.width, parent.stride}, add);
     }
-    for (Index i = 0; i < n; ++i) sums[i] = targets_[targets[i]];
-    if (loops_.max_abs(2 * n, reinterpret_cast<const T *>(sums)) == 0) return false;
-    node_loops_.spread(e, reinterpret_cast<const T *>(sums), tile);
-    return true;
+    team_.advance(static_cast<double>(stage.strips[strip].size() * kSubbands));
+  }
+
+  // Between a root's strip and the targets. The adjoint returns whether any of those is not 0.
+  bool pass_targets(Index root, Index strip, T *coarse, bool add, Worker &worker) {
+    const Stage &stage = stages_.back();
+    const Tiles &tiles = *stage.tiles;
+    const Index width = tiles.width(strip);
+    T *fine = worker.tile.reserve(tiles.tile_nodes() * kNodeValues);
+    Value *sums = worker.sums.reserve(tiles.tile_nodes());
+    Index *targets = worker.targets.reserve(2 * tiles.tile_nodes());
+    Index *next = targets + tiles.tile_nodes();
+    // The targets of a tile lie too far apart for the hardware to fetch them ahead.
+    const auto list = [&](Index tile) {
+      const Range rows = tiles.rows(tile);
+      tables_.axes.flat_indices(stage.strips[strip], {rows.first * width, rows.last * width}, next);
+      for (Index i = 0; i < rows.size() * width; i += 4) __builtin_prefetch(targets_ + next[i]);
+    };
+    if (!forward()) loops_.fill(tiles.strip_nodes(strip) * kNodeValues, 0, coarse);
+    bool live = false;
+    list(0);
+    for (Index tile = 0; tile < tiles.tiles(); ++tile) {
+      std::swap(targets, next);
+      if (tile + 1 < tiles.tiles()) list(tile + 1);
+      const Index n = tiles.rows(tile).size() * width;
+      const simd::Turns e = turns(stage, stage.entry(root, strip) + tiles.rows(tile).first * width, n);
+      if (!forward()) {
+        for (Index i = 0; i < n; ++i) sums[i] = targets_[targets[i]];
+        if (loops_.max_abs(2 * n, reinterpret_cast<const T *>(sums)) == 0) continue;
+        node_loops_.spread(e, reinterpret_cast<const T *>(sums), fine);
+        live = true;
+      }
+      tiles.pass_tile(isa_, direction_, strip, tile, coarse, fine);
+      if (!forward()) continue;
+      node_loops_.sum(e, fine, reinterpret_cast<T *>(sums));
+      for (Index i = 0; add && i < n; ++i) sums[i] += targets_[targets[i]];
+      for (Index i = 0; i < n; ++i) targets_[targets[i]] = sums[i];
+    }
+    team_.advance(static_cast<double>(stage.strips[strip].size() * kSubbands));
+    return live;
   }
 
   const Tables &tables_;
   const std::vector<Stage> &stages_;
   const Subbands &subbands_;
+  const simd::InstructionSet &isa_;
   const simd::Loops<T> &loops_;
   const simd::SubbandLoops<T> &node_loops_;
   Direction direction_;
   Team &team_;
   Buffer<T> coefficients_;
+  std::size_t top_;  // the stage whose strips reach the targets
   std::vector<Level> levels_;
   std::vector<Worker> workers_;
   int group_ = 0;
+  bool written_ = false;  // whether an earlier group has reached the targets
   Value *sources_ = nullptr;
   Value *targets_ = nullptr;
 };
@@ -243,11 +284,8 @@ class Executor final : public MethodOf<Executor> {
     const Index targets = tables_.stages.back().nodes;
     auto *read = const_cast<std::complex<T> *>(in);
     Pass<T> pass(tables_, isa_, direction, threads_, team);
-    if (forward) clear_values(team, out, count * targets);
-    for (Index v = 0; v < count; ++v) {
-      for (int group = 0; group < tables_.shape.subbands.groups(); ++group)
-        pass.run(group, (forward ? read : out) + v * sources_, (forward ? out : read) + v * targets);
-    }
+    for (Index v = 0; v < count; ++v)
+      pass.run((forward ? read : out) + v * sources_, (forward ? out : read) + v * targets);
   }
 
   int id() const override { return MBFIO_METHOD_FACTORISED; }

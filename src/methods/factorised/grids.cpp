@@ -1,6 +1,7 @@
 #include "methods/factorised/grids.h"
 
 #include <cmath>
+#include <ranges>
 #include <utility>
 
 #include "methods/adaptive/fit/axis_fit.h"
@@ -14,12 +15,15 @@ namespace {
 
 constexpr Index kLines = 6;             // of targets; retries take more
 constexpr Index kMostHardLines = 8;     // through targets that an earlier attempt missed
-constexpr Index kSubaperturesOfLine = 3;
+constexpr Index kSubaperturesOfLine = 4;
 // A subaperture gives its reference, its first and last traces, and one more.
 constexpr Index kTracesOfSubaperture = 4;
-constexpr Index kWavesPerUnknown = 3;
+// On each line: both ends of each subaperture at both edges of a subband, and some typical ones for
+// each node of a window.
+constexpr Index kExtremeWaves = 4 * kSubaperturesOfLine;
+constexpr Index kWavesPerUnknown = 2;
 // A column may be five times worse than the whole matrix, so the extremes count for less.
-constexpr double kExtremeWeight = 0.35;
+constexpr double kExtremeWeight = 0.45;
 constexpr double kPositionTime = 6e3;  // in the model's units
 
 // Single frequencies of single traces along some lines, as their subapertures' sums hold them. The
@@ -28,7 +32,7 @@ class Training {
  public:
   Training(const Geometry &geometry, const Shape &shape, const StageShape &stage,
            const Indices &references, int axis, const Request &request, Random random)
-      : geometry_(geometry), axis_(axis), waves_(kWavesPerUnknown * stage.window) {
+      : geometry_(geometry), axis_(axis), waves_(kExtremeWaves + kWavesPerUnknown * stage.window) {
     const Index count = kLines << std::min(request.attempt, 2);
     for (Index i = 0; i < count; ++i) lines_.push_back({.through = position(i, random)});
     for (const Index target : request.hard_targets) {
@@ -104,7 +108,8 @@ class Training {
                          {references[subaperture], traces.front(), traces.back(), trace});
     };
     add(tree.widest(level), -1);
-    add(random.below(2) * (count - 1), -1);
+    add(0, -1);
+    add(count - 1, -1);
     if (hard_sources.empty() || random.below(2) == 0) return add(random.below(count), -1);
     const Index trace = geometry_.structure.model.layout.trace_of(
         hard_sources[random.below(std::ssize(hard_sources))]);
@@ -116,19 +121,28 @@ class Training {
     const auto rises = [&](double frequency) {
       return (frequency - structure.model.base_frequency) * structure.model.delay_per_rise;
     };
-    const double span = structure.highest - structure.lowest;
-    for (Index k = 0; k < waves_; ++k) {
-      const bool extreme = k % 3 == 0;
-      const auto draw = [&] { return extreme ? static_cast<double>(random.below(2)) : random.uniform(); };
-      const double subband = (structure.lowest + draw() * span - subbands.centre(0)) / subbands.width();
-      const double centre = subbands.centre(static_cast<int>(std::lround(subband)));
-      const Index trace = extreme ? 1 + random.below(2) : 1 + random.below(3);
-      const double reach = extreme || trace == 3 ? 1 : random.uniform();
-      const double whole = rises(centre + (draw() - 0.5) * subbands.width());
-      line.waves.push_back({random.below(kSubaperturesOfLine) * kTracesOfSubaperture + trace, reach,
-                            reach * whole, rises(centre) - (1 - reach) * whole,
-                            random.uniform(), extreme});
+    const auto add = [&](Index subaperture, Index trace, double reach, double frequency,
+                         double offset, bool extreme) {
+      const double subband = std::rint((frequency - subbands.centre(0)) / subbands.width());
+      const double centre = subbands.centre(static_cast<int>(subband));
+      const double whole = rises(centre + offset * subbands.width());
+      line.waves.push_back({subaperture * kTracesOfSubaperture + trace, reach, reach * whole,
+                            rises(centre) - (1 - reach) * whole, random.uniform(), extreme});
+    };
+    for (Index k = 0; k < kExtremeWaves; ++k) {
+      const bool lowest = structure.model.base_at ? random.below(2) == 0
+                                                  : -structure.lowest > structure.highest;
+      add(k / 4, 1 + k / 2 % 2, 1, lowest ? structure.lowest : structure.highest,
+          k % 2 == 0 ? -0.5 : 0.5, true);
     }
+    while (std::ssize(line.waves) < waves_) {
+      const Index subaperture = random.below(kSubaperturesOfLine);
+      const Index trace = 1 + random.below(3);
+      const double reach = trace == 3 ? 1 : random.uniform();
+      const double frequency = std::lerp(structure.lowest, structure.highest, random.uniform());
+      add(subaperture, trace, reach, frequency, random.uniform() - 0.5, false);
+    }
+    std::ranges::rotate(line.waves, line.waves.begin() + random.below(waves_));
   }
 
   // Returns the sum of their squares.
@@ -188,6 +202,12 @@ Geometry::Geometry(const Problem &problem, stack::Structure found, Team &team)
       axes(problem.targets()),
       tree(problem, structure, axes, team) {
   stack::read_profile(problem, structure);
+  // The axis along which the whole aperture's sum is smoothest runs down the strips.
+  const double width = (structure.highest - structure.lowest) / simd::kSubbands;
+  const auto density = [&](int axis) {
+    return tree.cycles(0, axes.component(axis), width) / static_cast<double>(axes.extent(axis));
+  };
+  axes.lead_with(std::ranges::min(std::views::iota(0, axes.dim()), {}, density));
 }
 
 double fitting_time(const Shape &shape) {

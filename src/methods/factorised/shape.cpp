@@ -12,7 +12,10 @@ namespace {
 constexpr double kOperationTime = simd::kSubbands * kVectorOperationCost;
 constexpr double kProductOperations = 10;  // to form a phase, and to add a product with its phasor
 constexpr double kCopyOperations = 3;
-constexpr double kMemoryOperations = 12;  // a node that a stage writes, and the next one reads
+// A node that one stage writes and the next one reads, within the second cache and beyond it.
+constexpr double kCachedOperations = 8;
+constexpr double kMemoryOperations = 50;
+constexpr double kCachedNodes = 4096;
 constexpr double kTargetOperations = 10;  // to add up the subbands, and to store their sum
 constexpr double kBoxOperations = 600;    // calls and loop ends
 
@@ -33,15 +36,26 @@ double leaves_time(const Shape &shape, const StageShape &leaves) {
          (shape.subbands.transform_time() + size_of(leaves.nodes) * each);
 }
 
-double merge_time(const StageShape &child, const Point &parent, bool at_targets, int terms) {
+// Whether the root passes to the targets a strip at a time, and so needs no grid in memory.
+bool is_streamed(std::span<const StageShape> below, const Point &targets) {
+  const StageShape &root = below.back();
+  return below.size() > 1 && root.level == 0 && root.nodes[1] == targets[1] &&
+         root.nodes[2] == targets[2];
+}
+
+double merge_time(std::span<const StageShape> below, const Point &parent, bool at_targets,
+                  int terms) {
+  const StageShape &child = below.back();
   Point nodes{};
   for (int axis = 0; axis < kMaxDim; ++axis) nodes[axis] = std::min(child.nodes[axis], parent[axis]);
-  double operations = kBoxOperations + kMemoryOperations * size_of(nodes);
+  const double cached = at_targets && is_streamed(below, parent) ? size_of(nodes) : kCachedNodes;
+  double operations = kBoxOperations + kCachedOperations * size_of(nodes) +
+                      kMemoryOperations * std::max(0.0, size_of(nodes) - cached);
   for (int axis = kMaxDim - 1; axis >= 0; --axis) {
     const double copies = size_of(nodes);
     const double window = std::min(nodes[axis], static_cast<double>(child.window));
     nodes[axis] = parent[axis];
-    if (axis == 2 && size_of(nodes) == copies) continue;
+    if (axis != 1 && size_of(nodes) == copies) continue;
     operations += kCopyOperations * copies + 2 * window * (size_of(nodes) - copies);
   }
   if (at_targets) operations += kTargetOperations * size_of(parent);
@@ -61,24 +75,26 @@ Path extended(const Shape &shape, const std::vector<Path> &below, const StageSha
     const int levels = path.stages.back().level - stage.level;
     if ((levels == 0 && !at_targets) || levels > kMostLevelsInStage) continue;
     const double time =
-        path.time + merge_time(path.stages.back(), stage.nodes, at_targets, shape.phasor_terms);
+        path.time + merge_time(path.stages, stage.nodes, at_targets, shape.phasor_terms);
     if (time < best.time) best = {path.stages, time};
   }
   best.stages.push_back(stage);
   return best;
 }
 
-Path cheapest_path(const Shape &shape, const Subapertures &tree, const Point &targets,
+Path cheapest_path(const Shape &shape, const Subapertures &tree, const adaptive::TargetAxes &axes,
                    double digits) {
+  Point targets{1, 1, 1};
+  for (int axis = 0; axis < axes.dim(); ++axis) targets[axis] = static_cast<double>(axes.extent(axis));
   std::vector<Path> paths;
   for (int level = tree.levels() - 1; level >= 0; --level) {
     for (const Index window : {adaptive::short_window(digits), adaptive::grid_window(digits)}) {
       StageShape stage{level, window, targets};
-      for (int axis = 0; axis < kMaxDim && targets[axis] > 1; ++axis) {
+      for (int axis = 0; axis < axes.dim(); ++axis) {
         const double inside = 2 * adaptive::oversampling(digits, window) *
-                              tree.cycles(level, axis, shape.subbands.width());
-        stage.nodes[axis] =
-            std::min(targets[axis], inside + adaptive::predicted_end_nodes(digits, inside) + 2);
+                              tree.cycles(level, axes.component(axis), shape.subbands.width());
+        const double nodes = inside + adaptive::predicted_end_nodes(digits, inside) + 2;
+        if (nodes < adaptive::kUsefulThinning * targets[axis]) stage.nodes[axis] = nodes;
       }
       paths.push_back(extended(shape, paths, stage, false));
     }
@@ -92,6 +108,10 @@ Index Shape::families(std::size_t stage, int threads) const {
   const double family = count_of(stages[stage - 1]) / count_of(stages[stage]);
   const double wanted = kNodesOfThread * (threads - 1) / family / size_of(stages[stage - 1].nodes);
   return std::llround(std::clamp(wanted, 1.0, count_of(stages[stage])));
+}
+
+bool Shape::streams_root() const {
+  return is_streamed(std::span(stages).first(stages.size() - 1), stages.back().nodes);
 }
 
 double Shape::entries() const {
@@ -111,10 +131,10 @@ Cost Shape::cost(bool weighted, int threads) const {
   for (std::size_t s = 1; s < stages.size(); ++s) {
     const Point &child = stages[s - 1].nodes;
     const Point &parent = stages[s].nodes;
-    cost.time += merge_time(stages[s - 1], parent, s + 1 == stages.size(), phasor_terms);
+    cost.time += merge_time(std::span(stages).first(s), parent, s + 1 == stages.size(), phasor_terms);
     const double held = static_cast<double>(families(s, threads) * children(s)) / count_of(stages[s]);
     const double widened = child[2] < parent[2] ? size_of(child) / child[2] * parent[2] : 0;
-    cost.work_bytes += held * (size_of(child) + widened) * kNodeBytes;
+    if (s + 1 < stages.size() || !streams_root()) cost.work_bytes += held * (size_of(child) + widened) * kNodeBytes;
     strip = std::max(strip, Tiles::most_scratch_nodes(child, parent));
   }
   cost.time *= subbands.groups();
@@ -126,8 +146,6 @@ std::optional<Shape> choose_shape(const stack::Structure &structure, const Subap
                                   const adaptive::TargetAxes &axes, double tolerance) {
   constexpr int kMostGroups = 8;
   constexpr double kUsualReadings = 2000;
-  Point targets{1, 1, 1};
-  for (int axis = 0; axis < axes.dim(); ++axis) targets[axis] = static_cast<double>(axes.extent(axis));
   std::optional<Shape> best;
   double least = kUnlimited;
   for (int groups = 1; groups <= kMostGroups; groups *= 2) {
@@ -136,7 +154,7 @@ std::optional<Shape> choose_shape(const stack::Structure &structure, const Subap
     if (!subbands) continue;
     Shape shape{*std::move(subbands), {}, structure.model.layout.traces,
                 simd::phasor_terms(kPhasorShare * tolerance)};
-    Path path = cheapest_path(shape, tree, targets, digits_for(tolerance));
+    Path path = cheapest_path(shape, tree, axes, digits_for(tolerance));
     if (groups * path.time >= least) break;
     least = groups * path.time;
     shape.stages = std::move(path.stages);

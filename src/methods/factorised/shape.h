@@ -38,6 +38,9 @@ struct Shape {
   // The stage's subapertures whose children are held at once.
   Index families(std::size_t stage, int threads) const;
 
+  // Whether the last subaperture passes to the targets a strip at a time.
+  bool streams_root() const;
+
   double entries() const;  // of the tables: a child at a node of its parent
   Cost cost(bool weighted, int threads) const;
 };

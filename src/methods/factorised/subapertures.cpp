@@ -41,7 +41,7 @@ Sites Subapertures::lattice(const adaptive::TargetAxes &axes) {
     stride /= grid.extent(axis);
     for (Index point = 0; point < grid.size(); ++point) {
       const Index place = point / stride % grid.extent(axis);
-      if (place > 0) gaps_.push_back({point - stride, point, axis, place});
+      if (place > 0) gaps_.push_back({point - stride, point, axes.component(axis), place});
     }
   }
   return axes.sites(grid, {0, grid.size()});
@@ -136,14 +136,14 @@ Indices Subapertures::references(int level) const {
   return chosen;
 }
 
-double Subapertures::cycles(int level, int axis, double width) const {
+double Subapertures::cycles(int level, int component, double width) const {
   // The reference of an even number of traces lies half a step from their middle.
   const double size = std::ldexp(static_cast<double>(order_.size()), -level);
   const double reach = size / std::max(1.0, size - 1) / 2;
   std::array<double, kLatticeSide[0]> most{};
   for (Index k = 0; k < width_; ++k) {
     const Index g = k % std::ssize(gaps_);
-    if (gaps_[g].axis != axis) continue;
+    if (gaps_[g].component != component) continue;
     double &top = most[gaps_[g].place];
     top = std::max(top, reach * spreads_[level][k] + width / 2 * delay_steps_[g]);
   }

@@ -31,16 +31,16 @@ class Subapertures {
   // The subaperture whose traces differ most.
   Index widest(int level) const { return widest_[level]; }
 
-  // The most that such a sum turns along an axis, in a subband of some width.
-  double cycles(int level, int axis, double width) const;
+  // The most that such a sum turns along one of the targets' own axes, in a subband of some width.
+  double cycles(int level, int component, double width) const;
 
  private:
   // Two neighbours in the lattice.
   struct Gap {
     Index from;
     Index to;
-    int axis;
-    Index place;  // along that axis
+    int component;
+    Index place;  // along it
   };
   // The least and the most of each slope among some traces.
   struct Bounds {

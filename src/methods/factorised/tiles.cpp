@@ -1,13 +1,18 @@
 #include "methods/factorised/tiles.h"
 
+#include <utility>
+
+#include "simd/dispatch.h"
+#include "simd/stack_dispatch.h"
+
 namespace mbfio::factorised {
 namespace {
 
 using simd::kNodeValues;
 
-// A strip of a child should fit the second cache, and a tile the first.
+// A child's strip and its parent's should fit the second cache together.
 constexpr Index kStripNodes = 3072;
-constexpr Index kTileNodes = 160;
+constexpr Index kTileNodes = 384;
 constexpr Index kWidestStrip = 32;
 
 Index strip_columns(Index child_rows, Index depth) {
@@ -17,10 +22,12 @@ Index strip_columns(Index child_rows, Index depth) {
 }  // namespace
 
 Tiles::Tiles(const MultiIndex &child, const MultiIndex &parent,
-             const std::array<adaptive::Band, kMaxDim> &bands)
-    : child_(child),
-      parent_(parent),
-      strips_(cut(bands[1], parent[1], strip_columns(child[0], parent[2]))) {
+             const std::array<adaptive::Band, kMaxDim> &bands, const Tiles *below)
+    : shares_rows_(bands[0].empty()), child_(child),
+      parent_(parent) {
+  for (Index s = 0; below != nullptr && s < below->strips(); ++s)
+    strips_.push_back({below->columns(s), below->columns(s), {}, {}});
+  if (below == nullptr) strips_ = cut(bands[1], parent[1], strip_columns(child[0], parent[2]));
   if (!bands[2].empty()) depth_ = cut(bands[2], parent[2], parent[2]);
   for (Index s = 0; s < strips(); ++s) {
     widest_ = std::max(widest_, width(s));
@@ -61,7 +68,7 @@ std::vector<Tiles::Piece> Tiles::cut(const adaptive::Band &band, Index extent, I
 double Tiles::most_scratch_nodes(const Point &child, const Point &parent) {
   const Index columns = strip_columns(std::llround(child[0]), std::llround(parent[2]));
   const double width = std::min(static_cast<double>(2 * columns), parent[1]) * parent[2];
-  return child[0] * width + 2 * (kTileNodes + width);
+  return (child[0] + parent[0]) * width + 2 * (kTileNodes + width);
 }
 
 double Tiles::bytes() const {
@@ -73,60 +80,58 @@ double Tiles::bytes() const {
   return total;
 }
 
-// Each row of the band stands for some consecutive `nodes`.
+// Each row of the band stands for some consecutive `nodes`, and it is applied to `lines` lines.
 template <class T>
-void Tiles::Piece::apply(const simd::Loops<T> &loops, Direction direction, Index nodes,
-                         T *coarse_values, T *fine_values, bool add) const {
+void Tiles::Piece::apply(const simd::InstructionSet &isa, Direction direction, Index nodes,
+                         Index lines, simd::Strided<T> from, simd::Strided<T> to, bool add) const {
   const Index inner = nodes * kNodeValues;
-  T *own = coarse_values + coarse.first * inner;
-  if (direction == Direction::forward)
-    return loops.contract(matrix.band<T>(), inner, {own, inner}, {fine_values, inner}, false);
-  loops.contract(transpose.band<T>(), inner, {fine_values, inner}, {own, inner}, add);
+  from.values += coarse.first * inner;
+  const bool forward = direction == Direction::forward;
+  const simd::Band<T> band = (forward ? matrix : transpose).template band<T>();
+  if (!forward) std::swap(from, to);
+  add = add && !forward;
+  if (nodes == 1)
+    return simd::subband_loops<T>(isa).contract(band, lines, {from.values, from.stride}, to, add);
+  for (Index line = 0; line < lines; ++line) {
+    simd::loops<T>(isa).contract(band, inner, {from.values + line * from.stride, inner},
+                                 {to.values + line * to.stride, inner}, add);
+  }
 }
 
 template <class T>
-void Tiles::pass_last_axis(const simd::Loops<T> &loops, Direction direction, Index row, T *coarse,
+void Tiles::pass_last_axis(const simd::InstructionSet &isa, Direction direction, Index row, T *coarse,
                            T *fine) const {
-  for (Index line = row * child_[1]; line < (row + 1) * child_[1]; ++line) {
-    depth_[0].apply(loops, direction, 1, coarse + line * child_[2] * kNodeValues,
-                    fine + line * parent_[2] * kNodeValues, false);
-  }
+  const Index from = child_[2] * kNodeValues;
+  const Index to = parent_[2] * kNodeValues;
+  depth_[0].apply<T>(isa, direction, 1, child_[1], {coarse + row * child_[1] * from, from},
+                     {fine + row * child_[1] * to, to}, false);
 }
 
 template <class T>
-void Tiles::pass_strip(const simd::Loops<T> &loops, Direction direction, Index strip, T *coarse,
+void Tiles::pass_strip(const simd::InstructionSet &isa, Direction direction, Index strip, T *coarse,
                        T *fine) const {
-  const Piece &piece = strips_[strip];
-  const Index pitch = child_[1] * parent_[2] * kNodeValues;
-  const Range read{piece.coarse.first * parent_[2] * kNodeValues,
-                   piece.coarse.last * parent_[2] * kNodeValues};
-  for (Index row = 0; row < child_[0]; ++row, coarse += pitch, fine += width(strip) * kNodeValues) {
-    // The rows lie too far apart for the hardware to fetch them ahead.
-    for (Index at = read.first; row + 1 < child_[0] && at < read.last;
-         at += simd::kLineBytes / sizeof(T)) {
-      __builtin_prefetch(coarse + pitch + at);
-    }
-    piece.apply(loops, direction, parent_[2], coarse, fine, true);
-  }
+  const Index inner = parent_[2] * kNodeValues;
+  strips_[strip].apply<T>(isa, direction, parent_[2], child_[0], {coarse, child_[1] * inner},
+                          {fine, columns(strip).size() * inner}, true);
 }
 
 template <class T>
-void Tiles::pass_tile(const simd::Loops<T> &loops, Direction direction, Index strip, Index tile,
+void Tiles::pass_tile(const simd::InstructionSet &isa, Direction direction, Index strip, Index tile,
                       T *coarse, T *fine) const {
-  rows_[tile].apply(loops, direction, width(strip), coarse, fine, true);
+  rows_[tile].apply<T>(isa, direction, width(strip), 1, {coarse, 0}, {fine, 0}, true);
 }
 
-template void Tiles::pass_last_axis(const simd::Loops<float> &, Direction, Index, float *,
+template void Tiles::pass_last_axis(const simd::InstructionSet &, Direction, Index, float *,
                                     float *) const;
-template void Tiles::pass_last_axis(const simd::Loops<double> &, Direction, Index, double *,
+template void Tiles::pass_last_axis(const simd::InstructionSet &, Direction, Index, double *,
                                     double *) const;
-template void Tiles::pass_strip(const simd::Loops<float> &, Direction, Index, float *,
+template void Tiles::pass_strip(const simd::InstructionSet &, Direction, Index, float *,
                                 float *) const;
-template void Tiles::pass_strip(const simd::Loops<double> &, Direction, Index, double *,
+template void Tiles::pass_strip(const simd::InstructionSet &, Direction, Index, double *,
                                 double *) const;
-template void Tiles::pass_tile(const simd::Loops<float> &, Direction, Index, Index, float *,
+template void Tiles::pass_tile(const simd::InstructionSet &, Direction, Index, Index, float *,
                                float *) const;
-template void Tiles::pass_tile(const simd::Loops<double> &, Direction, Index, Index, double *,
+template void Tiles::pass_tile(const simd::InstructionSet &, Direction, Index, Index, double *,
                                double *) const;
 
 }  // namespace mbfio::factorised

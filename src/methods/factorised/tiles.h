@@ -14,9 +14,10 @@ namespace mbfio::factorised {
 
 class Tiles {
  public:
-  // A band is empty along an axis on which both grids have the same nodes.
+  // A band is empty along an axis on which both grids have the same nodes. It takes the strips of
+  // `below`, if that is given.
   Tiles(const MultiIndex &child, const MultiIndex &parent,
-        const std::array<adaptive::Band, kMaxDim> &bands);
+        const std::array<adaptive::Band, kMaxDim> &bands, const Tiles *below);
   // What a thread holds of a strip and a tile.
   static double most_scratch_nodes(const Point &child, const Point &parent);
 
@@ -28,7 +29,10 @@ class Tiles {
   // Strips that lie this many apart share none of the child's nodes.
   Index colours() const { return colours_; }
 
-  Index strip_nodes() const { return child_[0] * widest_; }
+  // Whether the child has the parent's rows, so that a strip needs no further pass.
+  bool shares_rows() const { return shares_rows_; }
+
+  Index strip_nodes(Index strip) const { return child_[0] * width(strip); }
   Index tile_nodes() const { return tallest_ * widest_; }
   // Of a child once its last axis has been interpolated, or 0 if that needs no pass.
   Index widened_nodes() const { return depth_.empty() ? 0 : child_[0] * child_[1] * parent_[2]; }
@@ -36,13 +40,13 @@ class Tiles {
 
   // The three passes, in the forward order. Each transpose adds to `coarse`, but for the first.
   template <class T>
-  void pass_last_axis(const simd::Loops<T> &loops, Direction direction, Index row, T *coarse,
+  void pass_last_axis(const simd::InstructionSet &isa, Direction direction, Index row, T *coarse,
                       T *fine) const;
   template <class T>
-  void pass_strip(const simd::Loops<T> &loops, Direction direction, Index strip, T *coarse,
+  void pass_strip(const simd::InstructionSet &isa, Direction direction, Index strip, T *coarse,
                   T *fine) const;
   template <class T>
-  void pass_tile(const simd::Loops<T> &loops, Direction direction, Index strip, Index tile,
+  void pass_tile(const simd::InstructionSet &isa, Direction direction, Index strip, Index tile,
                  T *coarse, T *fine) const;
 
  private:
@@ -54,12 +58,12 @@ class Tiles {
     simd::BandMatrix transpose;
 
     template <class T>
-    void apply(const simd::Loops<T> &loops, Direction direction, Index nodes, T *coarse_values,
-               T *fine_values, bool add) const;
+    void apply(const simd::InstructionSet &isa, Direction direction, Index nodes, Index lines, simd::Strided<T> from, simd::Strided<T> to, bool add) const;
   };
 
   static std::vector<Piece> cut(const adaptive::Band &band, Index extent, Index least);
 
+  bool shares_rows_;
   MultiIndex child_;
   MultiIndex parent_;
   std::vector<Piece> depth_;

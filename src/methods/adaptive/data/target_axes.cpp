@@ -59,6 +59,16 @@ void TargetAxes::resample(int axis, Index count) {
   }
 }
 
+void TargetAxes::lead_with(int axis) {
+  const auto move = [=](auto &all) {
+    std::rotate(all.begin(), all.begin() + axis, all.begin() + axis + 1);
+  };
+  move(component_);
+  move(coordinates_);
+  move(offsets_);
+  move(position_of_);
+}
+
 double TargetAxes::position(int axis, Index flat) const {
   const int k = component_[axis];
   return (points_.axis_coordinate(k, flat) - points_.lower(k)) /

@@ -37,6 +37,7 @@ class TargetAxes {
   Index extent(int axis) const { return std::ssize(coordinates_[axis]); }
   double coordinate(int axis, Index position) const { return coordinates_[axis][position]; }
   void resample(int axis, Index count);
+  void lead_with(int axis);  // in place of the longest
 
   // Where a user's point lies along an auxiliary axis, counted in positions.
   double position(int axis, Index flat) const;
