@@ -6,6 +6,7 @@
 
 #include "methods/trace_method.h"
 #include "problem/trace_sum.h"
+#include "simd/stack_dispatch.h"
 #include "support/error.h"
 #include "support/line_fft.h"
 
@@ -46,14 +47,17 @@ class SpectralProblem::Sum final : public RealMethodOf<Sum>, public TraceMethod 
     const Index traces = count * spectral_->delays_.sources().size();
     const Index targets = count * spectral_->delays_.targets().size();
     Buffer<std::complex<T>> spectra(traces * std::ssize(spectral_->frequencies_));
-    Buffer<std::complex<T>> image(targets);
+    auto *parts = reinterpret_cast<T *>(spectra.data());
+    // Only a real image needs a complex copy.
+    Buffer<std::complex<T>> image(record_.is_real() ? targets : 0);
+    auto *copy = reinterpret_cast<T *>(image.data());
     if (direction == Direction::forward) {
       transform<T>(direction, traces, in, spectra.data(), nullptr, team);
-      method_->apply(direction, count, spectra.data(), image.data(), team);
-      narrow(image.data(), targets, out);
+      method_->apply(direction, count, parts, record_.is_real() ? copy : out, team);
+      narrow(image.data(), image.size(), out);
     } else {
-      widen(in, targets, image.data());
-      method_->apply(direction, count, image.data(), spectra.data(), team);
+      widen(in, image.size(), image.data());
+      method_->apply(direction, count, record_.is_real() ? copy : in, parts, team);
       transform<T>(direction, traces, nullptr, spectra.data(), out, team);
     }
   }
@@ -105,6 +109,15 @@ class SpectralProblem::Sum final : public RealMethodOf<Sum>, public TraceMethod 
     const Index length = record_.is_sampled() ? spectral_->period_ : values;
     std::optional<LineFft<T>> fft;
     if (record_.is_sampled()) fft.emplace(length, forward ? -1 : 1, team);
+    Buffer<std::complex<T>> gains(bins, 1);
+    for (Index k = 0; k < std::ssize(gains_); ++k)
+      gains[k] = std::complex<T>(forward ? gains_[k] : std::conj(gains_[k]));
+    const simd::StackLoops<T> &loops = simd::stack_loops<T>(spectral_->delays_.isa());
+    const auto add_products = [&](Index n, const std::complex<T> *factors,
+                                  const std::complex<T> *from, std::complex<T> *to) {
+      loops.add_products(n, reinterpret_cast<const T *>(factors), reinterpret_cast<const T *>(from),
+                         false, reinterpret_cast<T *>(to));
+    };
     run_ranges(team, traces, ceil_div(16 * kGrain, length), [&](Range lines) {
       typename LineFft<T>::Worker worker;
       Buffer<std::complex<T>> given(length, 0);
@@ -113,19 +126,28 @@ class SpectralProblem::Sum final : public RealMethodOf<Sum>, public TraceMethod 
       for (Index line = lines.first; line < lines.last; ++line) {
         const Index trace = line % spectral_->delays_.sources().size();
         // A time counts from the trace's start, and the carrier's phase from 0.
-        const Complex factor =
-            spectral_->level(trace) * phasor_of(record_.carrier() * record_.start(trace));
-        if (forward) widen(in + line * values * record_.parts(), values, given.data());
-        if (forward && fft) fft->apply(given, transformed, worker);
-        if (!forward) std::fill(whole.begin(), whole.end(), 0);
-        for (Index k = 0, bin = (spectral_->bins_.first % length + length) % length; k < bins;
-             ++k, bin = bin + 1 < length ? bin + 1 : 0) {
-          const std::complex<T> gain(fft ? times(factor, gains_[k]) : factor);
-          if (forward) spectra[line * bins + k] = times(whole[bin], gain);
-          if (!forward) whole[bin] += times(spectra[line * bins + k], std::conj(gain));
+        const std::complex<T> factor(spectral_->level(trace) *
+                                     phasor_of(record_.carrier() * record_.start(trace)));
+        const auto turn = [&, by = forward ? factor : std::conj(factor)] {
+          for (Index k = 0; k < values; ++k) given[k] = times(given[k], by);
+        };
+        std::complex<T> *spectrum = spectra + line * bins;
+        if (forward) {
+          widen(in + line * values * record_.parts(), values, given.data());
+          turn();
+          if (fft) fft->apply(given, transformed, worker);
         }
-        if (!forward && fft) fft->apply(transformed, given, worker);
-        if (!forward) narrow(given.data(), values, out + line * values * record_.parts());
+        std::fill_n(forward ? spectrum : whole.data(), forward ? bins : length, 0);
+        for (Index k = 0, bin = (spectral_->bins_.first % length + length) % length; k < bins; bin = 0) {
+          const Index n = std::min(bins - k, length - bin);
+          forward ? add_products(n, &gains[k], &whole[bin], spectrum + k)
+                  : add_products(n, &gains[k], spectrum + k, &whole[bin]);
+          k += n;
+        }
+        if (forward) continue;
+        if (fft) fft->apply(transformed, given, worker);
+        turn();
+        narrow(given.data(), values, out + line * values * record_.parts());
       }
     });
   }
@@ -254,41 +276,55 @@ Problem SpectralProblem::problem() const {
 
 // Only the multiscale method asks between the sources, and it takes no axes.
 void SpectralProblem::fill(const Sites &x, const Sites &xi, int width, double *out) const {
-  // Each run of sources on one trace is read once.
+  // Each long run of sources on one trace is read once. Callbacks are quicker on whole vectors of
+  // traces than on a few less, so short runs are read as they are.
+  constexpr Index kLongRun = 4;
   const Index bins = std::ssize(frequencies_);
   Indices traces;
-  Indices trace_of(xi.count);
+  Indices ends;
   for (Index j = 0; j < xi.count; ++j) {
     const Index source = xi.indices[j];
-    if (j == 0 || source < traces.back() * bins || source >= (traces.back() + 1) * bins)
+    if (j > 0 && source >= traces.back() * bins && source < (traces.back() + 1) * bins) {
+      ++ends.back();
+    } else {
       traces.push_back(source / bins);
-    trace_of[j] = std::ssize(traces) - 1;
+      ends.push_back(j + 1);
+    }
+  }
+  if (delays_.callback_cost() <= 2 && std::ssize(traces) * kLongRun > xi.count) {
+    traces = xi.indices;
+    for (Index &trace : traces) trace /= bins;
+    ends = stack::indices_in({1, xi.count + 1});
   }
   const Sites s = delays_.sources().sites(traces);
-  const Index pairs = x.count * s.count;
+  // The values are read into the end of the block, and spread out over their runs.
+  const auto read_at = [&]<class Value>(Value *block) { return block + x.count * (xi.count - s.count); };
+  const auto spread = [&]<class Value>(Value *block) {
+    const Value *from = read_at(block);
+    for (Index i = 0; i < x.count && s.count < xi.count; ++i, block += xi.count) {
+      for (Index j = 0, first = 0; j < s.count; first = ends[j++])
+        std::fill(block + first, block + ends[j], Value(*from++));
+    }
+  };
   if (width == 1) {
-    Buffer<double> times(pairs);
-    delays_.phase(x, s, times.data());
-    for (Index i = 0; i < x.count; ++i, out += xi.count) {
-      double *row = &times[i * s.count];
-      for (Index j = 0; j < s.count; ++j)
-        row[j] = std::clamp(row[j] - record_.start(traces[j]), earliest_, latest_);
-      for (Index j = 0; j < xi.count; ++j) out[j] = xi.at(frequency_axis_, j) * row[trace_of[j]];
-    }
-    return;
+    delays_.phase(x, s, read_at(out));
+    spread(out);
+    std::vector<double> starts;
+    starts.reserve(xi.count);
+    for (Index j = 0; j < s.count; ++j) starts.resize(ends[j], record_.start(traces[j]));
+    return delays_.isa().stack->delay_phases(x.count, xi.count, &xi.coordinates[frequency_axis_ * xi.count],
+                                             starts.data(), earliest_, latest_, out);
   }
-  Buffer<Complex> weights(pairs);
-  const double largest = delays_.amplitude(x, s, weights.data());
-  if (record_.is_real()) require_real_weights(x, s, weights.data(), largest);
-  auto *amplitudes = reinterpret_cast<Complex *>(out);
-  for (Index i = 0; i < x.count; ++i, amplitudes += xi.count) {
-    Complex *row = &weights[i * s.count];
-    for (Index j = 0; j < s.count; ++j) {
-      if (record_.is_real()) row[j].imag(0);
-      if (level(traces[j]) > 0) row[j] /= level(traces[j]);
+  Complex *weights = read_at(reinterpret_cast<Complex *>(out));
+  const double largest = delays_.amplitude(x, s, weights);
+  if (record_.is_real()) require_real_weights(x, s, weights, largest);
+  for (Index i = 0; i < x.count; ++i) {
+    for (Index j = 0; j < s.count; ++j, ++weights) {
+      if (record_.is_real()) weights->imag(0);
+      if (level(traces[j]) > 0) *weights /= level(traces[j]);
     }
-    for (Index j = 0; j < xi.count; ++j) amplitudes[j] = row[trace_of[j]];
   }
+  spread(reinterpret_cast<Complex *>(out));
 }
 
 MethodPtr SpectralProblem::sum(MethodPtr method, int threads) const {

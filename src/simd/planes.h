@@ -2,7 +2,7 @@
 
 // Sums and updates over plain arrays of any length.
 
-#include "simd/vector.h"
+#include "simd/chunks.h"
 
 namespace mbfio::simd {
 namespace {
@@ -37,16 +37,30 @@ void conjugate_axpy(Index n, const T *cosine, const T *sine, const T *value, T *
   }
 }
 
-// Tiny weights would become denormal numbers, which are slow.
-template <class T>
-void weigh(Index n, const double *__restrict weights, T *__restrict re, T *__restrict im) {
-  for (Index i = 0; i < n; ++i) {
-    const T a = static_cast<T>(weights[2 * i]);
-    const T b = static_cast<T>(weights[2 * i + 1]);
-    const T c = re[i], s = im[i];
-    re[i] = a * c - b * s;
-    im[i] = a * s + b * c;
+// The real or the imaginary parts of a vector's worth of interleaved complex numbers.
+template <class T, int Part>
+MBFIO_INLINE Vector<T> load_parts(const double *from) {
+  const auto parts = [](const double *at) MBFIO_INLINE_LAMBDA {
+    return shuffled<double, every_other<Part>>(load(at), load(at + kLanes<double>));
+  };
+  if constexpr (sizeof(T) == sizeof(double)) {
+    return parts(from);
+  } else {
+    return narrowed(parts(from), parts(from + 2 * kLanes<double>));
   }
+}
+
+template <class T>
+void weigh(Index n, const double *weights, T *re, T *im) {
+  const auto multiply = [=]<class V>(Index i, V a, V b) MBFIO_INLINE_LAMBDA {
+    const V c = load_as<V>(re + i), s = load_as<V>(im + i);
+    store(re + i, a * c - b * s);
+    store(im + i, a * s + b * c);
+  };
+  Index i = 0;
+  for (; i + kLanes<T> <= n; i += kLanes<T>)
+    multiply(i, load_parts<T, 0>(weights + 2 * i), load_parts<T, 1>(weights + 2 * i));
+  for (; i < n; ++i) multiply(i, static_cast<T>(weights[2 * i]), static_cast<T>(weights[2 * i + 1]));
 }
 
 template <class T>

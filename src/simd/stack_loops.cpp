@@ -98,6 +98,20 @@ Misfit misfit(const FormedRow &row) {
           excess};
 }
 
+void delay_phases(Index rows, Index n, const double *frequencies, const double *starts,
+                  double earliest, double latest, double *values) {
+  const auto change = [&]<class V>(Index j, V /*type*/) MBFIO_INLINE_LAMBDA {
+    V time = load_as<V>(values + j) - load_as<V>(starts + j);
+    time = time < earliest ? earliest - V{} : time;
+    store(values + j, load_as<V>(frequencies + j) * (time > latest ? latest - V{} : time));
+  };
+  for (Index row = 0; row < rows; ++row, values += n) {
+    Index j = 0;
+    for (; j + kLanes<double> <= n; j += kLanes<double>) change(j, Vector<double>{});
+    for (; j < n; ++j) change(j, 0.0);
+  }
+}
+
 template <class T>
 constexpr StackLoops<T> kStackLoops{
     .locate = locate<T>,
@@ -115,6 +129,6 @@ constexpr StackLoops<T> kStackLoops{
 
 extern const StackTable MBFIO_STACK_TABLE;
 constinit const StackTable MBFIO_STACK_TABLE{kStackLoops<float>, kStackLoops<double>,
-                                             transpose_tile, pack, misfit};
+                                             transpose_tile, pack, misfit, delay_phases};
 
 }  // namespace mbfio::simd

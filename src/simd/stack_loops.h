@@ -193,6 +193,10 @@ struct StackTable {
                Packed &packed);
   // To first order in the errors of the phases.
   Misfit (*misfit)(const FormedRow &row);
+  // In each row of n delays, in place: the frequency times the delay less its start, which is first
+  // clamped between two times.
+  void (*delay_phases)(Index rows, Index n, const double *frequencies, const double *starts,
+                       double earliest, double latest, double *values);
 };
 
 }  // namespace mbfio::simd

@@ -51,7 +51,7 @@ struct FftCost {
 FftCost fft_cost(std::span<const Index> shape, int threads);
 FftCost fft_cost(Index lines, Index n, int threads);
 
-// The least length from n on that is 4, 5 or 6 times a power of two, where FFTW is fastest.
+// The least length from n on that is 4 to 7 times a power of two, where FFTW is fastest.
 Index fast_length(Index n);
 
 }  // namespace mbfio

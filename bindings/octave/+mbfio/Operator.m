@@ -8,8 +8,8 @@ classdef Operator < mbfio.Matrix
   %   'tol'           The bound on the relative error, from 1e-12 to 1e-1. The default is 1e-4.
   %   'amplitude'     A function like PHASE, which may be complex.
   %   'indexed'       True gives the functions subscripts in place of coordinates, for tables.
-  %   'method'        'auto', 'direct', 'multiscale', 'adaptive', 'lowrank_fft', 'stack' or
-  %                   'blocks'.
+  %   'method'        'auto', 'direct', 'multiscale', 'adaptive', 'lowrank_fft', 'stack',
+  %                   'factorised' or 'blocks'.
   %   'applies'       How many vectors you expect to apply it to, by default 20. It steers planning.
   %   'check'         'auto', 'full' or 'sample': how much of the kernel planning reads.
   %   'order'         Chebyshev points per axis. It selects 'multiscale', and 'tol' is not enforced.

@@ -110,7 +110,7 @@ class Pass {
   void pass_traces(Index leaf, T *values, Worker &worker) {
     const TimedStep timed("read the traces");
     const Stage &stage = stages_[0];
-    if (!worker.transform) worker.transform.emplace(subbands_, loops_, direction_);
+    if (!worker.transform) worker.transform.emplace(subbands_, isa_, direction_);
     Subbands::Transform<T> &transform = *worker.transform;
     const Range traces = stage.children_of({leaf, leaf + 1});
     bool live = !forward();

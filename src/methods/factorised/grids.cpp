@@ -1,6 +1,7 @@
 #include "methods/factorised/grids.h"
 
 #include <cmath>
+#include <map>
 #include <ranges>
 #include <utility>
 
@@ -16,14 +17,16 @@ namespace {
 constexpr Index kLines = 6;             // of targets; retries take more
 constexpr Index kMostHardLines = 8;     // through targets that an earlier attempt missed
 constexpr Index kSubaperturesOfLine = 4;
-// A subaperture gives its reference, its first and last traces, and one more.
+// A subaperture gives its reference, its two ends, and one more.
 constexpr Index kTracesOfSubaperture = 4;
 // On each line: both ends of each subaperture at both edges of a subband, and some typical ones for
 // each node of a window.
 constexpr Index kExtremeWaves = 4 * kSubaperturesOfLine;
 constexpr Index kWavesPerUnknown = 2;
 // A column may be five times worse than the whole matrix, so the extremes count for less.
-constexpr double kExtremeWeight = 0.45;
+constexpr double kExtremeWeight = 0.6;
+// A grid that keeps more of its nodes than this saves less than its interpolation costs.
+constexpr double kUsefulThinning = 0.9;
 constexpr double kPositionTime = 6e3;  // in the model's units
 
 // Single frequencies of single traces along some lines, as their subapertures' sums hold them. The
@@ -98,16 +101,18 @@ class Training {
   }
 
   void choose_traces(int level, const Indices &references, const Indices &hard_sources, Line &line,
-                     Random &random) const {
+                     Random &random) {
     const Subapertures &tree = geometry_.tree;
+    const int component = geometry_.axes.component(axis_);
     const Index count = std::ssize(references);
     const auto add = [&](Index subaperture, Index trace) {
       const std::span<const Index> traces = tree.traces(level, subaperture);
       if (trace < 0) trace = traces[random.below(std::ssize(traces))];
-      line.traces.insert(line.traces.end(),
-                         {references[subaperture], traces.front(), traces.back(), trace});
+      if (!ends_.contains(subaperture)) ends_[subaperture] = tree.ends(level, subaperture, component);
+      const auto [low, high] = ends_[subaperture];
+      line.traces.insert(line.traces.end(), {references[subaperture], low, high, trace});
     };
-    add(tree.widest(level), -1);
+    add(tree.widest(level, component), -1);
     add(0, -1);
     add(count - 1, -1);
     if (hard_sources.empty() || random.below(2) == 0) return add(random.below(count), -1);
@@ -192,6 +197,7 @@ class Training {
   int axis_;
   Index waves_;  // on each line
   std::vector<Line> lines_;
+  std::map<Index, std::array<Index, 2>> ends_;  // of the subapertures so far
 };
 
 }  // namespace
@@ -224,12 +230,12 @@ std::optional<Grids> fit_grids(const Geometry &geometry, Shape shape, const Requ
   const double digits = digits_for(request.tolerance);
   std::vector<StageGrid> stages(shape.stages.size());
   stages.back().grid = axes.whole();
+  const auto thins = [predicted = shape.stages](std::size_t s, int axis) {
+    return predicted[s].nodes[axis] < kUsefulThinning * predicted[s + 1].nodes[axis];
+  };
   double fits = 0;
-  for (std::size_t s = 1; s < stages.size(); ++s) {
-    for (int axis = 0; axis < axes.dim(); ++axis) {
-      const double kept = shape.stages[s - 1].nodes[axis] / shape.stages[s].nodes[axis];
-      fits += kept < adaptive::kUsefulThinning ? 1 : 0;
-    }
+  for (std::size_t s = 0; s + 1 < stages.size(); ++s) {
+    for (int axis = 0; axis < axes.dim(); ++axis) fits += thins(s, axis) ? 1 : 0;
   }
   const double error = kInterpolationShare * request.tolerance / std::sqrt(std::max(fits, 1.0));
   for (std::size_t s = stages.size() - 1; s-- > 0;) {
@@ -243,15 +249,14 @@ std::optional<Grids> fit_grids(const Geometry &geometry, Shape shape, const Requ
     const auto thin = [&](Index task, int /*worker*/) {
       const auto axis = static_cast<int>(task);
       const Indices &finer = stages[s].grid.nodes[axis] = above.grid.nodes[axis];
-      const double most = adaptive::kUsefulThinning * static_cast<double>(finer.size());
-      if (stage.nodes[axis] >= most) return;
+      if (!thins(s, axis)) return;
       const Training training(geometry, shape, stage, stages[s].references, axis, request,
                               Random((request.attempt * stages.size() + s) * kMaxDim + axis));
       const auto sample = [&](std::span<const Index> some) { return training.sample(some, team); };
       MemoryBudget memory(request.memory_limit / axes.dim(), "the factorised stack");
       adaptive::AxisFit fit = adaptive::fit_axis({training.width(), sample}, finer, goal, {},
                                                  geometry.problem.loops<double>(), memory, team);
-      if (static_cast<double>(fit.nodes.size()) > most) return;
+      if (static_cast<double>(fit.nodes.size()) > kUsefulThinning * static_cast<double>(finer.size())) return;
       stages[s].grid.nodes[axis] = std::move(fit.nodes);
       above.bands[axis] = std::move(fit.rows);
     };

@@ -1,6 +1,7 @@
 #include "methods/factorised/subapertures.h"
 
 #include <cmath>
+#include <ranges>
 
 #include "methods/cost_model.h"
 
@@ -41,7 +42,9 @@ Sites Subapertures::lattice(const adaptive::TargetAxes &axes) {
     stride /= grid.extent(axis);
     for (Index point = 0; point < grid.size(); ++point) {
       const Index place = point / stride % grid.extent(axis);
-      if (place > 0) gaps_.push_back({point - stride, point, axes.component(axis), place});
+      if (place == 0) continue;
+      gaps_.push_back({point - stride, point, place});
+      components_.push_back(axes.component(axis));
     }
   }
   return axes.sites(grid, {0, grid.size()});
@@ -53,6 +56,7 @@ void Subapertures::read_slopes(const Problem &problem, const stack::Structure &s
   // A phase that is proportional to the frequency is steepest where its rise is read.
   const Index gaps = std::ssize(gaps_);
   width_ = model.base_at ? 2 * gaps : gaps;
+  for (Index k = gaps; k < width_; ++k) components_.push_back(components_[k - gaps]);
   slopes_.resize(order_.size() * width_);
   delay_steps_.assign(gaps, 0);
   stack::DelayBlock block(problem, model);
@@ -92,18 +96,22 @@ Subapertures::Bounds Subapertures::bounds(std::span<const Index> traces) const {
 void Subapertures::split_level(int level) {
   const Index count = std::ssize(order_);
   std::vector<float> &spread = spreads_.emplace_back(width_, 0);
-  Index &widest = widest_.emplace_back(0);
-  float widest_range = 0;
+  MultiIndex &widest = widest_.emplace_back();
+  Point widest_sums{};
   for (Index s = 0; s < Index{1} << level; ++s) {
     auto [least, ranges] = bounds(traces(level, s));
+    Point sums{};
     for (Index k = 0; k < width_; ++k) {
       ranges[k] -= least[k];
       spread[k] = std::max(spread[k], ranges[k]);
+      sums[components_[k]] += ranges[k];
+    }
+    for (int c = 0; c < kMaxDim; ++c) {
+      if (sums[c] > widest_sums[c]) std::tie(widest[c], widest_sums[c]) = std::pair(s, sums[c]);
     }
     const Index k = std::ranges::max_element(ranges) - ranges.begin();
-    if (ranges[k] > widest_range) std::tie(widest, widest_range) = std::pair(s, ranges[k]);
     const Range run = share(count, s, Index{1} << level);
-    // A full sort leaves the extremes at the ends, and is the same in every standard library.
+    // A full sort gives the same order in every standard library.
     std::sort(order_.begin() + run.first, order_.begin() + run.last, [&](Index a, Index b) {
       return std::pair(slopes(a)[k], a) < std::pair(slopes(b)[k], b);
     });
@@ -136,6 +144,17 @@ Indices Subapertures::references(int level) const {
   return chosen;
 }
 
+std::array<Index, 2> Subapertures::ends(int level, Index subaperture, int component) const {
+  const Bounds range = bounds(traces(level, subaperture));
+  const auto spread = [&](Index k) {
+    return components_[k] == component ? range.most[k] - range.least[k] : -1;
+  };
+  const Index k = std::ranges::max(std::views::iota(Index{0}, width_), {}, spread);
+  const auto [low, high] = std::ranges::minmax(traces(level, subaperture), {},
+                                               [&](Index trace) { return slopes(trace)[k]; });
+  return {low, high};
+}
+
 double Subapertures::cycles(int level, int component, double width) const {
   // The reference of an even number of traces lies half a step from their middle.
   const double size = std::ldexp(static_cast<double>(order_.size()), -level);
@@ -143,7 +162,7 @@ double Subapertures::cycles(int level, int component, double width) const {
   std::array<double, kLatticeSide[0]> most{};
   for (Index k = 0; k < width_; ++k) {
     const Index g = k % std::ssize(gaps_);
-    if (gaps_[g].component != component) continue;
+    if (components_[k] != component) continue;
     double &top = most[gaps_[g].place];
     top = std::max(top, reach * spreads_[level][k] + width / 2 * delay_steps_[g]);
   }

@@ -28,10 +28,12 @@ class Subapertures {
   Index subaperture_of(int level, Index trace) const;
   // The trace in the middle of each subaperture, whose phase is divided out of their sum.
   Indices references(int level) const;
-  // The subaperture whose traces differ most.
-  Index widest(int level) const { return widest_[level]; }
+  // Along one of the targets' own axes: the subaperture whose traces differ most, and the two traces
+  // of one that do.
+  Index widest(int level, int component) const { return widest_[level][component]; }
+  std::array<Index, 2> ends(int level, Index subaperture, int component) const;
 
-  // The most that such a sum turns along one of the targets' own axes, in a subband of some width.
+  // The most that such a sum turns along such an axis, in a subband of some width.
   double cycles(int level, int component, double width) const;
 
  private:
@@ -39,8 +41,7 @@ class Subapertures {
   struct Gap {
     Index from;
     Index to;
-    int component;
-    Index place;  // along it
+    Index place;  // along their axis
   };
   // The least and the most of each slope among some traces.
   struct Bounds {
@@ -59,10 +60,11 @@ class Subapertures {
   Index width_ = 0;
   // For each trace, the phase's change across each gap, at one or both ends of the band.
   std::vector<float> slopes_;
+  std::vector<int> components_;  // of the targets, along which each slope is taken
   std::vector<double> delay_steps_;  // the largest across each gap
   Indices order_;
   std::vector<std::vector<float>> spreads_;  // each slope's largest range in a level's subapertures
-  Indices widest_;
+  std::vector<MultiIndex> widest_;
 };
 
 }  // namespace mbfio::factorised

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "methods/cost_model.h"
+#include "simd/stack_dispatch.h"
 #include "support/fft.h"
 
 namespace mbfio::factorised {
@@ -69,11 +70,13 @@ double Subbands::reading_time() const {
 }
 
 double Subbands::work_bytes() const {
-  return static_cast<double>(3 * samples() * kNodeValues) * sizeof(double);
+  return static_cast<double>((3 * samples() + 2 * bins_ * groups_) * kNodeValues) * sizeof(double);
 }
 
 double Subbands::bytes() const {
-  return static_cast<double>(bins_ * kSubbands * groups_) * sizeof(Place);
+  std::size_t bytes = factors_.size() * sizeof(Complex);
+  for (const std::vector<Run> &runs : runs_) bytes += runs.size() * sizeof(Run);
+  return static_cast<double>(bytes);
 }
 
 int Subbands::fraction_bits() const {
@@ -88,7 +91,8 @@ void Subbands::locate(const simd::SubbandTable &loops, Index n, const double *ri
 }
 
 void Subbands::place(const stack::Structure &structure, Complex scale) {
-  places_.assign(groups_, {});
+  stride_ = structure.model.layout.stride;
+  runs_.assign(groups_, {});
   const double lowest = std::ranges::min(structure.frequencies);
   for (Index k = 0; k < std::ssize(structure.frequencies); ++k) {
     const Index bin = std::llround((structure.frequencies[k] - lowest) / step_);
@@ -96,31 +100,49 @@ void Subbands::place(const stack::Structure &structure, Complex scale) {
     const Index offset = bin % bins_ - bins_ / 2;
     const double gain =
         interpolation_.gain(static_cast<double>(offset) / static_cast<double>(length_));
-    places_[subband / kSubbands].push_back(
-        {k * structure.model.layout.stride,
-         subband % kSubbands * length_ + (offset + length_) % length_,
-         scale * structure.profile[k] / gain});
+    factors_.push_back(scale * structure.profile[k] / gain);
+    std::vector<Run> &runs = runs_[subband / kSubbands];
+    const Index place = subband % kSubbands * length_ + (offset + length_) % length_;
+    if (runs.empty() || runs.back().frequency + runs.back().count != k ||
+        runs.back().bin + runs.back().count != place) {
+      runs.push_back({k, place, 0});
+    }
+    ++runs.back().count;
   }
 }
 
 template <class T>
-Subbands::Transform<T>::Transform(const Subbands &subbands, const simd::Loops<T> &loops,
+Subbands::Transform<T>::Transform(const Subbands &subbands, const simd::InstructionSet &isa,
                                   Direction direction)
     : subbands_(subbands),
-      loops_(loops),
+      loops_(simd::loops<T>(isa)),
+      stack_loops_(simd::stack_loops<T>(isa)),
+      factors_(stack::converted<std::complex<T>>(subbands.factors_)),
+      line_(subbands.stride_ > 1 ? factors_.size() : 0),
       spectra_(kSubbands * subbands.length_),
       lines_(spectra_.size()),
       samples_(subbands.samples() * kNodeValues),
       fft_(subbands.length_, kSubbands, subbands.length_, direction == Direction::forward ? 1 : -1,
-           spectra_.data(), lines_.data()) {}
+           spectra_.data(), lines_.data()) {
+  if (direction == Direction::forward) return;
+  for (std::complex<T> &factor : factors_) factor = std::conj(factor);
+}
+
+template <class T>
+void Subbands::Transform<T>::add_products(const Run &run, const std::complex<T> *from,
+                                          std::complex<T> *to) const {
+  stack_loops_.add_products(run.count, reinterpret_cast<const T *>(&factors_[run.frequency]),
+                            reinterpret_cast<const T *>(from), false, reinterpret_cast<T *>(to));
+}
 
 template <class T>
 bool Subbands::Transform<T>::to_samples(int group, const std::complex<T> *trace) {
-  const std::vector<Place> &places = subbands_.places_[group];
-  if (std::ranges::all_of(places, [=](const Place &p) { return trace[p.source] == T{0}; }))
-    return false;
-  std::ranges::fill(spectra_, T{0});
-  for (const Place &p : places) spectra_[p.bin] += times(trace[p.source], std::complex<T>(p.factor));
+  for (Index k = 0; k < line_.size(); ++k) line_[k] = trace[k * subbands_.stride_];
+  if (line_.size() > 0) trace = line_.data();
+  if (loops_.max_abs(2 * factors_.size(), reinterpret_cast<const T *>(trace)) == 0) return false;
+  loops_.fill(2 * spectra_.size(), 0, reinterpret_cast<T *>(spectra_.data()));
+  for (const Run &run : subbands_.runs_[group])
+    add_products(run, trace + run.frequency, &spectra_[run.bin]);
   fft_.execute(spectra_.data(), lines_.data());
   const Index length = subbands_.length_;
   loops_.transpose(kSubbands, 2 * length, {reinterpret_cast<const T *>(lines_.data()), 2 * length},
@@ -136,9 +158,12 @@ void Subbands::Transform<T>::to_sources(int group, std::complex<T> *trace) {
   loops_.transpose(2 * length, kSubbands, {samples(), kSubbands},
                    {reinterpret_cast<T *>(lines_.data()), 2 * length});
   fft_.execute(lines_.data(), spectra_.data());
-  for (const Place &p : subbands_.places_[group]) {
-    trace[p.source] = times(spectra_[p.bin], std::complex<T>(std::conj(p.factor)));
-  }
+  std::complex<T> *line = line_.size() > 0 ? line_.data() : trace;
+  if (group == 0) loops_.fill(2 * factors_.size(), 0, reinterpret_cast<T *>(line));
+  for (Index k = 0; group > 0 && k < line_.size(); ++k) line[k] = trace[k * subbands_.stride_];
+  for (const Run &run : subbands_.runs_[group])
+    add_products(run, &spectra_[run.bin], line + run.frequency);
+  for (Index k = 0; k < line_.size(); ++k) trace[k * subbands_.stride_] = line[k];
 }
 
 template class Subbands::Transform<float>;

@@ -46,11 +46,11 @@ class Subbands {
   class Transform;
 
  private:
-  // A frequency's offset from the first of its trace, and its bin in the lines of its group.
-  struct Place {
-    Index source;
+  // Consecutive frequencies that go to consecutive bins in the lines of their group.
+  struct Run {
+    Index frequency;
     Index bin;
-    Complex factor;
+    Index count;
   };
 
   Subbands(const stack::Structure &structure, int groups, Index length,
@@ -63,13 +63,15 @@ class Subbands {
   double middle_;
   Index length_;  // of a subband's period, in samples
   stack::Interpolation interpolation_;
-  std::vector<std::vector<Place>> places_;  // by group
+  Index stride_ = 1;  // between the sources of a trace
+  std::vector<std::vector<Run>> runs_;  // by group
+  std::vector<Complex> factors_;  // by frequency
 };
 
 template <class T>
 class Subbands::Transform {
  public:
-  Transform(const Subbands &subbands, const simd::Loops<T> &loops, Direction direction);
+  Transform(const Subbands &subbands, const simd::InstructionSet &isa, Direction direction);
 
   // A node for each sample. The first few are repeated after the period.
   T *samples() { return samples_.data(); }
@@ -78,12 +80,17 @@ class Subbands::Transform {
   // From a trace's first source to the samples of one group. It makes none, and returns false, if
   // they would all be 0.
   bool to_samples(int group, const std::complex<T> *trace);
-  // The conjugate transpose, which sets that group's sources.
+  // The conjugate transpose. The first group sets the sources, and the others add to them.
   void to_sources(int group, std::complex<T> *trace);
 
  private:
+  void add_products(const Run &run, const std::complex<T> *from, std::complex<T> *to) const;
+
   const Subbands &subbands_;
   const simd::Loops<T> &loops_;
+  const simd::StackLoops<T> &stack_loops_;
+  Buffer<std::complex<T>> factors_;
+  Buffer<std::complex<T>> line_;  // for a trace whose sources lie apart
   Buffer<std::complex<T>> spectra_;
   Buffer<std::complex<T>> lines_;
   Buffer<T> samples_;

@@ -1,7 +1,7 @@
 function values = constants()
   % Those of mbfio.h that the package passes to the gateway. A test compares them with the header.
   values.method = struct('auto', 0, 'direct', 1, 'multiscale', 2, 'adaptive', 3, ...
-                         'lowrank_fft', 4, 'stack', 5, 'blocks', 6);
+                         'lowrank_fft', 4, 'stack', 5, 'blocks', 6, 'factorised', 7);
   values.check = struct('auto', 0, 'full', 1, 'sample', 2);
   values.wrt = struct('targets', 0, 'sources', 1, 'first_stations', 2, 'second_stations', 3, ...
                       'delays', 4, 'weights', 5, 'second_delays', 6, 'second_weights', 7);
