@@ -40,9 +40,9 @@ std::optional<stack::Structure> even_frequencies(const Task &task) {
   return std::nullopt;
 }
 
-Forecast forecast_of(const Task &task, const Geometry &geometry, const Shape &shape) {
-  const Cost cost = shape.cost(task.problem.has_amplitude(), task.request.threads);
-  return {tabulating_time(geometry, shape), cost.time, cost.plan_bytes + cost.work_bytes};
+Forecast forecast_of(const Task &task, const Geometry &geometry, const Design &design) {
+  const Cost cost = design.cost(task.problem.has_amplitude(), task.request.threads);
+  return {tabulating_time(geometry, design), cost.time, cost.plan_bytes + cost.work_bytes};
 }
 
 // Its grids cost little beside its tables and its check, and only they show whether the kernel is
@@ -67,17 +67,17 @@ struct FactorisedSolver final : Solver {
     Learnt learnt{.geometry = std::make_shared<const Geometry>(task.problem, *std::move(structure),
                                                                *task.team)};
     const Geometry &geometry = *learnt.geometry;
-    const std::optional<Shape> shape = shape_for(geometry, task.request);
-    if (!shape) return refused("its traces would need too many samples");
+    const std::optional<Design> design = design_for(geometry, task.request);
+    if (!design) return refused("its traces would need too many samples");
 
-    Forecast forecast = forecast_of(task, geometry, *shape);
-    forecast.planning += fitting_time(*shape);
+    Forecast forecast = forecast_of(task, geometry, *design);
+    forecast.planning += fitting_time(*design);
     if (!task.forced && task.total(forecast) < standing.best_total &&
         forecast.bytes < task.request.memory_limit) {
       Request request = task.request;
       request.time_limit = standing.best_total / request.applies;
-      std::optional<Grids> grids = fit_grids(geometry, *shape, request, *task.team);
-      forecast = grids ? forecast_of(task, geometry, grids->shape) : kNoForecast;
+      std::optional<Grids> grids = fit_grids(geometry, *design, request, *task.team);
+      forecast = grids ? forecast_of(task, geometry, grids->design) : kNoForecast;
       if (grids) learnt.grids = std::make_shared<const Grids>(*std::move(grids));
     }
     return Recipes{{.solver = this, .forecast = forecast, .learnt = learnt}};
@@ -88,19 +88,19 @@ struct FactorisedSolver final : Solver {
     if (!geometry) return {.refusal = obstacle};
     const Request &request = task.request;
     if (!grids || request.attempt > 0) {
-      std::optional<Shape> shape = shape_for(*geometry, request);
+      std::optional<Design> design = design_for(*geometry, request);
       std::optional<Grids> fitted;
-      if (shape) fitted = fit_grids(*geometry, *std::move(shape), request, *task.team);
+      if (design) fitted = fit_grids(*geometry, *std::move(design), request, *task.team);
       if (!fitted) return {.refusal = "the kernel is too rough to interpolate"};
       grids = std::make_shared<const Grids>(*std::move(fitted));
     }
-    require_memory(forecast_of(task, *geometry, grids->shape).bytes, request.memory_limit,
+    require_memory(forecast_of(task, *geometry, grids->design).bytes, request.memory_limit,
                    "the factorised stack");
     return {make_executor(task.problem, tabulate(*geometry, *grids, *task.team), request.threads)};
   }
 
-  static std::optional<Shape> shape_for(const Geometry &geometry, const Request &request) {
-    return choose_shape(geometry.structure, geometry.tree, geometry.axes, request.tolerance);
+  static std::optional<Design> design_for(const Geometry &geometry, const Request &request) {
+    return choose_design(geometry.structure, geometry.tree, geometry.axes, request.tolerance);
   }
 };
 

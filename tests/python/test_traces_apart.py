@@ -6,7 +6,7 @@ import pytest
 import mbfio
 
 TIMES, SLOWNESS, OFFSETS = 0.2 + np.arange(100) * 0.004, np.linspace(1e-4, 4e-4, 12), np.arange(24)
-METHODS = ["stack", "adaptive", "direct", "blocks"]
+METHODS = ["stack", "adaptive", "factorised", "direct", "blocks"]
 
 
 def scan(method, weight=None):

@@ -122,6 +122,7 @@ std::vector<Case> large_cases() {
       adaptive("StraySource", stray_source),
       forced("LowrankFft", MBFIO_METHOD_LOWRANK_FFT, periodic({256, 256}, damped_wavefront(0.005))),
       forced("Auto", MBFIO_METHOD_AUTO, {line, few, linear()}),
+      forced("Factorised", MBFIO_METHOD_FACTORISED, gather, 1e-3),
       forced("Stack", MBFIO_METHOD_STACK, gather)};
 }
 

@@ -38,6 +38,15 @@ Operator migration() {
   return {unit_grid({16, 18}), unit_grid({12, 24}), kernel};
 }
 
+// The same with a smooth delay and weight.
+Operator backprojection() {
+  const Kernel kernel{[](const Point &x, const Point &s) {
+                        return (20 + 4 * s[1]) * length({x[0] - s[0], x[1] + 3, 0});
+                      },
+                      [](const Point &x, const Point &s) { return 1 + x[0] * s[0]; }};
+  return {unit_grid({30, 24}), unit_grid({8, 64}), kernel};
+}
+
 // A mute whose edge crosses all sources within a strip of targets, which no butterfly can serve.
 Operator muted() {
   Operator op = on_frequencies({512}, wavefront(0.2));
@@ -103,6 +112,7 @@ std::vector<Case> each_path() {
   cases.push_back(
       make("AutoBlocks", MBFIO_METHOD_AUTO, muted(), "by the direct sum", MBFIO_METHOD_BLOCKS));
   cases.push_back(make("Stack", MBFIO_METHOD_STACK, migration(), "stack"));
+  cases.push_back(make("Factorised", MBFIO_METHOD_FACTORISED, backprojection(), "factorised"));
   cases.push_back(make("MultiscalePlane", MBFIO_METHOD_MULTISCALE, strip, "q = 9, 2 coronas"));
   cases.back().options.order = 9;
   cases.push_back(make("AdaptivePlane", MBFIO_METHOD_ADAPTIVE, plane, "phase of rank"));

@@ -22,19 +22,19 @@ class Pass {
        Team &team)
       : tables_(tables),
         stages_(tables.stages),
-        subbands_(tables.shape.subbands),
+        subbands_(tables.design.subbands),
         isa_(isa),
         loops_(simd::loops<T>(isa)),
         node_loops_(simd::subband_loops<T>(isa)),
         direction_(direction),
         team_(team),
         coefficients_(stack::converted<T>(subbands_.interpolation().coefficients())),
-        top_(stages_.size() - (tables.shape.streams_root() ? 2 : 1)),
+        top_(stages_.size() - (tables.design.streams_root() ? 2 : 1)),
         levels_(top_ + 1),
         workers_(team.size()) {
     for (std::size_t s = 1; s <= top_; ++s) {
       Level &level = levels_[s];
-      level.families = tables.shape.families(s, threads);
+      level.families = tables.design.families(s, threads);
       const Index held = stages_[s].children_of({0, level.families}).size();
       level.children = Buffer<T>(held * stages_[s - 1].nodes * kNodeValues);
       level.widened = Buffer<T>(held * stages_[s].tiles->widened_nodes() * kNodeValues);
@@ -104,7 +104,7 @@ class Pass {
 
   simd::Turns turns(const Stage &stage, Index entry, Index nodes) const {
     return {&stage.centres[entry], &stage.steps[entry], nodes, subbands_.first(group_),
-            tables_.shape.phasor_terms};
+            tables_.design.phasor_terms};
   }
 
   void pass_traces(Index leaf, T *values, Worker &worker) {
@@ -271,8 +271,8 @@ class Executor final : public MethodOf<Executor> {
         sources_(problem.sources().size()),
         tables_(std::move(tables)),
         threads_(threads),
-        cost_(tables_.shape.cost(problem.has_amplitude(), threads)) {
-    cost_.plan_bytes = tables_.shape.subbands.bytes() + adaptive::axes_bytes(problem.targets()) +
+        cost_(tables_.design.cost(problem.has_amplitude(), threads)) {
+    cost_.plan_bytes = tables_.design.subbands.bytes() + adaptive::axes_bytes(problem.targets()) +
                        static_cast<double>(tables_.sources.size() * sizeof(Index));
     for (const Stage &stage : tables_.stages) cost_.plan_bytes += stage.bytes();
   }
@@ -291,14 +291,14 @@ class Executor final : public MethodOf<Executor> {
   int id() const override { return MBFIO_METHOD_FACTORISED; }
   Cost cost() const override { return cost_; }
   std::string describe() const override {
-    const Shape &shape = tables_.shape;
+    const Design &design = tables_.design;
     std::string stages;
-    for (const StageShape &stage : std::span(shape.stages).first(shape.stages.size() - 1)) {
+    for (const StageDesign &stage : std::span(design.stages).first(design.stages.size() - 1)) {
       stages += text(stages.empty() ? "" : ", ", Index{1} << stage.level, " on ", stage.nodes[0]);
       for (int axis = 1; axis < tables_.axes.dim(); ++axis) stages += text(" x ", stage.nodes[axis]);
     }
-    return text("factorised stack, ", kSubbands * shape.subbands.groups(), " subbands, ",
-                shape.subbands.interpolation().taps(), " taps, subapertures ", stages, " nodes");
+    return text("factorised stack, ", kSubbands * design.subbands.groups(), " subbands, ",
+                design.subbands.interpolation().taps(), " taps, subapertures ", stages, " nodes");
   }
 
  private:

@@ -33,7 +33,7 @@ constexpr double kPositionTime = 6e3;  // in the model's units
 // lines are added up with random phases, which keeps their errors' norm.
 class Training {
  public:
-  Training(const Geometry &geometry, const Shape &shape, const StageShape &stage,
+  Training(const Geometry &geometry, const Design &design, const StageDesign &stage,
            const Indices &references, int axis, const Request &request, Random random)
       : geometry_(geometry), axis_(axis), waves_(kExtremeWaves + kWavesPerUnknown * stage.window) {
     const Index count = kLines << std::min(request.attempt, 2);
@@ -44,7 +44,7 @@ class Training {
     }
     for (Line &line : lines_) {
       choose_traces(stage.level, references, request.hard_sources, line, random);
-      choose_waves(shape.subbands, line, random);
+      choose_waves(design.subbands, line, random);
     }
   }
 
@@ -216,21 +216,21 @@ Geometry::Geometry(const Problem &problem, stack::Structure found, Team &team)
   axes.lead_with(std::ranges::min(std::views::iota(0, axes.dim()), {}, density));
 }
 
-double fitting_time(const Shape &shape) {
+double fitting_time(const Design &design) {
   double positions = 0;
-  for (const StageShape &stage : std::span(shape.stages).subspan(1))
+  for (const StageDesign &stage : std::span(design.stages).subspan(1))
     positions += std::reduce(stage.nodes.begin(), stage.nodes.end());
   return kPositionTime * positions;
 }
 
-std::optional<Grids> fit_grids(const Geometry &geometry, Shape shape, const Request &request,
+std::optional<Grids> fit_grids(const Geometry &geometry, Design design, const Request &request,
                                Team &team) {
   const TimedStep timed("fit the grids");
   const adaptive::TargetAxes &axes = geometry.axes;
   const double digits = digits_for(request.tolerance);
-  std::vector<StageGrid> stages(shape.stages.size());
+  std::vector<StageGrid> stages(design.stages.size());
   stages.back().grid = axes.whole();
-  const auto thins = [predicted = shape.stages](std::size_t s, int axis) {
+  const auto thins = [predicted = design.stages](std::size_t s, int axis) {
     return predicted[s].nodes[axis] < kUsefulThinning * predicted[s + 1].nodes[axis];
   };
   double fits = 0;
@@ -239,7 +239,7 @@ std::optional<Grids> fit_grids(const Geometry &geometry, Shape shape, const Requ
   }
   const double error = kInterpolationShare * request.tolerance / std::sqrt(std::max(fits, 1.0));
   for (std::size_t s = stages.size() - 1; s-- > 0;) {
-    StageShape &stage = shape.stages[s];
+    StageDesign &stage = design.stages[s];
     StageGrid &above = stages[s + 1];
     stages[s].references = geometry.tree.references(stage.level);
     const adaptive::FitGoal goal{
@@ -250,7 +250,7 @@ std::optional<Grids> fit_grids(const Geometry &geometry, Shape shape, const Requ
       const auto axis = static_cast<int>(task);
       const Indices &finer = stages[s].grid.nodes[axis] = above.grid.nodes[axis];
       if (!thins(s, axis)) return;
-      const Training training(geometry, shape, stage, stages[s].references, axis, request,
+      const Training training(geometry, design, stage, stages[s].references, axis, request,
                               Random((request.attempt * stages.size() + s) * kMaxDim + axis));
       const auto sample = [&](std::span<const Index> some) { return training.sample(some, team); };
       MemoryBudget memory(request.memory_limit / axes.dim(), "the factorised stack");
@@ -263,9 +263,9 @@ std::optional<Grids> fit_grids(const Geometry &geometry, Shape shape, const Requ
     team.run(axes.dim(), thin, geometry.problem.thread_safe());
     for (int axis = 0; axis < kMaxDim; ++axis)
       stage.nodes[axis] = static_cast<double>(stages[s].grid.extent(axis));
-    if (shape.cost(false, 1).time > request.time_limit) return std::nullopt;
+    if (design.cost(false, 1).time > request.time_limit) return std::nullopt;
   }
-  return Grids{std::move(shape), std::move(stages)};
+  return Grids{std::move(design), std::move(stages)};
 }
 
 }  // namespace mbfio::factorised

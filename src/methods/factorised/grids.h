@@ -5,7 +5,7 @@
 #include <memory>
 
 #include "methods/adaptive/data/butterfly_data.h"
-#include "methods/factorised/shape.h"
+#include "methods/factorised/design.h"
 
 namespace mbfio::factorised {
 
@@ -26,15 +26,15 @@ struct StageGrid {
 };
 
 struct Grids {
-  Shape shape;  // with the nodes that were fitted
+  Design design;  // with the nodes that were fitted
   std::vector<StageGrid> stages;
 };
 
 // The model's time for fit_grids().
-double fitting_time(const Shape &shape);
+double fitting_time(const Design &design);
 
 // Nothing as soon as it shows that an apply would pass the request's time limit.
-std::optional<Grids> fit_grids(const Geometry &geometry, Shape shape, const Request &request,
+std::optional<Grids> fit_grids(const Geometry &geometry, Design design, const Request &request,
                                Team &team);
 
 }  // namespace mbfio::factorised

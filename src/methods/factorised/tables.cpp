@@ -90,11 +90,11 @@ class Filler {
 Stage blank_stage(const Grids &grids, const std::vector<Stage> &below, bool weighted) {
   const std::size_t s = below.size();
   const adaptive::NodeGrid &grid = grids.stages[s].grid;
-  Stage stage{.subapertures = Index{1} << grids.shape.stages[s].level,
-              .children = grids.shape.children(s),
+  Stage stage{.subapertures = Index{1} << grids.design.stages[s].level,
+              .children = grids.design.children(s),
               .nodes = grid.size()};
   if (s > 0) {
-    const bool streamed = s + 1 == grids.stages.size() && grids.shape.streams_root();
+    const bool streamed = s + 1 == grids.stages.size() && grids.design.streams_root();
     stage.tiles.emplace(grids.stages[s - 1].grid.shape(), grid.shape(), grids.stages[s].bands,
                         streamed ? &*below.back().tiles : nullptr);
   }
@@ -151,22 +151,22 @@ double Stage::bytes() const {
   return total;
 }
 
-double tabulating_time(const Geometry &geometry, const Shape &shape) {
+double tabulating_time(const Geometry &geometry, const Design &design) {
   const Problem &problem = geometry.problem;
   const int values = (geometry.structure.model.base_at ? 2 : 1) + (problem.has_amplitude() ? 1 : 0);
-  return shape.entries() * (kEntryTime + values * kCallbackCost * problem.callback_cost());
+  return design.entries() * (kEntryTime + values * kCallbackCost * problem.callback_cost());
 }
 
 Tables tabulate(const Geometry &geometry, const Grids &grids, Team &team) {
   const TimedStep timed("tabulate the phases");
   const stack::Structure &structure = geometry.structure;
-  Tables tables{grids.shape, geometry.axes, geometry.tree.order(), {}};
-  tables.shape.subbands.place(structure,
+  Tables tables{grids.design, geometry.axes, geometry.tree.order(), {}};
+  tables.design.subbands.place(structure,
                               structure.sample.largest_weight * std::conj(structure.model.turn));
   for (Index &trace : tables.sources) trace = structure.model.layout.source(trace, 0);
   for (std::size_t s = 0; s < grids.stages.size(); ++s) {
     Stage &stage = tables.stages.emplace_back(blank_stage(grids, tables.stages, geometry.problem.has_amplitude()));
-    fill_stage(geometry, tables.shape.subbands,
+    fill_stage(geometry, tables.design.subbands,
                s == 0 ? geometry.tree.order() : grids.stages[s - 1].references,
                grids.stages[s].references, stage, team);
   }

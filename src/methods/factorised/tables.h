@@ -38,14 +38,14 @@ struct Stage {
 };
 
 struct Tables {
-  Shape shape;
+  Design design;
   adaptive::TargetAxes axes;
   Indices sources;  // the first of each trace, in the leaves' order
   std::vector<Stage> stages;
 };
 
 // The model's time for tabulate().
-double tabulating_time(const Geometry &geometry, const Shape &shape);
+double tabulating_time(const Geometry &geometry, const Design &design);
 
 Tables tabulate(const Geometry &geometry, const Grids &grids, Team &team);
 

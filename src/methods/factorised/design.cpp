@@ -1,4 +1,4 @@
-#include "methods/factorised/shape.h"
+#include "methods/factorised/design.h"
 
 #include <cmath>
 
@@ -25,27 +25,27 @@ constexpr double kNodeBytes = simd::kNodeValues * sizeof(double);
 constexpr double kNodesOfThread = 32768;
 
 double size_of(const Point &nodes) { return nodes[0] * nodes[1] * nodes[2]; }
-double count_of(const StageShape &stage) { return std::ldexp(1.0, stage.level); }
+double count_of(const StageDesign &stage) { return std::ldexp(1.0, stage.level); }
 
 double phasor_time(int terms) { return (2 * terms + 2 + kProductOperations) * kOperationTime; }
 
 // For one group of subbands, as is the next.
-double leaves_time(const Shape &shape, const StageShape &leaves) {
-  const double each = phasor_time(shape.phasor_terms) + shape.subbands.reading_time();
-  return static_cast<double>(shape.traces) *
-         (shape.subbands.transform_time() + size_of(leaves.nodes) * each);
+double leaves_time(const Design &design, const StageDesign &leaves) {
+  const double each = phasor_time(design.phasor_terms) + design.subbands.reading_time();
+  return static_cast<double>(design.traces) *
+         (design.subbands.transform_time() + size_of(leaves.nodes) * each);
 }
 
 // Whether the root passes to the targets a strip at a time, and so needs no grid in memory.
-bool is_streamed(std::span<const StageShape> below, const Point &targets) {
-  const StageShape &root = below.back();
+bool is_streamed(std::span<const StageDesign> below, const Point &targets) {
+  const StageDesign &root = below.back();
   return below.size() > 1 && root.level == 0 && root.nodes[1] == targets[1] &&
          root.nodes[2] == targets[2];
 }
 
-double merge_time(std::span<const StageShape> below, const Point &parent, bool at_targets,
+double merge_time(std::span<const StageDesign> below, const Point &parent, bool at_targets,
                   int terms) {
-  const StageShape &child = below.back();
+  const StageDesign &child = below.back();
   Point nodes{};
   for (int axis = 0; axis < kMaxDim; ++axis) nodes[axis] = std::min(child.nodes[axis], parent[axis]);
   const double cached = at_targets && is_streamed(below, parent) ? size_of(nodes) : kCachedNodes;
@@ -64,64 +64,64 @@ double merge_time(std::span<const StageShape> below, const Point &parent, bool a
 
 // The cheapest stages up to one of them.
 struct Path {
-  std::vector<StageShape> stages;
+  std::vector<StageDesign> stages;
   double time;
 };
 
-Path extended(const Shape &shape, const std::vector<Path> &below, const StageShape &stage,
+Path extended(const Design &design, const std::vector<Path> &below, const StageDesign &stage,
               bool at_targets) {
-  Path best{{}, at_targets ? kUnlimited : leaves_time(shape, stage)};
+  Path best{{}, at_targets ? kUnlimited : leaves_time(design, stage)};
   for (const Path &path : below) {
     const int levels = path.stages.back().level - stage.level;
     if ((levels == 0 && !at_targets) || levels > kMostLevelsInStage) continue;
     const double time =
-        path.time + merge_time(path.stages, stage.nodes, at_targets, shape.phasor_terms);
+        path.time + merge_time(path.stages, stage.nodes, at_targets, design.phasor_terms);
     if (time < best.time) best = {path.stages, time};
   }
   best.stages.push_back(stage);
   return best;
 }
 
-Path cheapest_path(const Shape &shape, const Subapertures &tree, const adaptive::TargetAxes &axes,
+Path cheapest_path(const Design &design, const Subapertures &tree, const adaptive::TargetAxes &axes,
                    double digits) {
   Point targets{1, 1, 1};
   for (int axis = 0; axis < axes.dim(); ++axis) targets[axis] = static_cast<double>(axes.extent(axis));
   std::vector<Path> paths;
   for (int level = tree.levels() - 1; level >= 0; --level) {
     for (const Index window : {adaptive::short_window(digits), adaptive::grid_window(digits)}) {
-      StageShape stage{level, window, targets};
+      StageDesign stage{level, window, targets};
       for (int axis = 0; axis < axes.dim(); ++axis) {
         const double inside = 2 * adaptive::oversampling(digits, window) *
-                              tree.cycles(level, axes.component(axis), shape.subbands.width());
+                              tree.cycles(level, axes.component(axis), design.subbands.width());
         const double nodes = inside + adaptive::predicted_end_nodes(digits, inside) + 2;
         if (nodes < adaptive::kUsefulThinning * targets[axis]) stage.nodes[axis] = nodes;
       }
-      paths.push_back(extended(shape, paths, stage, false));
+      paths.push_back(extended(design, paths, stage, false));
     }
   }
-  return extended(shape, paths, {0, 0, targets}, true);
+  return extended(design, paths, {0, 0, targets}, true);
 }
 
 }  // namespace
 
-Index Shape::families(std::size_t stage, int threads) const {
+Index Design::families(std::size_t stage, int threads) const {
   const double family = count_of(stages[stage - 1]) / count_of(stages[stage]);
   const double wanted = kNodesOfThread * (threads - 1) / family / size_of(stages[stage - 1].nodes);
   return std::llround(std::clamp(wanted, 1.0, count_of(stages[stage])));
 }
 
-bool Shape::streams_root() const {
+bool Design::streams_root() const {
   return is_streamed(std::span(stages).first(stages.size() - 1), stages.back().nodes);
 }
 
-double Shape::entries() const {
+double Design::entries() const {
   double entries = 0;
   for (std::size_t s = 0; s < stages.size(); ++s)
     entries += static_cast<double>(children(s)) * size_of(stages[s].nodes);
   return entries;
 }
 
-Cost Shape::cost(bool weighted, int threads) const {
+Cost Design::cost(bool weighted, int threads) const {
   const double readings = static_cast<double>(traces) * size_of(stages[0].nodes);
   Cost cost{.time = leaves_time(*this, stages[0]),
             .evaluations = entries() * simd::kSubbands * subbands.groups(),
@@ -142,23 +142,23 @@ Cost Shape::cost(bool weighted, int threads) const {
   return cost;
 }
 
-std::optional<Shape> choose_shape(const stack::Structure &structure, const Subapertures &tree,
+std::optional<Design> choose_design(const stack::Structure &structure, const Subapertures &tree,
                                   const adaptive::TargetAxes &axes, double tolerance) {
   constexpr int kMostGroups = 8;
   constexpr double kUsualReadings = 2000;
-  std::optional<Shape> best;
+  std::optional<Design> best;
   double least = kUnlimited;
   for (int groups = 1; groups <= kMostGroups; groups *= 2) {
     std::optional<Subbands> subbands =
         Subbands::design(structure, groups, kReadingShare * tolerance, kUsualReadings / groups);
     if (!subbands) continue;
-    Shape shape{*std::move(subbands), {}, structure.model.layout.traces,
+    Design design{*std::move(subbands), {}, structure.model.layout.traces,
                 simd::phasor_terms(kPhasorShare * tolerance)};
-    Path path = cheapest_path(shape, tree, axes, digits_for(tolerance));
+    Path path = cheapest_path(design, tree, axes, digits_for(tolerance));
     if (groups * path.time >= least) break;
     least = groups * path.time;
-    shape.stages = std::move(path.stages);
-    best = std::move(shape);
+    design.stages = std::move(path.stages);
+    best = std::move(design);
   }
   return best;
 }

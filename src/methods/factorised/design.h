@@ -18,16 +18,16 @@ inline constexpr double kReadingShare = 0.35;        // at the worst frequency
 inline constexpr double kPhasorShare = 0.1;
 
 // The subapertures of one level, whose sums lie on a grid.
-struct StageShape {
+struct StageDesign {
   int level;
   Index window;  // the nodes that one value of the next stage reads along an axis
   Point nodes;   // along each axis
 };
 
-struct Shape {
+struct Design {
   Subbands subbands;
   // From the leaves, which read the traces, up to the targets, whose level is 0.
-  std::vector<StageShape> stages;
+  std::vector<StageDesign> stages;
   Index traces;
   int phasor_terms;
 
@@ -49,7 +49,7 @@ struct Shape {
 inline double digits_for(double tolerance) { return 0.7 - std::log10(tolerance); }
 
 // The fastest, with predicted nodes. Nothing if the subbands would be too long.
-std::optional<Shape> choose_shape(const stack::Structure &structure, const Subapertures &tree,
+std::optional<Design> choose_design(const stack::Structure &structure, const Subapertures &tree,
                                   const adaptive::TargetAxes &axes, double tolerance);
 
 }  // namespace mbfio::factorised
