@@ -36,6 +36,8 @@ static const char *method_of(const mbfio_plan *plan) {
       return "lowrank_fft: a few FFTs";
     case MBFIO_METHOD_STACK:
       return "stack: a sum in the time domain";
+    case MBFIO_METHOD_FACTORISED:
+      return "factorised: sums over ever larger groups of traces";
     default:
       return "blocks: parts of the sum, each by its own method";
   }

@@ -28,7 +28,8 @@ vectors. An operator never changes, so several threads may apply it at once.
 # Keywords
 - `tol`: the bound on the relative error, from 1e-12 to 1e-1.
 - `indexed`: callbacks get each point's indices in place of its coordinates.
-- `method`: `:auto`, `:direct`, `:multiscale`, `:adaptive`, `:lowrank_fft`, `:stack` or `:blocks`.
+- `method`: `:auto`, `:direct`, `:multiscale`, `:adaptive`, `:lowrank_fft`, `:stack`,
+  `:factorised` or `:blocks`.
 - `applies`: how many vectors you expect to apply it to. It steers planning, and limits nothing.
 - `check`: `:auto` reads a kernel by index in full and samples a formula; or `:full` or `:sample`.
 - `order`: Chebyshev points per axis. It selects `:multiscale`, and `tol` is not enforced.

@@ -23,7 +23,8 @@ end
 
 const METHODS = (auto = C.METHOD_AUTO, direct = C.METHOD_DIRECT, multiscale = C.METHOD_MULTISCALE,
                  adaptive = C.METHOD_ADAPTIVE, lowrank_fft = C.METHOD_LOWRANK_FFT,
-                 stack = C.METHOD_STACK, blocks = C.METHOD_BLOCKS)
+                 stack = C.METHOD_STACK, factorised = C.METHOD_FACTORISED,
+                 blocks = C.METHOD_BLOCKS)
 const CHECKS = (auto = C.CHECK_AUTO, full = C.CHECK_FULL, sample = C.CHECK_SAMPLE)
 
 function choice(name::String, value, choices::NamedTuple)
