@@ -22,7 +22,7 @@ void check(int status);
 
 // Indexed by MBFIO_METHOD_*.
 inline const std::vector<std::string> kMethods{"auto",        "direct", "multiscale", "adaptive",
-                                               "lowrank-fft", "stack",  "blocks", "factorised"};
+                                               "lowrank-fft", "stack",  "blocks",     "factorised"};
 
 struct Settings {
   double tolerance = 1e-4;

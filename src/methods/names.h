@@ -11,7 +11,7 @@ inline const char *method_name(int id) {
   constexpr std::array kNames{"the automatic choice",     "the direct sum",
                               "the multiscale butterfly", "the adaptive butterfly",
                               "low rank + FFT",           "the stack",
-                              "the method of blocks", "the factorised stack"};
+                              "the method of blocks",     "the factorised stack"};
   return kNames.at(id);
 }
 

@@ -42,9 +42,9 @@ class AllSolvers final : public Planner {
   Swap factorised_{factorised_solver()};
   CutIntoBlocks blocks_;
   ToSpectra spectra_;
-  std::array<const Solver *, 7> for_matrices_{&direct_solver(), &multiscale_solver(),
-                                              &stack_solver(), &factorised_, &lowrank_fft_solver(),
-                                              &butterflies_,    &blocks_};
+  std::array<const Solver *, 7> for_matrices_{
+      &direct_solver(),      &multiscale_solver(), &stack_solver(), &factorised_,
+      &lowrank_fft_solver(), &butterflies_,        &blocks_};
   std::array<const Solver *, 2> for_traces_{&trace_stack_solver(), &spectra_};
 };
 

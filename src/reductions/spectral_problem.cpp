@@ -138,7 +138,8 @@ class SpectralProblem::Sum final : public RealMethodOf<Sum>, public TraceMethod 
           if (fft) fft->apply(given, transformed, worker);
         }
         std::fill_n(forward ? spectrum : whole.data(), forward ? bins : length, 0);
-        for (Index k = 0, bin = (spectral_->bins_.first % length + length) % length; k < bins; bin = 0) {
+        for (Index k = 0, bin = (spectral_->bins_.first % length + length) % length; k < bins;
+             bin = 0) {
           const Index n = std::min(bins - k, length - bin);
           forward ? add_products(n, &gains[k], &whole[bin], spectrum + k)
                   : add_products(n, &gains[k], spectrum + k, &whole[bin]);
@@ -298,7 +299,9 @@ void SpectralProblem::fill(const Sites &x, const Sites &xi, int width, double *o
   }
   const Sites s = delays_.sources().sites(traces);
   // The values are read into the end of the block, and spread out over their runs.
-  const auto read_at = [&]<class Value>(Value *block) { return block + x.count * (xi.count - s.count); };
+  const auto read_at = [&]<class Value>(Value *block) {
+    return block + x.count * (xi.count - s.count);
+  };
   const auto spread = [&]<class Value>(Value *block) {
     const Value *from = read_at(block);
     for (Index i = 0; i < x.count && s.count < xi.count; ++i, block += xi.count) {
@@ -312,7 +315,8 @@ void SpectralProblem::fill(const Sites &x, const Sites &xi, int width, double *o
     std::vector<double> starts;
     starts.reserve(xi.count);
     for (Index j = 0; j < s.count; ++j) starts.resize(ends[j], record_.start(traces[j]));
-    return delays_.isa().stack->delay_phases(x.count, xi.count, &xi.coordinates[frequency_axis_ * xi.count],
+    return delays_.isa().stack->delay_phases(x.count, xi.count,
+                                             &xi.coordinates[frequency_axis_ * xi.count],
                                              starts.data(), earliest_, latest_, out);
   }
   Complex *weights = read_at(reinterpret_cast<Complex *>(out));

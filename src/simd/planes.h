@@ -60,7 +60,8 @@ void weigh(Index n, const double *weights, T *re, T *im) {
   Index i = 0;
   for (; i + kLanes<T> <= n; i += kLanes<T>)
     multiply(i, load_parts<T, 0>(weights + 2 * i), load_parts<T, 1>(weights + 2 * i));
-  for (; i < n; ++i) multiply(i, static_cast<T>(weights[2 * i]), static_cast<T>(weights[2 * i + 1]));
+  for (; i < n; ++i)
+    multiply(i, static_cast<T>(weights[2 * i]), static_cast<T>(weights[2 * i + 1]));
 }
 
 template <class T>

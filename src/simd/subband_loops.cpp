@@ -46,9 +46,10 @@ MBFIO_INLINE void each_vector_with(const Turns turns, const Start &start, const 
         MBFIO_UNROLL
         for (int j = 0; j < kChains; ++j) {
           const Index at = first + node + j / kNodeVectors<T>;
-          const auto skipped = static_cast<T>((part + j % kNodeVectors<T>) * kLanes<T>);
-          cycles[j] = fraction<T>((kNodeVectors<T> == 1 ? lanes : lanes + skipped) * T{turns.steps[at]} +
-                                  T{turns.centres[at]});
+          const auto skipped = static_cast<T>((part + j % kNodeVectors<T>)*kLanes<T>);
+          cycles[j] =
+              fraction<T>((kNodeVectors<T> == 1 ? lanes : lanes + skipped) * T{turns.steps[at]} +
+                          T{turns.centres[at]});
         }
         T cosine[kChains * kLanes<T>], sine[kChains * kLanes<T>];
         sine_cosine<Terms>(cycles, cosine, sine);
@@ -67,7 +68,8 @@ MBFIO_INLINE void each_vector_with(const Turns turns, const Start &start, const 
 // The tables are floats, so more terms would gain nothing in double either.
 template <class T, class... Steps>
 MBFIO_INLINE void each_vector(const Turns &turns, const Steps &...steps) {
-  turns.terms <= 5 ? each_vector_with<T, 5>(turns, steps...) : each_vector_with<T, 6>(turns, steps...);
+  turns.terms <= 5 ? each_vector_with<T, 5>(turns, steps...)
+                   : each_vector_with<T, 6>(turns, steps...);
 }
 
 constexpr auto kNothing = [](auto... /*arguments*/) MBFIO_INLINE_LAMBDA {};
@@ -121,7 +123,7 @@ void split_nodes(const Turns &turns, const NodeRows<const T> &parent, T *child) 
 // Lines of nodes go through a band as many at a time as fill the registers.
 template <class T, int Lines, bool Add>
 MBFIO_INLINE void contract_lines(Band<T> band, Strided<const T> in, Strided<T> out) {
-  constexpr int kWidth = Lines == 2 || kNodeVectors<T> > 1 ? 4 : 2;
+  constexpr int kWidth = Lines == 2 || kNodeVectors < T >> 1 ? 4 : 2;
   for (Index at = 0; at < kNodeValues; at += kWidth / Lines * kLanes<T>) {
     const auto place = [=](int c, Index stride) MBFIO_INLINE_LAMBDA {
       return at + c / (kWidth / Lines) * stride + c % (kWidth / Lines) * kLanes<T>;
@@ -158,11 +160,14 @@ MBFIO_INLINE void contract_lines(Band<T> band, Strided<const T> in, Strided<T> o
 }
 
 template <class T>
-void contract_nodes(const Band<T> &band, Index lines, Strided<const T> in, Strided<T> out, bool add) {
+void contract_nodes(const Band<T> &band, Index lines, Strided<const T> in, Strided<T> out,
+                    bool add) {
   constexpr int kLines = kNodeVectors<T> == 1 ? 2 : 1;
   const auto some = [&]<int Lines>() MBFIO_INLINE_LAMBDA {
-    for (; lines >= Lines; lines -= Lines, in.values += Lines * in.stride, out.values += Lines * out.stride)
-      add ? contract_lines<T, Lines, true>(band, in, out) : contract_lines<T, Lines, false>(band, in, out);
+    for (; lines >= Lines;
+         lines -= Lines, in.values += Lines * in.stride, out.values += Lines * out.stride)
+      add ? contract_lines<T, Lines, true>(band, in, out)
+          : contract_lines<T, Lines, false>(band, in, out);
   };
   some.template operator()<kLines>();
   some.template operator()<1>();
@@ -243,7 +248,8 @@ struct RunTaps {
 
 // Calls visit(node, part, phasors, a tap's weights, offset of the first sample, count of taps).
 template <class T, class Visit>
-MBFIO_INLINE void each_reading(const Turns &turns, const Readings<T> &readings, const Visit &visit) {
+MBFIO_INLINE void each_reading(const Turns &turns, const Readings<T> &readings,
+                               const Visit &visit) {
   RunTaps<T> taps;
   Index run = 0;
   const auto start = [&](Index first) MBFIO_INLINE_LAMBDA { taps.fill(readings, run = first); };
@@ -260,27 +266,31 @@ MBFIO_INLINE void each_reading(const Turns &turns, const Readings<T> &readings, 
 template <class T>
 void read_trace(const Turns &turns, const Readings<T> &readings, const T *samples, T *nodes,
                 bool add) {
-  each_reading(turns, readings, [=](Index node, int part, Bundle<T> e, const T *weights, Index offset,
-                                    int count) MBFIO_INLINE_LAMBDA {
-    Bundle<T> sum{};
-    _Pragma("GCC unroll 4") for (int k = 0; k < count; ++k) {
-      const Bundle<T> sample = load_part(samples + offset + k * kNodeValues, part);
-      sum = {sum.re + weights[k * kRun] * sample.re, sum.im + weights[k * kRun] * sample.im};
-    }
-    store_part(nodes + node * kNodeValues, part, product(e, sum), add);
-  });
+  each_reading(
+      turns, readings,
+      [=](Index node, int part, Bundle<T> e, const T *weights, Index offset,
+          int count) MBFIO_INLINE_LAMBDA {
+        Bundle<T> sum{};
+        _Pragma("GCC unroll 4") for (int k = 0; k < count; ++k) {
+          const Bundle<T> sample = load_part(samples + offset + k * kNodeValues, part);
+          sum = {sum.re + weights[k * kRun] * sample.re, sum.im + weights[k * kRun] * sample.im};
+        }
+        store_part(nodes + node * kNodeValues, part, product(e, sum), add);
+      });
 }
 
 template <class T>
 void write_trace(const Turns &turns, const Readings<T> &readings, const T *nodes, T *samples) {
-  each_reading(turns, readings, [=](Index node, int part, Bundle<T> e, const T *weights, Index offset,
-                                    int count) MBFIO_INLINE_LAMBDA {
-    const Bundle<T> value = product(e, load_part(nodes + node * kNodeValues, part), true);
-    _Pragma("GCC unroll 4") for (int k = 0; k < count; ++k) {
-      store_part<T>(samples + offset + k * kNodeValues, part,
-                    {weights[k * kRun] * value.re, weights[k * kRun] * value.im}, true);
-    }
-  });
+  each_reading(
+      turns, readings,
+      [=](Index node, int part, Bundle<T> e, const T *weights, Index offset, int count)
+          MBFIO_INLINE_LAMBDA {
+            const Bundle<T> value = product(e, load_part(nodes + node * kNodeValues, part), true);
+            _Pragma("GCC unroll 4") for (int k = 0; k < count; ++k) {
+              store_part<T>(samples + offset + k * kNodeValues, part,
+                            {weights[k * kRun] * value.re, weights[k * kRun] * value.im}, true);
+            }
+          });
 }
 
 // Both write whole vectors.
@@ -303,7 +313,8 @@ void positions(Index n, const double *rises, double factor, double shift, double
 }
 
 template <class T>
-constexpr SubbandLoops<T> kLoops{.contract = contract_nodes<T>, .merge = merge_nodes<T>,
+constexpr SubbandLoops<T> kLoops{.contract = contract_nodes<T>,
+                                 .merge = merge_nodes<T>,
                                  .split = split_nodes<T>,
                                  .sum = sum_subbands<T>,
                                  .spread = spread_to_subbands<T>,

@@ -9,7 +9,7 @@ namespace {
 
 using namespace factorised;
 
-constexpr double kSearchTime = 2e5;  // for an axis of frequencies
+constexpr double kSearchTime = 2e5;        // for an axis of frequencies
 constexpr double kFinestTolerance = 2e-5;  // that tables in float allow
 constexpr Index kFewestFrequencies = 64;   // with fewer, the subbands are mostly empty
 
@@ -53,14 +53,16 @@ struct FactorisedSolver final : Solver {
   Answer propose(const Task &task, Standing standing) const override {
     if (!task.allows(MBFIO_METHOD_FACTORISED)) return Recipes{};
     const auto refused = [this](std::string obstacle) {
-      return Recipes{{.solver = this, .forecast = kNoForecast, .learnt = Learnt{std::move(obstacle)}}};
+      return Recipes{
+          {.solver = this, .forecast = kNoForecast, .learnt = Learnt{std::move(obstacle)}}};
     };
     if (std::string obstacle = obstacle_in(task); !obstacle.empty()) return refused(obstacle);
     if (!standing.affords(task, kSearchTime)) return std::nullopt;
     std::optional<stack::Structure> structure = even_frequencies(task);
     if (!structure) {
-      return refused(text("the phase is not frequency x delay for several traces, along an axis of ",
-                          kFewestFrequencies, " or more evenly spaced frequencies"));
+      return refused(
+          text("the phase is not frequency x delay for several traces, along an axis of ",
+               kFewestFrequencies, " or more evenly spaced frequencies"));
     }
     const double time = Subapertures::time(task.problem, structure->model.layout.traces);
     if (!standing.affords(task, kFittingWeight * time)) return std::nullopt;

@@ -46,7 +46,8 @@ void expect_first_attempt(const Operator &op, double tolerance = 1e-3) {
 }
 
 TEST(Factorised, KeepsEveryToleranceThatItServes) {
-  for (const double tolerance : {1e-1, 1e-2, 1e-3, 1e-4, 2e-5}) expect_first_attempt(radar(), tolerance);
+  for (const double tolerance : {1e-1, 1e-2, 1e-3, 1e-4, 2e-5})
+    expect_first_attempt(radar(), tolerance);
 }
 
 TEST(Factorised, TakesTargetsOfEveryDimensionOrderAndLayout) {
@@ -175,7 +176,8 @@ void expect_promise_of_case(int seed) {
   Rng rng(seed);
   const Index dim = 1 + rng.below(3);
   Shape shape;
-  for (Index k = 0; k < dim; ++k) shape.push_back(dim == 3 ? 8 + rng.below(12) : 30 + rng.below(40));
+  for (Index k = 0; k < dim; ++k)
+    shape.push_back(dim == 3 ? 8 + rng.below(12) : 30 + rng.below(40));
   const Index pulses = 2 + rng.below(40);
   Operator op = radar(shape, pulses, 64 + rng.below(40));
   op.layout = rng.chance(0.5) ? MBFIO_LAYOUT_C : MBFIO_LAYOUT_FORTRAN;
@@ -186,8 +188,12 @@ void expect_promise_of_case(int seed) {
   const Index flaw = rng.below(6);
   op.kernel.phase = [=](const Point &x, const Point &s) {
     const double distance = length({x[0] - centre[0], x[1] - centre[1], x[2] - centre[2]});
-    const std::array extra{0.0, distance < 0.1 ? 0.01 : 0, 0.02 * s[0] * std::abs(x[0] - centre[0]),
-                           s[0] == pulse ? 0.002 * std::exp(-900 * distance * distance) : 0, 0.0, 0.0};
+    const std::array extra{0.0,
+                           distance < 0.1 ? 0.01 : 0,
+                           0.02 * s[0] * std::abs(x[0] - centre[0]),
+                           s[0] == pulse ? 0.002 * std::exp(-900 * distance * distance) : 0,
+                           0.0,
+                           0.0};
     return s[1] * (scale * range(x, s[0] + squint) + extra[flaw]);
   };
   if (flaw == 4) {

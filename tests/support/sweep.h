@@ -10,7 +10,8 @@
 namespace test {
 
 inline const char *method_name(int method) {
-  return std::array{"auto", "direct", "multiscale", "adaptive", "lowrank_fft", "stack", "blocks", "factorised"}
+  return std::array{"auto",        "direct", "multiscale", "adaptive",
+                    "lowrank_fft", "stack",  "blocks",     "factorised"}
       .at(method);
 }
 

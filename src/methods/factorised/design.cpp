@@ -47,7 +47,8 @@ double merge_time(std::span<const StageDesign> below, const Point &parent, bool 
                   int terms) {
   const StageDesign &child = below.back();
   Point nodes{};
-  for (int axis = 0; axis < kMaxDim; ++axis) nodes[axis] = std::min(child.nodes[axis], parent[axis]);
+  for (int axis = 0; axis < kMaxDim; ++axis)
+    nodes[axis] = std::min(child.nodes[axis], parent[axis]);
   const double cached = at_targets && is_streamed(below, parent) ? size_of(nodes) : kCachedNodes;
   double operations = kBoxOperations + kCachedOperations * size_of(nodes) +
                       kMemoryOperations * std::max(0.0, size_of(nodes) - cached);
@@ -85,7 +86,8 @@ Path extended(const Design &design, const std::vector<Path> &below, const StageD
 Path cheapest_path(const Design &design, const Subapertures &tree, const adaptive::TargetAxes &axes,
                    double digits) {
   Point targets{1, 1, 1};
-  for (int axis = 0; axis < axes.dim(); ++axis) targets[axis] = static_cast<double>(axes.extent(axis));
+  for (int axis = 0; axis < axes.dim(); ++axis)
+    targets[axis] = static_cast<double>(axes.extent(axis));
   std::vector<Path> paths;
   for (int level = tree.levels() - 1; level >= 0; --level) {
     for (const Index window : {adaptive::short_window(digits), adaptive::grid_window(digits)}) {
@@ -131,10 +133,13 @@ Cost Design::cost(bool weighted, int threads) const {
   for (std::size_t s = 1; s < stages.size(); ++s) {
     const Point &child = stages[s - 1].nodes;
     const Point &parent = stages[s].nodes;
-    cost.time += merge_time(std::span(stages).first(s), parent, s + 1 == stages.size(), phasor_terms);
-    const double held = static_cast<double>(families(s, threads) * children(s)) / count_of(stages[s]);
+    cost.time +=
+        merge_time(std::span(stages).first(s), parent, s + 1 == stages.size(), phasor_terms);
+    const double held =
+        static_cast<double>(families(s, threads) * children(s)) / count_of(stages[s]);
     const double widened = child[2] < parent[2] ? size_of(child) / child[2] * parent[2] : 0;
-    if (s + 1 < stages.size() || !streams_root()) cost.work_bytes += held * (size_of(child) + widened) * kNodeBytes;
+    if (s + 1 < stages.size() || !streams_root())
+      cost.work_bytes += held * (size_of(child) + widened) * kNodeBytes;
     strip = std::max(strip, Tiles::most_scratch_nodes(child, parent));
   }
   cost.time *= subbands.groups();
@@ -143,7 +148,7 @@ Cost Design::cost(bool weighted, int threads) const {
 }
 
 std::optional<Design> choose_design(const stack::Structure &structure, const Subapertures &tree,
-                                  const adaptive::TargetAxes &axes, double tolerance) {
+                                    const adaptive::TargetAxes &axes, double tolerance) {
   constexpr int kMostGroups = 8;
   constexpr double kUsualReadings = 2000;
   std::optional<Design> best;
@@ -152,8 +157,10 @@ std::optional<Design> choose_design(const stack::Structure &structure, const Sub
     std::optional<Subbands> subbands =
         Subbands::design(structure, groups, kReadingShare * tolerance, kUsualReadings / groups);
     if (!subbands) continue;
-    Design design{*std::move(subbands), {}, structure.model.layout.traces,
-                simd::phasor_terms(kPhasorShare * tolerance)};
+    Design design{*std::move(subbands),
+                  {},
+                  structure.model.layout.traces,
+                  simd::phasor_terms(kPhasorShare * tolerance)};
     Path path = cheapest_path(design, tree, axes, digits_for(tolerance));
     if (groups * path.time >= least) break;
     least = groups * path.time;

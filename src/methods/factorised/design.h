@@ -50,6 +50,6 @@ inline double digits_for(double tolerance) { return 0.7 - std::log10(tolerance);
 
 // The fastest, with predicted nodes. Nothing if the subbands would be too long.
 std::optional<Design> choose_design(const stack::Structure &structure, const Subapertures &tree,
-                                  const adaptive::TargetAxes &axes, double tolerance);
+                                    const adaptive::TargetAxes &axes, double tolerance);
 
 }  // namespace mbfio::factorised

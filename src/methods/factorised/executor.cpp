@@ -139,7 +139,8 @@ class Pass {
     const Tiles &tiles = *stage.tiles;
     Run read = children;
     if (tiles.widened_nodes() > 0)
-      read = {children.stage, children.range, levels_[run.stage].widened.data(), tiles.widened_nodes()};
+      read = {children.stage, children.range, levels_[run.stage].widened.data(),
+              tiles.widened_nodes()};
     const auto pass_last_axis = [&] {
       const Index rows = tiles.widened_nodes() > 0 ? stages_[children.stage].strips[0].rows() : 0;
       team_.run(children.range.size() * rows, [&](Index task, int /*worker*/) {
@@ -189,8 +190,8 @@ class Pass {
   }
 
   // Between a child's strip and its parent's.
-  void pass_parent(const Stage &stage, Index child, Index strip, T *coarse, simd::NodeRows<T> parent,
-                   bool add, Worker &worker) {
+  void pass_parent(const Stage &stage, Index child, Index strip, T *coarse,
+                   simd::NodeRows<T> parent, bool add, Worker &worker) {
     const Tiles &tiles = *stage.tiles;
     const bool direct = tiles.shares_rows();
     T *fine = direct ? coarse : worker.tile.reserve(tiles.tile_nodes() * kNodeValues);
@@ -229,7 +230,8 @@ class Pass {
       std::swap(targets, next);
       if (tile + 1 < tiles.tiles()) list(tile + 1);
       const Index n = tiles.rows(tile).size() * width;
-      const simd::Turns e = turns(stage, stage.entry(root, strip) + tiles.rows(tile).first * width, n);
+      const simd::Turns e =
+          turns(stage, stage.entry(root, strip) + tiles.rows(tile).first * width, n);
       if (!forward()) {
         for (Index i = 0; i < n; ++i) sums[i] = targets_[targets[i]];
         if (loops_.max_abs(2 * n, reinterpret_cast<const T *>(sums)) == 0) continue;
@@ -295,7 +297,8 @@ class Executor final : public MethodOf<Executor> {
     std::string stages;
     for (const StageDesign &stage : std::span(design.stages).first(design.stages.size() - 1)) {
       stages += text(stages.empty() ? "" : ", ", Index{1} << stage.level, " on ", stage.nodes[0]);
-      for (int axis = 1; axis < tables_.axes.dim(); ++axis) stages += text(" x ", stage.nodes[axis]);
+      for (int axis = 1; axis < tables_.axes.dim(); ++axis)
+        stages += text(" x ", stage.nodes[axis]);
     }
     return text("factorised stack, ", kSubbands * design.subbands.groups(), " subbands, ",
                 design.subbands.interpolation().taps(), " taps, subapertures ", stages, " nodes");

@@ -14,8 +14,8 @@
 namespace mbfio::factorised {
 namespace {
 
-constexpr Index kLines = 6;             // of targets; retries take more
-constexpr Index kMostHardLines = 8;     // through targets that an earlier attempt missed
+constexpr Index kLines = 6;          // of targets; retries take more
+constexpr Index kMostHardLines = 8;  // through targets that an earlier attempt missed
 constexpr Index kSubaperturesOfLine = 4;
 // A subaperture gives its reference, its two ends, and one more.
 constexpr Index kTracesOfSubaperture = 4;
@@ -108,7 +108,8 @@ class Training {
     const auto add = [&](Index subaperture, Index trace) {
       const std::span<const Index> traces = tree.traces(level, subaperture);
       if (trace < 0) trace = traces[random.below(std::ssize(traces))];
-      if (!ends_.contains(subaperture)) ends_[subaperture] = tree.ends(level, subaperture, component);
+      if (!ends_.contains(subaperture))
+        ends_[subaperture] = tree.ends(level, subaperture, component);
       const auto [low, high] = ends_[subaperture];
       line.traces.insert(line.traces.end(), {references[subaperture], low, high, trace});
     };
@@ -135,8 +136,8 @@ class Training {
                             rises(centre) - (1 - reach) * whole, random.uniform(), extreme});
     };
     for (Index k = 0; k < kExtremeWaves; ++k) {
-      const bool lowest = structure.model.base_at ? random.below(2) == 0
-                                                  : -structure.lowest > structure.highest;
+      const bool lowest =
+          structure.model.base_at ? random.below(2) == 0 : -structure.lowest > structure.highest;
       add(k / 4, 1 + k / 2 % 2, 1, lowest ? structure.lowest : structure.highest,
           k % 2 == 0 ? -0.5 : 0.5, true);
     }
@@ -163,9 +164,10 @@ class Training {
         const Wave &wave = line.waves[k];
         const Index own = i * columns + wave.trace;
         const Index reference = own - wave.trace % kTracesOfSubaperture;
-        cycles[i * waves_ + k] = wave.shift + wave.own_rises * block.rises()[own] -
-                                 wave.reference_rises * block.rises()[reference] +
-                                 (based ? wave.reach * (block.bases()[own] - block.bases()[reference]) : 0);
+        cycles[i * waves_ + k] =
+            wave.shift + wave.own_rises * block.rises()[own] -
+            wave.reference_rises * block.rises()[reference] +
+            (based ? wave.reach * (block.bases()[own] - block.bases()[reference]) : 0);
       }
     }
     Buffer<double> cosine(n * waves_);
@@ -256,7 +258,9 @@ std::optional<Grids> fit_grids(const Geometry &geometry, Design design, const Re
       MemoryBudget memory(request.memory_limit / axes.dim(), "the factorised stack");
       adaptive::AxisFit fit = adaptive::fit_axis({training.width(), sample}, finer, goal, {},
                                                  geometry.problem.loops<double>(), memory, team);
-      if (static_cast<double>(fit.nodes.size()) > kUsefulThinning * static_cast<double>(finer.size())) return;
+      if (static_cast<double>(fit.nodes.size()) >
+          kUsefulThinning * static_cast<double>(finer.size()))
+        return;
       stages[s].grid.nodes[axis] = std::move(fit.nodes);
       above.bands[axis] = std::move(fit.rows);
     };

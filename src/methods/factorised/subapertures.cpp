@@ -35,7 +35,8 @@ Sites Subapertures::lattice(const adaptive::TargetAxes &axes) {
   adaptive::NodeGrid grid;
   for (int axis = 0; axis < axes.dim(); ++axis) {
     const Index gaps = std::min(kLatticeSide[axes.dim() - 1], axes.extent(axis)) - 1;
-    for (Index k = 1; k <= gaps; ++k) grid.nodes[axis].push_back((axes.extent(axis) - 1) * k / gaps);
+    for (Index k = 1; k <= gaps; ++k)
+      grid.nodes[axis].push_back((axes.extent(axis) - 1) * k / gaps);
   }
   Index stride = grid.size();
   for (int axis = 0; axis < axes.dim(); ++axis) {

@@ -28,8 +28,8 @@ class Subapertures {
   Index subaperture_of(int level, Index trace) const;
   // The trace in the middle of each subaperture, whose phase is divided out of their sum.
   Indices references(int level) const;
-  // Along one of the targets' own axes: the subaperture whose traces differ most, and the two traces
-  // of one that do.
+  // Along one of the targets' own axes: the subaperture whose traces differ most, and the two
+  // traces of one that do.
   Index widest(int level, int component) const { return widest_[level][component]; }
   std::array<Index, 2> ends(int level, Index subaperture, int component) const;
 
@@ -60,7 +60,7 @@ class Subapertures {
   Index width_ = 0;
   // For each trace, the phase's change across each gap, at one or both ends of the band.
   std::vector<float> slopes_;
-  std::vector<int> components_;  // of the targets, along which each slope is taken
+  std::vector<int> components_;      // of the targets, along which each slope is taken
   std::vector<double> delay_steps_;  // the largest across each gap
   Indices order_;
   std::vector<std::vector<float>> spreads_;  // each slope's largest range in a level's subapertures

@@ -154,7 +154,8 @@ bool Subbands::Transform<T>::to_samples(int group, const std::complex<T> *trace)
 template <class T>
 void Subbands::Transform<T>::to_sources(int group, std::complex<T> *trace) {
   const Index length = subbands_.length_;
-  loops_.axpy(samples_.size() - length * kNodeValues, 1, &samples_[length * kNodeValues], samples());
+  loops_.axpy(samples_.size() - length * kNodeValues, 1, &samples_[length * kNodeValues],
+              samples());
   loops_.transpose(2 * length, kSubbands, {samples(), kSubbands},
                    {reinterpret_cast<T *>(lines_.data()), 2 * length});
   fft_.execute(lines_.data(), spectra_.data());

@@ -63,9 +63,9 @@ class Subbands {
   double middle_;
   Index length_;  // of a subband's period, in samples
   stack::Interpolation interpolation_;
-  Index stride_ = 1;  // between the sources of a trace
+  Index stride_ = 1;                    // between the sources of a trace
   std::vector<std::vector<Run>> runs_;  // by group
-  std::vector<Complex> factors_;  // by frequency
+  std::vector<Complex> factors_;        // by frequency
 };
 
 template <class T>

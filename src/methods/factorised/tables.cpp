@@ -32,7 +32,8 @@ class Filler {
     const Range children = stage_.children_of(parents);
     block_.read_phases(nodes, traces);
     double *rises = by_trace(block_.rises(), n, std::ssize(traces), rises_);
-    double *bases = model.base_at ? by_trace(block_.bases(), n, std::ssize(traces), bases_) : nullptr;
+    double *bases =
+        model.base_at ? by_trace(block_.bases(), n, std::ssize(traces), bases_) : nullptr;
     if (stage_.weights.size() > 0) block_.read_weights(nodes, traces);
     for (Index parent = parents.first; parent < parents.last; ++parent) {
       const Index reference = children.size() + parent - parents.first;
@@ -118,7 +119,8 @@ void fill_stage(const Geometry &geometry, const Subbands &subbands, const Indice
                 const Indices &parents, Stage &stage, Team &team) {
   const Index at_once = std::max<Index>(1, kChildrenAtOnce * stage.subapertures / stage.children);
   const Index runs = ceil_div(stage.subapertures, at_once);
-  const Index columns = ceil_div(stage.children, stage.subapertures) * std::min(at_once, stage.subapertures);
+  const Index columns =
+      ceil_div(stage.children, stage.subapertures) * std::min(at_once, stage.subapertures);
   const Index rows = round_up(std::clamp<Index>(kBlockPairs / columns, 1, 2048), kTableAlignment);
   std::vector<Filler> fillers;
   for (int i = 0; i < team.size(); ++i) fillers.emplace_back(geometry, subbands, stage);
@@ -162,10 +164,11 @@ Tables tabulate(const Geometry &geometry, const Grids &grids, Team &team) {
   const stack::Structure &structure = geometry.structure;
   Tables tables{grids.design, geometry.axes, geometry.tree.order(), {}};
   tables.design.subbands.place(structure,
-                              structure.sample.largest_weight * std::conj(structure.model.turn));
+                               structure.sample.largest_weight * std::conj(structure.model.turn));
   for (Index &trace : tables.sources) trace = structure.model.layout.source(trace, 0);
   for (std::size_t s = 0; s < grids.stages.size(); ++s) {
-    Stage &stage = tables.stages.emplace_back(blank_stage(grids, tables.stages, geometry.problem.has_amplitude()));
+    Stage &stage = tables.stages.emplace_back(
+        blank_stage(grids, tables.stages, geometry.problem.has_amplitude()));
     fill_stage(geometry, tables.design.subbands,
                s == 0 ? geometry.tree.order() : grids.stages[s - 1].references,
                grids.stages[s].references, stage, team);

@@ -16,15 +16,15 @@ constexpr Index kTileNodes = 384;
 constexpr Index kWidestStrip = 32;
 
 Index strip_columns(Index child_rows, Index depth) {
-  return std::clamp<Index>(kStripNodes / (child_rows * depth), 2, ceil_div(kWidestStrip, depth) + 1);
+  return std::clamp<Index>(kStripNodes / (child_rows * depth), 2,
+                           ceil_div(kWidestStrip, depth) + 1);
 }
 
 }  // namespace
 
 Tiles::Tiles(const MultiIndex &child, const MultiIndex &parent,
              const std::array<adaptive::Band, kMaxDim> &bands, const Tiles *below)
-    : shares_rows_(bands[0].empty()), child_(child),
-      parent_(parent) {
+    : shares_rows_(bands[0].empty()), child_(child), parent_(parent) {
   for (Index s = 0; below != nullptr && s < below->strips(); ++s)
     strips_.push_back({below->columns(s), below->columns(s), {}, {}});
   if (below == nullptr) strips_ = cut(bands[1], parent[1], strip_columns(child[0], parent[2]));
@@ -56,7 +56,9 @@ std::vector<Tiles::Piece> Tiles::cut(const adaptive::Band &band, Index extent, I
     for (auto &some : rows) {
       for (auto &entry : some) entry.input -= static_cast<std::int32_t>(coarse.first);
     }
-    pieces.push_back({{row + 1 - size, row + 1}, coarse, simd::BandMatrix(rows),
+    pieces.push_back({{row + 1 - size, row + 1},
+                      coarse,
+                      simd::BandMatrix(rows),
                       simd::BandMatrix(simd::BandMatrix::transposed(rows, coarse.size()))});
     rows.clear();
     coarse = {};
@@ -99,8 +101,8 @@ void Tiles::Piece::apply(const simd::InstructionSet &isa, Direction direction, I
 }
 
 template <class T>
-void Tiles::pass_last_axis(const simd::InstructionSet &isa, Direction direction, Index row, T *coarse,
-                           T *fine) const {
+void Tiles::pass_last_axis(const simd::InstructionSet &isa, Direction direction, Index row,
+                           T *coarse, T *fine) const {
   const Index from = child_[2] * kNodeValues;
   const Index to = parent_[2] * kNodeValues;
   depth_[0].apply<T>(isa, direction, 1, child_[1], {coarse + row * child_[1] * from, from},

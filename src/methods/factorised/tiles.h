@@ -58,7 +58,8 @@ class Tiles {
     simd::BandMatrix transpose;
 
     template <class T>
-    void apply(const simd::InstructionSet &isa, Direction direction, Index nodes, Index lines, simd::Strided<T> from, simd::Strided<T> to, bool add) const;
+    void apply(const simd::InstructionSet &isa, Direction direction, Index nodes, Index lines,
+               simd::Strided<T> from, simd::Strided<T> to, bool add) const;
   };
 
   static std::vector<Piece> cut(const adaptive::Band &band, Index extent, Index least);

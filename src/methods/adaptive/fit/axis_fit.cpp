@@ -20,10 +20,8 @@ double bytes_of(const Band &rows) {
 }
 
 // The longest section whose samples and trials take half of the spare memory.
-Index section_length(Index width, Index steps, const FitGoal &goal,
-                     const MemoryBudget &memory) {
-  const auto each = static_cast<double>((width + 3 * (goal.window + 8)) *
-                                        Index{sizeof(double)});
+Index section_length(Index width, Index steps, const FitGoal &goal, const MemoryBudget &memory) {
+  const auto each = static_cast<double>((width + 3 * (goal.window + 8)) * Index{sizeof(double)});
   const double length =
       std::clamp<double>(memory.spare_for_samples() / 2 / each, kShortestSection, kLongestSection);
   memory.require(each * std::min<double>(length, steps) - MemoryBudget::kFreeSampleBytes);

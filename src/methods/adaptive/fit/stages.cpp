@@ -46,7 +46,9 @@ std::optional<std::vector<Stage>> fit_stages(const FitContext &context,
       MemoryBudget with_fit = memory;
       Random own(seed + task);
       const Training training(context, phases, points, level, axis, finer, own, team);
-      const auto sample = [&](std::span<const Index> some) { return training.evaluate(some, team); };
+      const auto sample = [&](std::span<const Index> some) {
+        return training.evaluate(some, team);
+      };
       AxisFit fit = fit_axis({training.sample_width(), sample}, finer, goal, margin,
                              context.problem.loops<double>(), with_fit, team);
       if (!scattered && static_cast<double>(fit.nodes.size()) >
