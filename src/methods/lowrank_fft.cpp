@@ -18,13 +18,10 @@ namespace {
 constexpr Index kMostTerms = 128;
 constexpr double kShare = 0.6;  // of the tolerance
 
-// The matrix divided by that of an FFT, exp(2 pi i x.(xi - lowest)). Counting from the lowest
-// frequency leaves the rank as it is, and saves reordering the spectrum for every term.
-void quotient(const Problem &problem, int polynomial_terms, const Sites &x, const Sites &xi,
-              Complex *out) {
-  const Index n = x.count * xi.count;
-  Buffer<double> cycles(n);
-  problem.phase(x, xi, cycles.data());
+// The phase less that of an FFT, x.(xi - lowest). Counting from the lowest frequency leaves the
+// rank as it is, and saves reordering the spectrum for every term.
+void remainder(const Problem &problem, const Sites &x, const Sites &xi, double *cycles) {
+  problem.phase(x, xi, cycles);
   for (Index i = 0; i < x.count; ++i) {
     double *row = &cycles[i * xi.count];
     double shift = 0;
@@ -35,6 +32,19 @@ void quotient(const Problem &problem, int polynomial_terms, const Sites &x, cons
     }
     for (Index j = 0; j < xi.count; ++j) row[j] += shift;
   }
+}
+
+PhaseFunction remainder_blocks(const Problem &problem) {
+  return
+      [&problem](const Sites &x, const Sites &xi, double *out) { remainder(problem, x, xi, out); };
+}
+
+// The matrix divided by that of an FFT.
+void quotient(const Problem &problem, int polynomial_terms, const Sites &x, const Sites &xi,
+              Complex *out) {
+  const Index n = x.count * xi.count;
+  Buffer<double> cycles(n);
+  remainder(problem, x, xi, cycles.data());
   Buffer<double> cosine(n);
   Buffer<double> sine(n);
   problem.loops<double>().phasors(polynomial_terms, n, cycles.data(), cosine.data(), sine.data());
@@ -66,13 +76,32 @@ Index affordable_terms(const Cost &one_term, const Request &request) {
   return static_cast<Index>(std::min<double>(kMostTerms, request.time_limit / one_term.time));
 }
 
-class LowRankFft final : public MethodOf<LowRankFft> {
+// Reading a factor from a table takes about twice as long as reading it in turn. The phasors that
+// the terms share are one more factor.
+double product_time(const Problem &problem, const Request &request, Index rank) {
+  const double factors = 2 * static_cast<double>(problem.sources().size()) * kFactorCost;
+  return (cost_of_term(problem, request).time + factors) * static_cast<double>(rank) + factors;
+}
+
+SeparationGoal goal_for(const Problem &problem, const Request &request) {
+  return separation_goal(request, kShare,
+                         affordable_terms(cost_of_term(problem, request), request));
+}
+
+std::string too_many_terms(Index most) {
+  return text("the kernel divided by exp(2 pi i x.xi) has a rank above ", most);
+}
+
+template <class Terms>
+class LowRankFft final : public MethodOf<LowRankFft<Terms>> {
  public:
-  LowRankFft(const Problem &problem, Separation terms, const Cost &one_term)
+  LowRankFft(const Problem &problem, Terms terms, const Cost &cost)
       : shape_(stored_shape(problem.sources())),
         isa_(problem.isa()),
         terms_(std::move(terms)),
-        one_term_(one_term) {}
+        cost_(cost) {
+    cost_.plan_bytes = terms_.bytes();
+  }
 
   template <class T>
   void run(Direction direction, Index count, const std::complex<T> *in, std::complex<T> *out,
@@ -81,29 +110,31 @@ class LowRankFft final : public MethodOf<LowRankFft> {
     Fft<T> fft(shape_, direction == Direction::forward ? 1 : -1, simd::loops<T>(isa_).combine,
                team);
     Buffer<std::complex<T>> values(n);
-    for (Index v = 0; v < count; ++v) {
+    Buffer<std::complex<T>> turned(kTurns ? n : 0);
+    for (Index v = 0; v < count; ++v, in += n, out += n) {
+      if constexpr (kTurns) terms_.turn(direction, true, in, turned.data(), team);
       for (Index term = 0; term < terms_.rank(); ++term) {
-        terms_.scale_input(direction, term, in + v * n, values.data(), team);
+        terms_.scale_input(direction, term, kTurns ? turned.data() : in, values.data(), team);
         fft.apply(values.data());
-        terms_.collect(direction, term, values.data(), out + v * n, team);
+        terms_.collect(direction, term, values.data(), out, team);
         // With no exponentials to count, the whole apply is one unit of work.
         team.advance(1 / static_cast<double>(count * terms_.rank()));
       }
+      if constexpr (kTurns) terms_.turn(direction, false, out, out, team);
     }
   }
 
   int id() const override { return MBFIO_METHOD_LOWRANK_FFT; }
-  Cost cost() const override {
-    return {one_term_.time * static_cast<double>(terms_.rank()), 0, terms_.bytes(),
-            one_term_.work_bytes};
-  }
+  Cost cost() const override { return cost_; }
   std::string describe() const override { return text("low rank + FFT, rank ", terms_.rank()); }
 
  private:
+  static constexpr bool kTurns = std::is_same_v<Terms, ProductTerms>;
+
   MultiIndex shape_;
   const simd::InstructionSet &isa_;
-  Separation terms_;
-  Cost one_term_;
+  Terms terms_;
+  Cost cost_;
 };
 
 }  // namespace
@@ -113,8 +144,7 @@ std::optional<Forecast> forecast_lowrank_fft(const Problem &problem, const Reque
   if (!problem.periodic()) return std::nullopt;
   const Cost one_term = cost_of_term(problem, request);
   const std::optional<Index> rank =
-      estimate_rank(problem, quotient_blocks(problem, request),
-                    separation_goal(request, kShare, affordable_terms(one_term, request)), team);
+      estimate_rank(problem, quotient_blocks(problem, request), goal_for(problem, request), team);
   if (!rank) return std::nullopt;
   const double entry =
       kPhasorCost + kCallbackCost * problem.callback_cost() * (problem.has_amplitude() ? 3 : 1);
@@ -130,10 +160,38 @@ Outcome make_lowrank_fft(const Problem &problem, const Request &request, Team &t
   if (max_rank < 1) return {nullptr, "even one FFT would cost too much"};
   std::optional<Separation> terms = Separation::find(
       problem, quotient_blocks(problem, request), separation_goal(request, kShare, max_rank), team);
-  if (!terms) {
-    return {nullptr, text("the kernel divided by exp(2 pi i x.xi) has a rank above ", max_rank)};
-  }
-  return {std::make_unique<LowRankFft>(problem, std::move(*terms), one_term), {}};
+  if (!terms) return {nullptr, too_many_terms(max_rank)};
+  Cost cost = one_term;
+  cost.time *= static_cast<double>(terms->rank());
+  return {std::make_unique<LowRankFft<Separation>>(problem, *std::move(terms), cost)};
+}
+
+std::optional<PhaseProduct> find_phase_product(const Problem &problem, const Request &request) {
+  constexpr double kMisfitShare = 0.1;
+  if (!problem.periodic() || problem.has_amplitude()) return std::nullopt;
+  return PhaseProduct::find(problem, remainder_blocks(problem),
+                            kMisfitShare * request.tolerance / kTwoPi);
+}
+
+std::optional<Forecast> forecast_lowrank_fft(const Problem &problem, const PhaseProduct &product,
+                                             const Request &request, Team &team) {
+  const auto terms = ProductTerms::estimate(problem, product, goal_for(problem, request), team);
+  if (!terms) return std::nullopt;
+  const auto size = static_cast<double>(problem.sources().size());
+  return Forecast{terms->time + 4 * size * kCallbackCost * problem.callback_cost(),
+                  product_time(problem, request, terms->rank), terms->bytes};
+}
+
+Outcome make_lowrank_fft(const Problem &problem, const PhaseProduct &product,
+                         const Request &request, Team &team) {
+  const SeparationGoal goal = goal_for(problem, request);
+  std::optional<ProductTerms> terms =
+      ProductTerms::find(problem, remainder_blocks(problem), product, goal, team);
+  if (!terms) return {nullptr, too_many_terms(goal.max_rank)};
+  Cost cost = cost_of_term(problem, request);
+  cost.time = product_time(problem, request, terms->rank());
+  cost.work_bytes += static_cast<double>(problem.sources().size()) * sizeof(Complex);
+  return {std::make_unique<LowRankFft<ProductTerms>>(problem, *std::move(terms), cost)};
 }
 
 }  // namespace mbfio

@@ -2,6 +2,7 @@
 
 // Low rank + FFT: a periodic kernel as a few FFTs, each between two factors.
 
+#include "lowrank/product_terms.h"
 #include "methods/method.h"
 
 namespace mbfio {
@@ -14,5 +15,13 @@ Outcome make_lowrank_fft(const Problem &problem, const Request &request, Team &t
 // the rank is clearly too high for the request.
 std::optional<Forecast> forecast_lowrank_fft(const Problem &problem, const Request &request,
                                              Team &team);
+
+// The same two for a kernel whose phase is x.xi plus one product, and that has no amplitude. Its
+// terms take far less planning and memory, but may be a few more.
+std::optional<PhaseProduct> find_phase_product(const Problem &problem, const Request &request);
+Outcome make_lowrank_fft(const Problem &problem, const PhaseProduct &product,
+                         const Request &request, Team &team);
+std::optional<Forecast> forecast_lowrank_fft(const Problem &problem, const PhaseProduct &product,
+                                             const Request &request, Team &team);
 
 }  // namespace mbfio

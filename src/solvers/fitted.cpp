@@ -24,11 +24,20 @@ struct LowRankFftSolver final : Solver {
   Answer propose(const Task &task, Standing standing) const override {
     if (!task.allows(MBFIO_METHOD_LOWRANK_FFT)) return Recipes{};
     if (!standing.affords(task, kForecastTime)) return std::nullopt;
-    return Recipes{{this, weighted(forecast_lowrank_fft(task.problem, modest(task), *task.team))}};
+    const Request request = modest(task);
+    Recipes recipes{{this, weighted(forecast_lowrank_fft(task.problem, request, *task.team))}};
+    if (const std::optional<PhaseProduct> product = find_phase_product(task.problem, request)) {
+      if (const auto forecast = forecast_lowrank_fft(task.problem, *product, request, *task.team))
+        recipes.push_back(
+            {.solver = this, .forecast = *forecast, .choice = "product", .learnt = *product});
+    }
+    return recipes;
   }
 
-  Outcome build(const Recipe & /*recipe*/, const Task &task) const override {
-    return make_lowrank_fft(task.problem, modest(task), *task.team);
+  Outcome build(const Recipe &recipe, const Task &task) const override {
+    const auto *product = std::any_cast<PhaseProduct>(&recipe.learnt);
+    return product != nullptr ? make_lowrank_fft(task.problem, *product, modest(task), *task.team)
+                              : make_lowrank_fft(task.problem, modest(task), *task.team);
   }
 
   // Its memory grows with its rank, so unless it is forced it gets only a modest part.

@@ -265,6 +265,36 @@ TEST(LowRankFft, ServesEveryShapeAndLayout) {
   }
 }
 
+TEST(LowRankFft, SeparatesAPhaseOfOneProductThroughShortTables) {
+  for (const auto &[shape, sign, tolerance] :
+       {std::tuple(Shape{9001}, 1, 1e-6), {{60, 75}, -1, 1e-4}, {{18, 15, 20}, 1, 1e-2}}) {
+    const double reach = sign * 4 / static_cast<double>(std::ranges::max(shape));
+    const Kernel kernel{[reach](const Point &x, const Point &xi) {
+      return dot(x, xi) + reach * noise_at(x) * length(xi) + 9 * noise_at(x, 1) + 5 * noise_at(xi);
+    }};
+    Callbacks callbacks(periodic(shape, kernel, sign > 0 ? MBFIO_LAYOUT_C : MBFIO_LAYOUT_FORTRAN));
+    const mbfio::Problem problem = problem_of(callbacks);
+    Request request;
+    request.tolerance = 10 * tolerance;
+    Team team;
+    const mbfio::PhaseProduct product = find_phase_product(problem, request).value();
+    const Outcome outcome = make_lowrank_fft(problem, product, request, team);
+    expect_applies(outcome, callbacks.op(), request.tolerance);
+    const mbfio::Cost cost = outcome.method->cost();
+    EXPECT_LT(cost.plan_bytes, 100 * problem.targets().size());
+    EXPECT_NEAR(forecast_lowrank_fft(problem, product, request, team).value().apply / cost.time, 1,
+                0.35);
+  }
+}
+
+TEST(LowRankFft, FindsNoProductInOtherPhases) {
+  const Kernel damped{wave(32).phase, [](const Point &x, const Point &) { return Complex(x[0]); }};
+  for (const Kernel &kernel : {ellipse(), linear({0.3, 0.1, 0}), damped}) {
+    Callbacks callbacks(periodic({32, 32}, kernel));
+    EXPECT_FALSE(find_phase_product(problem_of(callbacks), Request{}));
+  }
+}
+
 TEST(LowRankFft, ForecastsItsApplyFromASample) {
   mbfio::Team team;
   for (const Operator &op : {periodic({96, 96}, wave(96)), periodic({24, 24}, ellipse())}) {
