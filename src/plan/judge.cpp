@@ -27,6 +27,7 @@ constexpr double kClearedColumn = 2.5;
 constexpr Index kPassedSuspects = 3;
 constexpr Index kFollowedLines = 12;
 constexpr Index kColumnsInGroup = 6;
+constexpr double kLandmarkError = 2;  // as a rule, times the whole's
 constexpr double kBadEntry = 0.1;       // the least relative error of one
 constexpr double kShareOfMemory = 0.3;  // that the reading's exact sums may keep
 // A flaw is small if the sample meets it less often than this. Where one has shown there are likely
@@ -41,7 +42,7 @@ constexpr double kSmallFlawEffort = 10;
 class Judge::Hearing {
  public:
   Hearing(Judge &judge, const Method &method)
-      : judge_(judge), task_(judge.task_), method_(method), tolerance_(task_.request.tolerance) {}
+      : judge_(judge), task_(judge.task_), method_(method), tolerance_(task_.request.tolerance), mesh_of_traces_(judge.mesh_of_traces()) {}
 
   Verdict run(Lines suspects) && {
     std::optional<Probe> guide = read();
@@ -51,10 +52,11 @@ class Judge::Hearing {
     std::vector<Sample> fresh;
     if (whole_passes() || judge_.failed_samples_.empty())
       fresh = look_at_random_lines(std::move(guide));
-    if (whole_passes() && judge_.needs_mesh()) {
-      Probe met = look_at(mesh(task_, judge_.random_));
+    if (whole_passes() && (mesh_of_traces_ || judge_.needs_mesh())) {
+      const bool by_traces = mesh_of_traces_.has_value();
+      Probe met = look_at(crossings(task_, mesh_of_traces_.value_or(even_mesh(task_.problem)), judge_.random_));
       // Only whole lines show the extent of what the mesh has met.
-      if (!whole_passes()) fresh = look_at_random_lines(std::move(met));
+      if (by_traces ? !traces_suffice() : !whole_passes()) fresh = look_at_random_lines(std::move(met));
     }
     if (whole_passes()) try_columns(std::move(suspects));
     if (task_.coverage.share < 1 && fails_at_a_small_flaw())
@@ -85,6 +87,12 @@ class Judge::Hearing {
   }
   bool fails() const {
     return !whole_passes() || verdict_.measurement.worst_column > kAllowedColumn * tolerance_;
+  }
+  // The mesh of the traces stands in for whole rows and for landmarks, until any flaw shows.
+  bool traces_suffice() {
+    if (!whole_passes() || !verdict_.targets.flawed.empty() || !verdict_.sources.flawed.empty())
+      mesh_of_traces_.reset();
+    return mesh_of_traces_.has_value();
   }
   // More than a few flawed lines are the tail of an error that the promise allows, unless gross.
   const Indices &bad_targets() const {
@@ -166,7 +174,7 @@ class Judge::Hearing {
                     random_lines(task_, Direction::adjoint, kLines, nullptr, random), 0);
     }
     for (const Direction direction : {Direction::forward, Direction::adjoint}) {
-      if (direction == Direction::adjoint && task_.coverage.every_entry()) break;
+      if (direction == Direction::adjoint && (task_.coverage.every_entry() || traces_suffice())) break;
       samples.push_back(random_lines(task_, direction, count, guide ? &*guide : nullptr, random));
       guide.reset();
       guide = look_at(samples.back());
@@ -191,11 +199,18 @@ class Judge::Hearing {
     if (task_.coverage.every_entry()) add_trials(verdict_.sources, 0, kPassedSuspects);
     if (!task_.coverage.every_entry()) follow(std::move(near_flaws));
     for (const Trials &trials : trials_) try_in_turn(trials);
-    if (task_.coverage.every_entry()) return;
+    if (task_.coverage.every_entry() || traces_suffice()) return;
     // Kernels are hardest at the landmarks. Neighbours, whose errors are alike, are kept apart.
     Indices likely = landmarks(task_.problem.sources());
     unite(likely, verdict_.sources.worst_above(0, kColumnsInGroup - 1));
     std::erase_if(likely, [&](Index j) { return tried_.contains(j); });
+    // Where the errors are small, one apply may clear them all. Like errors can cancel in it, so
+    // its bar is lower.
+    const double expected = kLandmarkError * verdict_.measurement.error * std::sqrt(likely.size());
+    if (std::ssize(likely) > kColumnsInGroup && expected < kClearedColumn * tolerance_ &&
+        error_together(likely) < kClearedColumn * tolerance_) {
+      return;
+    }
     try_in_groups(likely, ceil_div(std::ssize(likely), kColumnsInGroup));
   }
 
@@ -259,16 +274,19 @@ class Judge::Hearing {
   }
 
   // The errors of a group add in squares, so one apply clears them all.
-  void try_in_groups(const Indices &columns, Index groups) {
+  double error_together(const Indices &columns) const {
     const auto height = static_cast<double>(task_.problem.targets().size());
+    return relative_error(probe_of(Direction::forward, columns).error,
+                          height * typical_square(task_, norm_));
+  }
+
+  void try_in_groups(const Indices &columns, Index groups) {
     for (Index g = 0; g < groups; ++g) {
       Indices group;
       for (Index i = g; i < std::ssize(columns); i += groups) group.push_back(columns[i]);
       if (group.size() == 1) {
         try_alone(group[0]);
-      } else if (relative_error(probe_of(Direction::forward, group).error,
-                                height * typical_square(task_, norm_)) >
-                 kAllowedColumn * tolerance_) {
+      } else if (error_together(group) > kAllowedColumn * tolerance_) {
         try_in_groups(group, 2);
       }
     }
@@ -310,7 +328,7 @@ class Judge::Hearing {
   std::string evidence() const {
     const Coverage &coverage = task_.coverage;
     const Problem &problem = task_.problem;
-    const std::string lines = text(judge_.line_count(), " whole rows and columns");
+    const std::string lines = mesh_of_traces_ ? text(judge_.line_count(), " whole columns and a mesh of all traces") : text(judge_.line_count(), " whole rows and columns");
     const std::string seen =
         coverage.every_entry() ? "every entry"
         : coverage.share >= 1  ? "every pair of a target and a trace, and " + lines
@@ -325,6 +343,7 @@ class Judge::Hearing {
   const Task &task_;
   const Method &method_;
   double tolerance_;
+  std::optional<Mesh> mesh_of_traces_;
   Verdict verdict_;
   double norm_ = 0;  // the squared one of the matrix, as the mean of so many estimates
   int estimates_ = 0;
@@ -372,8 +391,13 @@ bool Judge::reads() const {
 // A reading that meets each column in as many rows as the mesh would is a finer mesh itself.
 bool Judge::needs_mesh() const {
   const auto height = static_cast<double>(task_.problem.targets().size());
-  const auto side = static_cast<double>(mesh_side(task_.problem));
+  const auto side = static_cast<double>(even_mesh(task_.problem).rows);
   return task_.order == 0 && !(reads() && task_.coverage.share * height >= std::min(side, height));
+}
+
+// A method that follows a failure gets the whole of the check.
+std::optional<Mesh> Judge::mesh_of_traces() const {
+  return failed_samples_.empty() ? mbfio::mesh_of_traces(task_, kLines) : std::nullopt;
 }
 
 double Judge::bytes() const {
@@ -387,8 +411,8 @@ double Judge::time(double apply) const {
   double time =
       (exact_sums_time(problem, 1.3 * line_entries(), 1) + 2.5 * apply) *
       (task_.coverage.every_entry() ? 0.5 : 1 + static_cast<double>(failed_samples_.size()));
-  if (needs_mesh())
-    time += exact_sums_time(problem, std::pow(mesh_side(problem), 2), 1) + 0.75 * apply;
+  if (needs_mesh() && !mesh_of_traces())
+    time += exact_sums_time(problem, std::pow(even_mesh(problem).rows, 2), 1) + 0.75 * apply;
   if (!reads()) return time;
   const Sample sample = reading(task_, apply, kUnlimited);
   if (bytes() == 0) time += exact_sums_time(problem, reading_entries(task_), sample.combinations);

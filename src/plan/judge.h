@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "plan/line_errors.h"
+#include "plan/samples.h"
 #include "support/random.h"
 
 namespace mbfio {
@@ -49,6 +50,7 @@ class Judge {
 
   bool reads() const;
   bool needs_mesh() const;
+  std::optional<Mesh> mesh_of_traces() const;
   double line_entries() const;  // in the first method's random lines
   Index line_count() const;
 

@@ -19,6 +19,12 @@ constexpr Index kSumsOfSample = 4;
 // ones.
 constexpr Index kFrequenciesOfTrace = 2;
 constexpr double kMeshEntriesOfPoint = 8;  // a third of what the random lines have
+// A trace that breaks the promise passes at so many in a few of a million tries.
+constexpr Index kFrequenciesInMesh = 16;
+
+Index mesh_side(Index points) {
+  return std::llround(std::sqrt(kMeshEntriesOfPoint * static_cast<double>(points)));
+}
 
 Index hashed(Index key, Index below) { return Random(key).below(below); }
 
@@ -109,15 +115,24 @@ Sample reading(const Task &task, double apply, double spare_bytes) {
   return sample;
 }
 
-Index mesh_side(const Problem &problem) {
-  const auto points = static_cast<double>(problem.targets().size() + problem.sources().size());
-  return std::llround(std::sqrt(kMeshEntriesOfPoint * points));
+Mesh even_mesh(const Problem &problem) {
+  const Index side = mesh_side(problem.targets().size() + problem.sources().size());
+  return {side, ceil_div(problem.sources().size(), side)};
 }
 
-Sample mesh(const Task &task, Random &random) {
-  const Index side = mesh_side(task.problem);
+std::optional<Mesh> mesh_of_traces(const Task &task, Index lines) {
+  const std::optional<FrequencyAxis> &axis = task.coverage.frequencies;
+  if (!axis || !axis->blended) return std::nullopt;
+  const PointSet &sources = task.problem.sources();
+  const Index stride = sources.extent(axis->axis) / kFrequenciesInMesh;
+  const Index rows = mesh_side(task.problem.targets().size() + sources.size() / sources.extent(axis->axis));
+  if (2 * lines * stride < rows) return std::nullopt;
+  return Mesh{std::max(rows, lines * stride), stride};
+}
+
+Sample crossings(const Task &task, Mesh mesh, Random &random) {
+  const auto [side, stride] = mesh;
   const Index height = task.problem.targets().size();
-  const Index stride = ceil_div(task.problem.sources().size(), side);
   Draw draw;
   for (Index run = 0, runs = std::min(side, height); run < runs; ++run) {
     const Range rows = share(height, run, runs);

@@ -15,8 +15,15 @@ double reading_entries(const Task &task);
 
 // The mesh: where some evenly spread rows cross about as many columns. Whole lines meet few points
 // of their own side, so they can all pass by a flaw that takes a few percent of each side.
-Sample mesh(const Task &task, Random &random);
-Index mesh_side(const Problem &problem);
+struct Mesh {
+  Index rows;
+  Index stride;  // it takes one column from each run of so many
+};
+Mesh even_mesh(const Problem &problem);
+// For blended frequencies, the entries of some whole `lines` as a mesh with a few frequencies of
+// every trace. Nothing if that would have too few rows to stand for the even mesh too.
+std::optional<Mesh> mesh_of_traces(const Task &task, Index lines);
+Sample crossings(const Task &task, Mesh mesh, Random &random);
 
 // About `count` whole lines: columns if the direction is forward, and else rows. Half of them are
 // drawn where `guide`, a probe in the other direction, has its errors and its norms.

@@ -21,7 +21,7 @@ constexpr Index kShortRow = 4;  // vectors
 struct Tiling {
   Tiling(const Problem &problem, Index targets, Index sources) {
     // Blocks stay near the first-level cache, unless each call of a callback is dear.
-    const Index pairs = problem.callback_cost() > 2 ? 16384 : 2048;
+    const Index pairs = problem.callback_cost() > 2 ? 16384 : problem.has_amplitude() ? 2048 : 4096;
     columns = std::min(sources, pairs / std::min<Index>(targets, kRows));
     rows = std::min(targets, std::max(kRows, pairs / columns / kRows * kRows));
     panel_rows = rows * std::max<Index>(1, std::min(kMostPanelRows, targets / kEnoughTasks) / rows);

@@ -263,6 +263,7 @@ int main(void) {
   check_legs_tables_and_records(0);
   check_legs_tables_and_records(1);
   CHECK(MBFIO_CHECK_SAMPLE == 2 && MBFIO_INFO_OUTSIDE_RECORD == 12);
+  CHECK(MBFIO_METHOD_FACTORISED == 7);
   CHECK(MBFIO_MAX_COORDINATES == 16 && MBFIO_FINGERPRINT_SIZE == 512);
   check_mesh_product_and_fingerprint();
   return failures != 0;

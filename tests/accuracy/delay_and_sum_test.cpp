@@ -178,11 +178,14 @@ Job slant_stack() {
           12};
 }
 
-TEST(DelayAndSum, ChoosesAButterflyWhereThatIsFaster) {
+TEST(DelayAndSum, LeavesTheStackWhereAnotherMethodIsFaster) {
   const Job job = slant_stack();
-  const SumPlan plan(job, {.tolerance = 1e-3});
-  EXPECT_EQ(plan.info(MBFIO_INFO_METHOD), MBFIO_METHOD_ADAPTIVE);
-  expect_sums<float>(job, plan, 1e-3);
+  for (const auto &[tolerance, method] :
+       {std::pair(1e-3, MBFIO_METHOD_FACTORISED), {1e-5, MBFIO_METHOD_ADAPTIVE}}) {
+    const SumPlan plan(job, {.tolerance = tolerance});
+    EXPECT_EQ(plan.info(MBFIO_INFO_METHOD), method);
+    expect_sums<float>(job, plan, tolerance);
+  }
 }
 
 TEST(DelayAndSum, ChecksEveryEntryOnRequest) {

@@ -182,7 +182,7 @@ TEST(Arguments, RefusedSettingsChangeNothing) {
       expect_bad(setter(handle, value), name + " is " + std::to_string(value));
     }
   };
-  refuse_each(mbfio_options_set_method, options, "method", {-1, 7, INT_MAX});
+  refuse_each(mbfio_options_set_method, options, "method", {-1, 8, INT_MAX});
   refuse_each(mbfio_options_set_expected_applies, options, "applies", {-1, 0});
   refuse_each(mbfio_options_set_check, options, "check", {-1, 3});
   refuse_each(mbfio_kernel_set_cost, subject.kernel(), "cost", {-1, 0});

@@ -44,7 +44,7 @@ Operator backprojection() {
                         return (20 + 4 * s[1]) * length({x[0] - s[0], x[1] + 3, 0});
                       },
                       [](const Point &x, const Point &s) { return 1 + x[0] * s[0]; }};
-  return {unit_grid({30, 24}), unit_grid({8, 64}), kernel};
+  return {unit_grid({32, 16}), unit_grid({8, 64}), kernel};
 }
 
 // A mute whose edge crosses all sources within a strip of targets, which no butterfly can serve.

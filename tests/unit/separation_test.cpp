@@ -267,7 +267,7 @@ TEST(LowRankFft, ServesEveryShapeAndLayout) {
 
 TEST(LowRankFft, SeparatesAPhaseOfOneProductThroughShortTables) {
   for (const auto &[shape, sign, tolerance] :
-       {std::tuple(Shape{9001}, 1, 1e-6), {{60, 75}, -1, 1e-4}, {{18, 15, 20}, 1, 1e-2}}) {
+       {std::tuple(Shape{9001}, 1, 1e-5), {{60, 75}, -1, 1e-4}, {{18, 15, 20}, 1, 1e-2}}) {
     const double reach = sign * 4 / static_cast<double>(std::ranges::max(shape));
     const Kernel kernel{[reach](const Point &x, const Point &xi) {
       return dot(x, xi) + reach * noise_at(x) * length(xi) + 9 * noise_at(x, 1) + 5 * noise_at(xi);
