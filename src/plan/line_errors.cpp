@@ -76,6 +76,7 @@ LineErrors LineErrors::of(const Task &task, const Probe &probe, double whole_nor
   double least = 0;  // squared, of the worst so far
   for (Index i = 0; i < probe.errors.size(); ++i) {
     task.team->poll(i);
+    if (probe.errors[i] == 0) continue;
     const double norm =
         unit * (probe.norms.size() > 0 ? std::max(probe.norms[i], typical) : typical);
     const double peak = probe.peaks.size() > 0 ? probe.peaks[i] : probe.errors[i];

@@ -298,37 +298,28 @@ void SpectralProblem::fill(const Sites &x, const Sites &xi, int width, double *o
     ends = stack::indices_in({1, xi.count + 1});
   }
   const Sites s = delays_.sources().sites(traces);
-  // The values are read into the end of the block, and spread out over their runs.
-  const auto read_at = [&]<class Value>(Value *block) {
-    return block + x.count * (xi.count - s.count);
-  };
-  const auto spread = [&]<class Value>(Value *block) {
-    const Value *from = read_at(block);
-    for (Index i = 0; i < x.count && s.count < xi.count; ++i, block += xi.count) {
-      for (Index j = 0, first = 0; j < s.count; first = ends[j++])
-        std::fill(block + first, block + ends[j], Value(*from++));
-    }
-  };
   if (width == 1) {
-    delays_.phase(x, s, read_at(out));
-    spread(out);
-    std::vector<double> starts;
-    starts.reserve(xi.count);
-    for (Index j = 0; j < s.count; ++j) starts.resize(ends[j], record_.start(traces[j]));
-    return delays_.isa().stack->delay_phases(x.count, xi.count,
-                                             &xi.coordinates[frequency_axis_ * xi.count],
-                                             starts.data(), earliest_, latest_, out);
+    Buffer<double> own(s.count < xi.count ? x.count * s.count : 0);
+    double *delays = own.size() > 0 ? own.data() : out;
+    delays_.phase(x, s, delays);
+    std::vector<double> starts(s.count);
+    std::ranges::transform(traces, starts.begin(), [&](Index trace) { return record_.start(trace); });
+    const simd::DelayRuns runs{s.count, ends.data(), starts.data(), &xi.coordinates[frequency_axis_ * xi.count],
+                               earliest_, latest_};
+    return delays_.isa().stack->delay_phases(runs, x.count, delays, out);
   }
-  Complex *weights = read_at(reinterpret_cast<Complex *>(out));
-  const double largest = delays_.amplitude(x, s, weights);
-  if (record_.is_real()) require_real_weights(x, s, weights, largest);
-  for (Index i = 0; i < x.count; ++i) {
-    for (Index j = 0; j < s.count; ++j, ++weights) {
-      if (record_.is_real()) weights->imag(0);
-      if (level(traces[j]) > 0) *weights /= level(traces[j]);
+  Buffer<Complex> weights(x.count * s.count);
+  const double largest = delays_.amplitude(x, s, weights.data());
+  if (record_.is_real()) require_real_weights(x, s, weights.data(), largest);
+  auto *amplitudes = reinterpret_cast<Complex *>(out);
+  for (Index i = 0; i < x.count; ++i, amplitudes += xi.count) {
+    for (Index j = 0, first = 0; j < s.count; first = ends[j++]) {
+      Complex weight = weights[i * s.count + j];
+      if (record_.is_real()) weight.imag(0);
+      if (level(traces[j]) > 0) weight /= level(traces[j]);
+      std::fill(amplitudes + first, amplitudes + ends[j], weight);
     }
   }
-  spread(reinterpret_cast<Complex *>(out));
 }
 
 MethodPtr SpectralProblem::sum(MethodPtr method, int threads) const {

@@ -98,17 +98,25 @@ Misfit misfit(const FormedRow &row) {
           excess};
 }
 
-void delay_phases(Index rows, Index n, const double *frequencies, const double *starts,
-                  double earliest, double latest, double *values) {
-  const auto change = [&]<class V>(Index j, V /*type*/) MBFIO_INLINE_LAMBDA {
-    V time = load_as<V>(values + j) - load_as<V>(starts + j);
-    time = time < earliest ? earliest - V{} : time;
-    store(values + j, load_as<V>(frequencies + j) * (time > latest ? latest - V{} : time));
+void delay_phases(const DelayRuns &given, Index rows, const double *delays, double *phases) {
+  constexpr Index kStep = kLanes<double>;
+  const DelayRuns runs = given;  // a copy, which the stores cannot alias
+  const Index n = runs.ends[runs.count - 1];
+  const auto time_at = [&]<class V>(Index run, V zero) MBFIO_INLINE_LAMBDA {
+    return clamped<V>(load_as<V>(delays + run) - load_as<V>(runs.starts + run), runs.earliest - zero,
+                      runs.latest - zero);
   };
-  for (Index row = 0; row < rows; ++row, values += n) {
-    Index j = 0;
-    for (; j + kLanes<double> <= n; j += kLanes<double>) change(j, Vector<double>{});
-    for (; j < n; ++j) change(j, 0.0);
+  for (Index row = 0; row < rows; ++row, delays += runs.count, phases += n) {
+    Index run = 0;
+    for (; runs.count == n && run + kStep <= n; run += kStep)
+      store(phases + run, load(runs.frequencies + run) * time_at(run, Vector<double>{}));
+    for (Index j = run; run < runs.count; j = runs.ends[run++]) {
+      const double time = time_at(run, 0.0);
+      // The next run overwrites what a vector has written too far.
+      for (; j < runs.ends[run] && j + kStep <= n; j += kStep)
+        store(phases + j, load(runs.frequencies + j) * time);
+      for (; j < runs.ends[run]; ++j) phases[j] = runs.frequencies[j] * time;
+    }
   }
 }
 

@@ -180,6 +180,17 @@ struct Misfit {
   double excess;  // the largest error beyond what an entry's own size allows
 };
 
+// Columns of frequencies, in runs that each belong to one trace. A phase is the frequency times the
+// delay less the trace's start, which is first clamped between two times.
+struct DelayRuns {
+  Index count;
+  const Index *ends;
+  const double *starts;
+  const double *frequencies;
+  double earliest;
+  double latest;
+};
+
 struct StackTable {
   StackLoops<float> f32;
   StackLoops<double> f64;
@@ -193,10 +204,8 @@ struct StackTable {
                Packed &packed);
   // To first order in the errors of the phases.
   Misfit (*misfit)(const FormedRow &row);
-  // In each row of n delays, in place: the frequency times the delay less its start, which is first
-  // clamped between two times.
-  void (*delay_phases)(Index rows, Index n, const double *frequencies, const double *starts,
-                       double earliest, double latest, double *values);
+  // Fills phases[row][column] from delays[row][run].
+  void (*delay_phases)(const DelayRuns &runs, Index rows, const double *delays, double *phases);
 };
 
 }  // namespace mbfio::simd
