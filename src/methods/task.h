@@ -23,8 +23,8 @@ struct FrequencyAxis {
   bool declared;  // by the user, and not found on a sample
   // The frequencies at which a wrong delay or weight shows clearly, ascending. None means all.
   std::vector<double> strong;
-  // The user's inputs are samples, each of which holds every frequency. The promise for one input is
-  // then about a whole trace.
+  // The user's inputs are samples, each of which holds every frequency. The promise for one input
+  // is then about a whole trace.
   bool blended = false;
 };
 

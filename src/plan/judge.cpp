@@ -27,7 +27,7 @@ constexpr double kClearedColumn = 2.5;
 constexpr Index kPassedSuspects = 3;
 constexpr Index kFollowedLines = 12;
 constexpr Index kColumnsInGroup = 6;
-constexpr double kLandmarkError = 2;  // as a rule, times the whole's
+constexpr double kLandmarkError = 2;    // as a rule, times the whole's
 constexpr double kBadEntry = 0.1;       // the least relative error of one
 constexpr double kShareOfMemory = 0.3;  // that the reading's exact sums may keep
 // A flaw is small if the sample meets it less often than this. Where one has shown there are likely
@@ -42,7 +42,11 @@ constexpr double kSmallFlawEffort = 10;
 class Judge::Hearing {
  public:
   Hearing(Judge &judge, const Method &method)
-      : judge_(judge), task_(judge.task_), method_(method), tolerance_(task_.request.tolerance), mesh_of_traces_(judge.mesh_of_traces()) {}
+      : judge_(judge),
+        task_(judge.task_),
+        method_(method),
+        tolerance_(task_.request.tolerance),
+        mesh_of_traces_(judge.mesh_of_traces()) {}
 
   Verdict run(Lines suspects) && {
     std::optional<Probe> guide = read();
@@ -54,9 +58,11 @@ class Judge::Hearing {
       fresh = look_at_random_lines(std::move(guide));
     if (whole_passes() && (mesh_of_traces_ || judge_.needs_mesh())) {
       const bool by_traces = mesh_of_traces_.has_value();
-      Probe met = look_at(crossings(task_, mesh_of_traces_.value_or(even_mesh(task_.problem)), judge_.random_));
+      Probe met = look_at(
+          crossings(task_, mesh_of_traces_.value_or(even_mesh(task_.problem)), judge_.random_));
       // Only whole lines show the extent of what the mesh has met.
-      if (by_traces ? !traces_suffice() : !whole_passes()) fresh = look_at_random_lines(std::move(met));
+      if (by_traces ? !traces_suffice() : !whole_passes())
+        fresh = look_at_random_lines(std::move(met));
     }
     if (whole_passes()) try_columns(std::move(suspects));
     if (task_.coverage.share < 1 && fails_at_a_small_flaw())
@@ -174,7 +180,8 @@ class Judge::Hearing {
                     random_lines(task_, Direction::adjoint, kLines, nullptr, random), 0);
     }
     for (const Direction direction : {Direction::forward, Direction::adjoint}) {
-      if (direction == Direction::adjoint && (task_.coverage.every_entry() || traces_suffice())) break;
+      if (direction == Direction::adjoint && (task_.coverage.every_entry() || traces_suffice()))
+        break;
       samples.push_back(random_lines(task_, direction, count, guide ? &*guide : nullptr, random));
       guide.reset();
       guide = look_at(samples.back());
@@ -328,7 +335,9 @@ class Judge::Hearing {
   std::string evidence() const {
     const Coverage &coverage = task_.coverage;
     const Problem &problem = task_.problem;
-    const std::string lines = mesh_of_traces_ ? text(judge_.line_count(), " whole columns and a mesh of all traces") : text(judge_.line_count(), " whole rows and columns");
+    const std::string lines =
+        mesh_of_traces_ ? text(judge_.line_count(), " whole columns and a mesh of all traces")
+                        : text(judge_.line_count(), " whole rows and columns");
     const std::string seen =
         coverage.every_entry() ? "every entry"
         : coverage.share >= 1  ? "every pair of a target and a trace, and " + lines

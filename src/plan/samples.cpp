@@ -125,7 +125,8 @@ std::optional<Mesh> mesh_of_traces(const Task &task, Index lines) {
   if (!axis || !axis->blended) return std::nullopt;
   const PointSet &sources = task.problem.sources();
   const Index stride = sources.extent(axis->axis) / kFrequenciesInMesh;
-  const Index rows = mesh_side(task.problem.targets().size() + sources.size() / sources.extent(axis->axis));
+  const Index rows =
+      mesh_side(task.problem.targets().size() + sources.size() / sources.extent(axis->axis));
   if (2 * lines * stride < rows) return std::nullopt;
   return Mesh{std::max(rows, lines * stride), stride};
 }

@@ -40,7 +40,11 @@ Answer ToSpectra::propose(const Task &task, Standing standing) const {
   Task inner = task.on(spectral->problem(), inner_request(task, *spectral));
   inner.request.time_limit = standing.best_total / task.request.applies;
   inner.scale = measure_scale(inner.problem, *task.team);
-  inner.coverage.frequencies = {Direction::forward, spectral->frequency_axis(), true, {}, task.problem.record()->is_sampled()};
+  inner.coverage.frequencies = {Direction::forward,
+                                spectral->frequency_axis(),
+                                true,
+                                {},
+                                task.problem.record()->is_sampled()};
   const Proposals proposals = task.planner->forecast(inner);
   Recipe recipe{.solver = this,
                 .forecast = proposals.best,

@@ -303,9 +303,11 @@ void SpectralProblem::fill(const Sites &x, const Sites &xi, int width, double *o
     double *delays = own.size() > 0 ? own.data() : out;
     delays_.phase(x, s, delays);
     std::vector<double> starts(s.count);
-    std::ranges::transform(traces, starts.begin(), [&](Index trace) { return record_.start(trace); });
-    const simd::DelayRuns runs{s.count, ends.data(), starts.data(), &xi.coordinates[frequency_axis_ * xi.count],
-                               earliest_, latest_};
+    std::ranges::transform(traces, starts.begin(),
+                           [&](Index trace) { return record_.start(trace); });
+    const simd::DelayRuns runs{s.count,       ends.data(),
+                               starts.data(), &xi.coordinates[frequency_axis_ * xi.count],
+                               earliest_,     latest_};
     return delays_.isa().stack->delay_phases(runs, x.count, delays, out);
   }
   Buffer<Complex> weights(x.count * s.count);

@@ -103,8 +103,8 @@ void delay_phases(const DelayRuns &given, Index rows, const double *delays, doub
   const DelayRuns runs = given;  // a copy, which the stores cannot alias
   const Index n = runs.ends[runs.count - 1];
   const auto time_at = [&]<class V>(Index run, V zero) MBFIO_INLINE_LAMBDA {
-    return clamped<V>(load_as<V>(delays + run) - load_as<V>(runs.starts + run), runs.earliest - zero,
-                      runs.latest - zero);
+    return clamped<V>(load_as<V>(delays + run) - load_as<V>(runs.starts + run),
+                      runs.earliest - zero, runs.latest - zero);
   };
   for (Index row = 0; row < rows; ++row, delays += runs.count, phases += n) {
     Index run = 0;
@@ -136,7 +136,7 @@ constexpr StackLoops<T> kStackLoops{
 }  // namespace
 
 extern const StackTable MBFIO_STACK_TABLE;
-constinit const StackTable MBFIO_STACK_TABLE{kStackLoops<float>, kStackLoops<double>,
-                                             transpose_tile, pack, misfit, delay_phases};
+constinit const StackTable MBFIO_STACK_TABLE{
+    kStackLoops<float>, kStackLoops<double>, transpose_tile, pack, misfit, delay_phases};
 
 }  // namespace mbfio::simd

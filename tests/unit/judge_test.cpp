@@ -236,6 +236,31 @@ class FaintlyWrong final : public mbfio::MethodOf<FaintlyWrong> {
   mbfio::MethodPtr exact_;
 };
 
+TEST(MeshOfTraces, TakesTwoAppliesAndFindsAnyTraceThatBreaksThePromise) {
+  constexpr Index kTraces = 400;
+  constexpr Index kFrequencies = 64;
+  Callbacks callbacks(
+      {unit_grid({300}),
+       grid({kTraces, kFrequencies}, {0, 0}, {1, 1}),
+       {[](const Point &x, const Point &s) { return x[0] * (s[0] + 0.37 * s[1]); }}});
+  mbfio::Team team;
+  mbfio::Task task{.problem = problem_of(callbacks),
+                   .request = {},
+                   .scale = {},
+                   .coverage = {0, mbfio::FrequencyAxis{Direction::forward, 1, true, {}, true}},
+                   .team = &team};
+  task.request.tolerance = kTolerance;
+  const auto right = std::make_shared<Flawed>(task.problem, std::map<Index, double>{});
+  EXPECT_TRUE(mbfio::Judge(task).check({right}).passed());
+  EXPECT_EQ(right->applies, 2);
+  for (const Index trace : {0, 171, 399}) {
+    std::map<Index, double> flaws;
+    for (Index k = 0; k < kFrequencies; ++k) flaws[trace * kFrequencies + k] = 5;
+    EXPECT_FALSE(mbfio::Judge(task).check({std::make_shared<Flawed>(task.problem, flaws)}).passed())
+        << trace;
+  }
+}
+
 TEST(ReadingOfDelays, LeadsToTheColumnsThatAFaintFlawSpoils) {
   Callbacks callbacks({unit_grid({FaintlyWrong::kTargets}),
                        unit_grid({FaintlyWrong::kTraces, FaintlyWrong::kFrequencies}), linear()});

@@ -19,6 +19,8 @@ constexpr double kCachedNodes = 4096;
 constexpr double kTargetOperations = 10;  // to add up the subbands, and to store their sum
 constexpr double kBoxOperations = 600;    // calls and loop ends
 
+// They are longer than the butterfly's, since each child pays for a phasor of its own at each node.
+constexpr std::array kWindowsPerDigit{3.0, 5.0};
 constexpr int kMostLevelsInStage = 5;
 constexpr double kNodeBytes = simd::kNodeValues * sizeof(double);
 // Each thread gets about so many nodes between two rounds of the team.
@@ -90,7 +92,8 @@ Path cheapest_path(const Design &design, const Subapertures &tree, const adaptiv
     targets[axis] = static_cast<double>(axes.extent(axis));
   std::vector<Path> paths;
   for (int level = tree.levels() - 1; level >= 0; --level) {
-    for (const Index window : {adaptive::short_window(digits), adaptive::grid_window(digits)}) {
+    for (const double per_digit : kWindowsPerDigit) {
+      const Index window = std::llround(per_digit * digits + 1);
       StageDesign stage{level, window, targets};
       for (int axis = 0; axis < axes.dim(); ++axis) {
         const double inside = 2 * adaptive::oversampling(digits, window) *
