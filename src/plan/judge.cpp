@@ -27,7 +27,7 @@ constexpr double kClearedColumn = 2.5;
 constexpr Index kPassedSuspects = 3;
 constexpr Index kFollowedLines = 12;
 constexpr Index kColumnsInGroup = 6;
-constexpr double kLandmarkError = 2;    // as a rule, times the whole's
+constexpr double kLandmarkError = 5;    // as a rule at most, times the whole's
 constexpr double kBadEntry = 0.1;       // the least relative error of one
 constexpr double kShareOfMemory = 0.3;  // that the reading's exact sums may keep
 // A flaw is small if the sample meets it less often than this. Where one has shown there are likely

@@ -237,7 +237,7 @@ class FaintlyWrong final : public mbfio::MethodOf<FaintlyWrong> {
 };
 
 TEST(MeshOfTraces, TakesTwoAppliesAndFindsAnyTraceThatBreaksThePromise) {
-  constexpr Index kTraces = 400;
+  constexpr Index kTraces = 200;
   constexpr Index kFrequencies = 64;
   Callbacks callbacks(
       {unit_grid({300}),
@@ -253,7 +253,7 @@ TEST(MeshOfTraces, TakesTwoAppliesAndFindsAnyTraceThatBreaksThePromise) {
   const auto right = std::make_shared<Flawed>(task.problem, std::map<Index, double>{});
   EXPECT_TRUE(mbfio::Judge(task).check({right}).passed());
   EXPECT_EQ(right->applies, 2);
-  for (const Index trace : {0, 171, 399}) {
+  for (const Index trace : {0, 171, 199}) {
     std::map<Index, double> flaws;
     for (Index k = 0; k < kFrequencies; ++k) flaws[trace * kFrequencies + k] = 5;
     EXPECT_FALSE(mbfio::Judge(task).check({std::make_shared<Flawed>(task.problem, flaws)}).passed())

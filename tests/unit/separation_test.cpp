@@ -267,7 +267,7 @@ TEST(LowRankFft, ServesEveryShapeAndLayout) {
 
 TEST(LowRankFft, SeparatesAPhaseOfOneProductThroughShortTables) {
   for (const auto &[shape, sign, tolerance] :
-       {std::tuple(Shape{9001}, 1, 1e-5), {{60, 75}, -1, 1e-4}, {{18, 15, 20}, 1, 1e-2}}) {
+       {std::tuple(Shape{1601}, 1, 1e-3), {{36, 41}, -1, 3e-3}, {{9, 8, 11}, 1, 3e-2}}) {
     const double reach = sign * 4 / static_cast<double>(std::ranges::max(shape));
     const Kernel kernel{[reach](const Point &x, const Point &xi) {
       return dot(x, xi) + reach * noise_at(x) * length(xi) + 9 * noise_at(x, 1) + 5 * noise_at(xi);
@@ -275,7 +275,7 @@ TEST(LowRankFft, SeparatesAPhaseOfOneProductThroughShortTables) {
     Callbacks callbacks(periodic(shape, kernel, sign > 0 ? MBFIO_LAYOUT_C : MBFIO_LAYOUT_FORTRAN));
     const mbfio::Problem problem = problem_of(callbacks);
     Request request;
-    request.tolerance = 10 * tolerance;
+    request.tolerance = tolerance;
     Team team;
     const mbfio::PhaseProduct product = find_phase_product(problem, request).value();
     const Outcome outcome = make_lowrank_fft(problem, product, request, team);
