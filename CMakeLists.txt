@@ -1,15 +1,28 @@
 cmake_minimum_required(VERSION 3.21)
 project(mbfio VERSION 1.2.0 DESCRIPTION "Fast Fourier integral operators" LANGUAGES C CXX)
 
+if(MSVC OR CMAKE_CXX_SIMULATE_ID STREQUAL MSVC)
+  message(FATAL_ERROR "Visual C++ can use mbfio's DLL, but cannot build it. "
+    "Use GCC or Clang for MinGW-w64, as docs/systems.md describes.")
+endif()
+
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
 
+include(CMakeDependentOption)
 include(GNUInstallDirs)
 option(MBFIO_WERROR "Treat compiler warnings as errors" OFF)
 option(MBFIO_PRECOMPILE_HEADERS "Compile faster from scratch, but without ccache" OFF)
 option(MBFIO_BUILD_FORTRAN "Build the Fortran module if there is a Fortran compiler" ON)
 option(MBFIO_BUILD_MPI "Build libmbfio_mpi if there is an MPI" ${PROJECT_IS_TOP_LEVEL})
+cmake_dependent_option(MBFIO_PORTABLE "Use nothing that only Linux has, as on other systems" OFF
+  "CMAKE_SYSTEM_NAME STREQUAL Linux" ON)
+
+# Windows looks for a DLL beside the program.
+if(WIN32 AND PROJECT_IS_TOP_LEVEL)
+  set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+endif()
 
 if(MBFIO_BUILD_MPI)
   find_package(MPI COMPONENTS C)
@@ -37,14 +50,19 @@ target_compile_options(mbfio_settings INTERFACE
 # Fast-math flags may come from CXXFLAGS or from a parent project. They would optimise away the
 # rounding that reduces a phase, and every test for NaN. These come later on the command line.
 add_compile_options(
-  $<$<COMPILE_LANG_AND_ID:C,Clang>:-ffp-contract=on>  # or Clang warns that it resets this
-  $<$<COMPILE_LANG_AND_ID:CXX,Clang>:-ffp-contract=on>
+  $<$<COMPILE_LANG_AND_ID:C,Clang,AppleClang>:-ffp-contract=on>  # or Clang warns that it resets this
+  $<$<COMPILE_LANG_AND_ID:CXX,Clang,AppleClang>:-ffp-contract=on>
   $<$<COMPILE_LANGUAGE:C,CXX>:-fno-fast-math>
-  $<$<COMPILE_LANG_AND_ID:CXX,Clang>:-fdenormal-fp-math=ieee>
+  $<$<COMPILE_LANG_AND_ID:CXX,Clang,AppleClang>:-fdenormal-fp-math=ieee>
   "$<$<COMPILE_LANG_AND_ID:CXX,GNU>:-fno-cx-limited-range;-fno-allow-store-data-races>")
 # In a link they add code that turns on flush-to-zero for the whole process, and only a later -O
 # cancels -Ofast. These are given as libraries, since some generators put LDFLAGS after options.
 target_link_libraries(mbfio_settings INTERFACE -O3 -fno-fast-math -fno-unsafe-math-optimizations)
+
+# GCC for Windows does not align the stack for AVX, and yet spills vectors with aligned moves.
+if(WIN32 AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  add_compile_options($<$<COMPILE_LANGUAGE:C,CXX>:-Wa,-muse-unaligned-vector-move>)
+endif()
 
 add_subdirectory(src)
 add_subdirectory(capi)

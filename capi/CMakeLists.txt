@@ -1,3 +1,5 @@
+include(exports.cmake)
+
 # What libmbfio and libmbfio_mpi both contain.
 add_library(mbfio_capi OBJECT arguments.cpp barrier.cpp info.cpp)
 mbfio_internal(mbfio_capi)
@@ -11,14 +13,15 @@ add_library(mbfio::mbfio ALIAS mbfio)
 target_link_libraries(mbfio PRIVATE $<BUILD_INTERFACE:mbfio_core>)
 target_include_directories(mbfio INTERFACE
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_link_options(mbfio PRIVATE LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/mbfio.map)
+mbfio_export(mbfio)
 set_target_properties(mbfio PROPERTIES
   VERSION ${PROJECT_VERSION} SOVERSION 1
-  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}
-  LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/mbfio.map)
+  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 # A shared FFTW keeps pointers to the planner lock that we load, and a private one keeps its
 # planner on the heap, so a dlclose must not unload the library.
-target_link_options(mbfio PRIVATE LINKER:-z,nodelete)
+if(NOT WIN32 AND NOT APPLE)
+  target_link_options(mbfio PRIVATE LINKER:-z,nodelete)
+endif()
 
 if(MBFIO_BUILD_MPI AND MPI_C_FOUND)
   add_subdirectory(mpi)

@@ -7,6 +7,11 @@ function(mbfio_internal target)
   target_include_directories(${target} PRIVATE
     ${mbfio_SOURCE_DIR}/src ${mbfio_SOURCE_DIR}/include)
   target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:mbfio_settings>)
+  # Threads may be inside the library during exit, and on macOS a destroyed mutex throws.
+  if(APPLE)
+    target_compile_options(${target} PRIVATE
+      $<$<CXX_COMPILER_ID:Clang,AppleClang>:-fno-c++-static-destructors>)
+  endif()
 endfunction()
 
 # Compiles the inner loops for one instruction set; further arguments are compiler flags.
@@ -28,6 +33,11 @@ endfunction()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER sources EXCLUDE REGEX "simd/(stack_|subband_)?loops\\.cpp$")
+if(MBFIO_PORTABLE)
+  list(FILTER sources EXCLUDE REGEX "support/platform/linux/[^/]*$")
+else()
+  list(FILTER sources EXCLUDE REGEX "support/platform/portable\\.cpp$")
+endif()
 add_library(mbfio_core STATIC ${sources})
 mbfio_internal(mbfio_core)
 target_include_directories(mbfio_core INTERFACE . ${PROJECT_SOURCE_DIR}/include)
@@ -42,7 +52,7 @@ endif()
 
 mbfio_add_loops(baseline kBaseline 16)
 target_sources(mbfio_core PRIVATE $<TARGET_OBJECTS:mbfio_loops_baseline>)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
   mbfio_add_loops(avx2 kAvx2 32 -mavx2 -mfma)
   mbfio_add_loops(avx512 kAvx512 64 -mavx2 -mfma -mavx512f -mavx512vl -mavx512dq)
   target_sources(mbfio_core PRIVATE

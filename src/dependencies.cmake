@@ -52,7 +52,7 @@ endif()
 
 foreach(target mbfio_dependencies mbfio_core_dependencies)
   add_library(${target} INTERFACE)
-  # The libraries' version scripts hide the symbols of a static FFTW.
+  # The libraries' lists of exports hide the symbols of a static FFTW.
   if(MBFIO_PRIVATE_FFTW AND target STREQUAL "mbfio_core_dependencies")
     target_link_libraries(${target} INTERFACE ${static_fftw})
   else()
@@ -67,7 +67,7 @@ endforeach()
 # must close before OpenBLAS's handlers of exit and fork run, so a static OpenBLAS goes first, where
 # link options stand. The symbol draws in the object that has those handlers.
 list(GET MBFIO_openblas_LIBRARY 0 openblas)
-if(openblas MATCHES "\\.a$")
+if(openblas MATCHES "\\.a$" AND NOT WIN32)
   target_link_options(mbfio_core_dependencies INTERFACE
-    LINKER:--undefined=openblas_get_num_procs ${openblas})
+    LINKER:-u,$<$<PLATFORM_ID:Darwin>:_>openblas_get_num_procs ${openblas})
 endif()

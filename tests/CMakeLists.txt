@@ -24,24 +24,18 @@ function(mbfio_add_suite folder)
 endfunction()
 
 mbfio_add_suite(unit mbfio_core)
+set_source_files_properties(unit/platform_test.cpp PROPERTIES
+  COMPILE_DEFINITIONS MBFIO_TEST_PORTABLE=$<BOOL:${MBFIO_PORTABLE}>)
 mbfio_add_suite(accuracy mbfio)
 # For support/check_limits.h.
 target_include_directories(accuracy_tests PRIVATE ${PROJECT_SOURCE_DIR}/src)
-mbfio_add_suite(safety mbfio mbfio_dependencies ${CMAKE_DL_LIBS})
+# The safety tests replace functions under the library, which macOS's loader does not allow.
+if(NOT APPLE)
+  include(safety.cmake)
+endif()
 add_subdirectory(abi)
 if(TARGET mbfio_mpi)
   add_subdirectory(mpi)
-endif()
-
-string(REGEX MATCH "-fsanitize" sanitized "${CMAKE_CXX_FLAGS}")
-target_compile_definitions(safety_tests PRIVATE MBFIO_TEST_SANITIZED=$<BOOL:${sanitized}>)
-set_source_files_properties(safety/host_test.cpp PROPERTIES
-  COMPILE_DEFINITIONS MBFIO_TEST_PRIVATE_FFTW=$<BOOL:${MBFIO_PRIVATE_FFTW}>)
-
-if(NOT sanitized)
-  add_test(NAME safety.threaded_openblas COMMAND safety_tests --gtest_filter=Host.*)
-  set_tests_properties(safety.threaded_openblas PROPERTIES
-    LABELS safety TIMEOUT 900 ENVIRONMENT OPENBLAS_NUM_THREADS=2)
 endif()
 
 include(bindings.cmake)

@@ -5,12 +5,10 @@ mbfio_internal(mbfio_mpi)
 target_link_libraries(mbfio_mpi PUBLIC mbfio MPI::MPI_C PRIVATE $<BUILD_INTERFACE:mbfio_core>)
 # Without these, mpi.h in C++ needs the library of MPI's obsolete C++ bindings.
 target_compile_definitions(mbfio_mpi PUBLIC OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
-target_link_options(mbfio_mpi PRIVATE
-  LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/mbfio_mpi.map)
+mbfio_export(mbfio_mpi)
 set_target_properties(mbfio_mpi PROPERTIES
-  VERSION ${PROJECT_VERSION} SOVERSION 1 INSTALL_RPATH $ORIGIN
-  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}
-  LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/mbfio_mpi.map)
+  VERSION ${PROJECT_VERSION} SOVERSION 1 INSTALL_RPATH $<IF:$<PLATFORM_ID:Darwin>,@loader_path,$ORIGIN>
+  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
 # A test that runs a program on some ranks of this machine; further arguments go to the program.
 # The settings let Open MPI run as root and on too few cores, and keep it to the loopback device.

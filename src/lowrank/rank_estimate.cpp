@@ -34,7 +34,7 @@ double extrapolated_rank(const Skeleton<double> &skeleton, double threshold) {
 double estimate_rank(std::vector<double> matrix, Index columns, double threshold,
                      const simd::Loops<double> &loops, Team &team) {
   const Index size = std::min(columns, std::ssize(matrix) / columns);
-  const Index most = size < kSmallestExtrapolated ? size : std::lround(kTrustedShare * size);
+  const Index most = size < kSmallestExtrapolated ? size : std::llround(kTrustedShare * size);
   // Rounding leaves peaks of a few thresholds that no term removes.
   const auto small = [&](const Skeleton<double> &skeleton) {
     return skeleton.residual() <= threshold ||

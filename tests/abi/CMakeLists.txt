@@ -1,6 +1,9 @@
-add_test(NAME abi.names COMMAND ${CMAKE_COMMAND}
-  -DNM=${CMAKE_NM} -DLIBRARY=$<TARGET_FILE:mbfio> -DHEADER=${PROJECT_SOURCE_DIR}/include/mbfio.h
-  -P ${CMAKE_CURRENT_SOURCE_DIR}/names.cmake)
+# This reads ELF's table of symbols.
+if(NOT WIN32 AND NOT APPLE)
+  add_test(NAME abi.names COMMAND ${CMAKE_COMMAND}
+    -DNM=${CMAKE_NM} -DLIBRARY=$<TARGET_FILE:mbfio> -DHEADER=${PROJECT_SOURCE_DIR}/include/mbfio.h
+    -P ${CMAKE_CURRENT_SOURCE_DIR}/names.cmake)
+endif()
 
 add_custom_target(frozen_programs)
 file(GLOB programs CONFIGURE_DEPENDS release_*.c)

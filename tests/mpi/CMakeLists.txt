@@ -1,4 +1,7 @@
-add_executable(mpi_tests cpus_test.cpp failures_test.cpp results_test.cpp stack_test.cpp)
+add_executable(mpi_tests failures_test.cpp results_test.cpp stack_test.cpp)
+if(NOT MBFIO_PORTABLE)
+  target_sources(mpi_tests PRIVATE cpus_test.cpp)
+endif()
 target_include_directories(mpi_tests PRIVATE ..)
 target_link_libraries(mpi_tests PRIVATE mbfio_settings mbfio_mpi GTest::gtest ${CMAKE_DL_LIBS})
 target_compile_options(mpi_tests PRIVATE $<$<NOT:$<CONFIG:Debug>>:-O1>)

@@ -171,14 +171,36 @@ def test_a_numba_cfunc():
     assert error(small_operator(phase, thread_safe=True)(G), matrix(skew) @ G.ravel()) < 1e-9
 
 
+@pytest.mark.parametrize("count", [ctypes.c_int, ctypes.c_long, ctypes.c_longlong, ctypes.c_int64])
+def test_the_counts_of_a_c_function_need_64_bits(count):
+    def flat(user, nx, x, nxi, xi, phi):
+        ctypes.memset(phi, 0, 8 * nx * nxi)
+        return 0
+
+    pointer = ctypes.c_void_p
+    phase = ctypes.CFUNCTYPE(ctypes.c_int, pointer, count, pointer, count, pointer, pointer)(flat)
+    if ctypes.sizeof(count) == 8:
+        assert error(small_operator(phase)(G), np.full((5, 3), G.sum())) < 1e-9
+    else:
+        with pytest.raises(TypeError, match="it must be int"):
+            small_operator(phase)
+
+
+def press_ctrl_c():
+    if sys.platform == "win32":
+        signal.raise_signal(signal.SIGINT)
+    else:
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+
 @pytest.mark.parametrize("kind", ["numpy", "compiled", "asleep"])
-def test_ctrl_c_stops_work_that_would_take_minutes(kind, skew_in_c, capfd, monkeypatch):
+def test_ctrl_c_stops_work_that_would_take_minutes(kind, request, capfd, monkeypatch):
     monkeypatch.setattr(sys, "unraisablehook", sys.__unraisablehook__)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    phase = {"numpy": skew, "compiled": skew_in_c, "asleep": lambda x, xi: time.sleep(600)}[kind]
-    main = threading.get_ident()
+    phase = (request.getfixturevalue("skew_in_c") if kind == "compiled" else
+             {"numpy": skew, "asleep": lambda x, xi: time.sleep(600)}[kind])
     for delay in (0.05, 0.08, 0.11):
-        timer = threading.Timer(delay, signal.pthread_kill, (main, signal.SIGINT))
+        timer = threading.Timer(delay, press_ctrl_c)
         with pytest.raises(KeyboardInterrupt):
             timer.start()
             mbfio.periodic(phase, (512, 512), method="direct")(np.ones((512, 512)))

@@ -1,6 +1,7 @@
 // Fails the k-th allocation, callback, progress call and thread start of each call of the library.
 // The short form takes evenly spread values of k, and the exhaustive form takes them all.
 
+#include <cinttypes>
 #include <cstdio>
 
 #include "safety/subject.h"
@@ -28,7 +29,7 @@ testing::AssertionResult within(double error, double bound) {
 
 class Faults : public CaseTest {
  protected:
-  void TearDown() override { std::printf("injected faults: %ld\n", injected_); }
+  void TearDown() override { std::printf("injected faults: %" PRId64 "\n", injected_); }
 
   // `judge` sees the status of each call whose fault struck.
   void inject(Tripwire &wire, const std::function<testing::AssertionResult(int)> &judge,

@@ -1,10 +1,12 @@
 // The library inside a host that forks, runs threads, plans its own FFTs and changes its settings.
 
 #include <fftw3.h>
+#ifndef _WIN32
 #include <pthread.h>
 #include <sched.h>
 #include <sys/wait.h>
 #include <unistd.h>
+#endif
 #if defined(__x86_64__)
 #include <xmmintrin.h>
 #endif
@@ -14,6 +16,7 @@
 #include <thread>
 
 #include "safety/subject.h"
+#include "support/environment.h"
 
 namespace test {
 namespace {
@@ -34,6 +37,7 @@ MBFIO_RUN_ON(Host, each_method());
 // The most by which rounding may change a result.
 constexpr double kRounding = 1e-11;
 
+#ifndef _WIN32
 TEST_P(Host, ChildOfAForkUsesTheParentsPlanAndMakesItsOwn) {
   const pid_t child = fork();
   ASSERT_GE(child, 0);
@@ -51,6 +55,7 @@ TEST_P(Host, ChildOfAForkUsesTheParentsPlanAndMakesItsOwn) {
   EXPECT_EQ(status, 0);
   EXPECT_TRUE(plan_.apply(input_) == expected_);
 }
+#endif
 
 TEST_P(Host, SixtyFourCallersGetTheSerialResult) {
   constexpr int kCallers = 64;
@@ -150,6 +155,7 @@ TEST_P(Host, FftwThreadsAreNotTheLibrarys) {
 }
 #endif
 
+#ifndef _WIN32
 // Runs `body` on a thread that it may end, and says whether it came to its last line instead.
 bool returns(std::function<void()> body) {
   const auto run = [](void *function) {
@@ -213,6 +219,7 @@ TEST_P(Host, CancelsItsThreadDuringACall) {
   EXPECT_EQ(status, MBFIO_OK);
   EXPECT_LT(relative_error(output, expected_), kRounding);
 }
+#endif
 
 #if defined(__x86_64__)
 TEST_P(Host, KeepsItsFloatingPointEnvironment) {
@@ -251,7 +258,7 @@ TEST_P(Host, ForcesEachInstructionSet) {
   const std::string restored = outer != nullptr ? outer : "";
   for (const auto &[name, runs] : std::vector<std::pair<std::string, bool>>{
            {"baseline", true}, {"avx2", avx2}, {"avx512", avx512}, {"mmx", false}}) {
-    setenv("MBFIO_ISA", name.c_str(), 1);
+    set_variable("MBFIO_ISA", name.c_str());
     if (runs) {
       const Plan plan(GetParam().op, GetParam().options);
       EXPECT_NE(plan.describe().find(name), std::string::npos) << plan.describe();
@@ -261,18 +268,33 @@ TEST_P(Host, ForcesEachInstructionSet) {
                           {"MBFIO_ISA", name, "baseline"}));
     }
   }
-  setenv("MBFIO_ISA", restored.c_str(), 1);
+  set_variable("MBFIO_ISA", restored.c_str());
 }
 #endif
 
 TEST_P(Host, AnyNumberOfThreadsGivesTheSameResult) {
   Options options = GetParam().options;
-  for (const int threads : {1, 3, 64, 4096}) {
+#ifdef _WIN32
+  constexpr int kMost = 100;  // under Wine, thousands of threads spin for minutes
+#else
+  constexpr int kMost = 4096;
+#endif
+  for (const int threads : {1, 3, 64, kMost}) {
     options.threads = threads;
     EXPECT_LT(relative_error(replanned(options), expected_), kRounding) << threads << " threads";
   }
 }
 
+#if MBFIO_TEST_PORTABLE
+TEST_P(Host, GetsAThreadForEachCpu) {
+  Options options = GetParam().options;
+  options.threads = 0;
+  const std::string description = Plan(GetParam().op, options).describe();
+  const std::string threads = " " + std::to_string(std::thread::hardware_concurrency()) + " thread";
+  EXPECT_NE(description.find(threads, description.find("machine: ")), std::string::npos)
+      << description;
+}
+#else
 // What taskset does.
 TEST_P(Host, PinnedToOneCpuGetsOneThread) {
   std::thread([this] {
@@ -302,6 +324,7 @@ TEST_P(Host, HasMoreCpusThanOneMaskHolds) {
   // These two differ from the last unless a quota allows just one CPU.
   EXPECT_EQ(threads_on({5, 1024, 4095}), threads_on({0, 1, 2}));
 }
+#endif
 
 TEST_P(Host, HearsNothingOnItsStreams) {
   testing::internal::CaptureStdout();

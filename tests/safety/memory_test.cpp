@@ -1,8 +1,5 @@
 // Limits are refused before the work, and memory is accounted for and given back.
 
-#include <malloc.h>
-#include <unistd.h>
-
 #include <cstdio>
 #include <cstring>
 #include <deque>
@@ -47,20 +44,19 @@ MBFIO_RUN_ON(Memory, each_method());
 
 TEST_P(Memory, SizesThatOverflowAreRefusedAtOnce) {
   // The products wrap to 0 or to a small number in 32 or in 64 bits.
-  for (const Shape &shape : std::vector<Shape>{{1L << 31, 1L << 31},
-                                               {1L << 32, 1L << 32},
-                                               {(1L << 32) + 1, (1L << 32) - 1},
-                                               {1L << 22, 1L << 21, 1L << 21}}) {
+  for (const Shape &shape : std::vector<Shape>{{1LL << 31, 1LL << 31},
+                                               {1LL << 32, 1LL << 32},
+                                               {(1LL << 32) + 1, (1LL << 32) - 1},
+                                               {1LL << 22, 1LL << 21, 1LL << 21}}) {
     EXPECT_TRUE(refused(refused_at_once(shape), MBFIO_ERROR_ARGUMENT, {"shape", "needs"}));
   }
 }
 
 TEST_P(Memory, TheDefaultLimitIsAtMostTheMachines) {
-  const double machine = static_cast<double>(sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE));
-  for (const Shape &shape : std::vector<Shape>{{1L << 40}, {1L << 20, 1L << 20}}) {
+  for (const Shape &shape : std::vector<Shape>{{1LL << 40}, {1LL << 20, 1LL << 20}}) {
     EXPECT_TRUE(refused(refused_at_once(shape), MBFIO_ERROR_MEMORY, {"set_memory_limit"}));
     EXPECT_GE(bytes_after("needs "), 0x1p40 * sizeof(Complex));
-    EXPECT_LE(bytes_after("limit is "), 1.005 * machine);
+    EXPECT_LE(bytes_after("limit is "), 1.005 * machine_bytes());
   }
 }
 
@@ -202,8 +198,7 @@ TEST(Cycles, LeaveMemoryFlat) {
         Plan(c.op, c.options).apply(white_noise(c.op.sources.size()));
       }
     }).join();
-    const struct mallinfo2 heap = mallinfo2();
-    return heap.uordblks + heap.hblkhd;
+    return malloc_bytes();
   };
   const std::size_t settled = run(50);
   const Index blocks = live_blocks();

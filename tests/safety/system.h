@@ -1,12 +1,21 @@
 #pragma once
 
-// This program replaces operator new, pthread_create, clock_gettime and sched_getaffinity, so that
-// it can watch and disturb the shared library as it ships.
+// This program replaces operator new, the start of a thread, the clock and the CPU mask, so that it
+// can watch and disturb the shared library as it ships. On Windows they are in a twin of the DLL.
 
 #include <atomic>
+#include <cstddef>
 #include <cstdint>
 #include <limits>
 #include <vector>
+
+#if !defined(_WIN32)
+#define MBFIO_TEST_API
+#elif defined(mbfio_watched_EXPORTS)
+#define MBFIO_TEST_API __declspec(dllexport)
+#else
+#define MBFIO_TEST_API __declspec(dllimport)
+#endif
 
 namespace test {
 
@@ -39,21 +48,25 @@ class Tripwire {
   std::atomic<std::int64_t> seen_ = 0;
 };
 
-extern Tripwire allocations;
-extern Tripwire thread_starts;
+MBFIO_TEST_API extern Tripwire allocations;
+MBFIO_TEST_API extern Tripwire thread_starts;
 
 // While one lives, this thread's allocations are the test's own: they neither count nor fail.
-struct OwnAllocations {
+struct MBFIO_TEST_API OwnAllocations {
   OwnAllocations();
   ~OwnAllocations();
 };
 
-// Of operator new, in the whole process.
-std::int64_t live_blocks();
-std::int64_t live_bytes();
+// Of operator new, in the whole process, or on Windows in the DLL.
+MBFIO_TEST_API std::int64_t live_blocks();
+MBFIO_TEST_API std::int64_t live_bytes();
+
+// What malloc has handed out, by its own count.
+MBFIO_TEST_API std::size_t malloc_bytes();
+MBFIO_TEST_API double machine_bytes();
 
 // The most that the heap has grown since construction. One may live at a time.
-class HeapGrowth {
+class MBFIO_TEST_API HeapGrowth {
  public:
   HeapGrowth();
   double peak() const;
@@ -63,15 +76,16 @@ class HeapGrowth {
 };
 
 // Threads that have started and not yet returned.
-int running_threads();
+MBFIO_TEST_API int running_threads();
 
 // While one lives, this thread's steady clock gains a second at each reading, so the library
 // reports progress at every chance that it has.
-struct RacingClock {
+struct MBFIO_TEST_API RacingClock {
   RacingClock();
   ~RacingClock();
 };
 
+#ifndef _WIN32
 // While one lives, this thread sees a kernel with `size` CPUs, of which it may run on `allowed`.
 struct LargeMachine {
   LargeMachine(int size, std::vector<int> allowed);
@@ -80,5 +94,6 @@ struct LargeMachine {
   int size;
   std::vector<int> allowed;
 };
+#endif
 
 }  // namespace test

@@ -1,8 +1,10 @@
 // What the library reads of the operating system, and how its threads meet their end.
 
 #include <gtest/gtest.h>
+#ifndef _WIN32
 #include <pthread.h>
 #include <unistd.h>
+#endif
 
 #include <atomic>
 #include <cmath>
@@ -20,6 +22,7 @@ namespace {
 
 using mbfio::Index;
 
+#if !MBFIO_TEST_PORTABLE
 class Cgroup : public testing::Test {
  protected:
   ~Cgroup() override { std::filesystem::remove_all(root_); }
@@ -56,7 +59,10 @@ TEST_F(Cgroup, VersionOneHasATreeForEachController) {
   EXPECT_EQ(limits().bytes, 7000);
   EXPECT_EQ(limits().cpus, 2);
 }
+#endif
 
+// Only on Linux does pthread_exit unwind the stack.
+#ifdef __linux__
 // Two tasks that meet, so that each has a thread. The one on `ending` ends it, and the other runs
 // until it is told to stop.
 void end_one_of_two(mbfio::Team &team, int ending, std::atomic<int> &inside) {
@@ -101,7 +107,9 @@ TEST(ThreadExit, OfTheCallerLeavesTheRunAfterTheWorkers) {
   }).join();
   EXPECT_EQ(inside_afterwards, 0);
 }
+#endif
 
+#ifndef _WIN32
 TEST(BlasGateDeathTest, AnExitWaitsForThreadsInsideOpenBlas) {
   const auto exit_beside_a_call = [] {
     static std::atomic<bool> entered = false;
@@ -121,6 +129,7 @@ TEST(BlasGateDeathTest, AnExitWaitsForThreadsInsideOpenBlas) {
   GTEST_FLAG_SET(death_test_style, "threadsafe");
   EXPECT_EXIT(exit_beside_a_call(), testing::ExitedWithCode(0), "the call ended");
 }
+#endif
 
 TEST(Linalg, NumbersThatDefeatAFactorisationAreABreakdown) {
   namespace linalg = mbfio::linalg;

@@ -8,6 +8,7 @@
 #include "simd/band_matrix.h"
 #include "simd/dispatch.h"
 #include "simd/stack_dispatch.h"
+#include "support/environment.h"
 #include "support/error.h"
 #include "support/reference.h"
 
@@ -898,15 +899,15 @@ TYPED_TEST(Loops, MaxAbsSeesEveryPlace) {
 TEST(Dispatch, TakesTheWidestSetOrTheOneNamed) {
   const char *before = std::getenv("MBFIO_ISA");
   const std::string saved = before == nullptr ? "" : before;
-  setenv("MBFIO_ISA", "", 1);
+  set_variable("MBFIO_ISA", "");
   EXPECT_EQ(&simd::choose_instruction_set(), simd::supported_instruction_sets().back());
   for (const simd::InstructionSet *set : simd::supported_instruction_sets()) {
-    setenv("MBFIO_ISA", set->name, 1);
+    set_variable("MBFIO_ISA", set->name);
     EXPECT_EQ(&simd::choose_instruction_set(), set);
   }
-  setenv("MBFIO_ISA", "abacus", 1);
+  set_variable("MBFIO_ISA", "abacus");
   EXPECT_THROW(simd::choose_instruction_set(), mbfio::Error);
-  setenv("MBFIO_ISA", saved.c_str(), 1);
+  set_variable("MBFIO_ISA", saved.c_str());
   EXPECT_EQ(simd::kEmulated.f32.lanes, simd::kMaxLanes);
 }
 

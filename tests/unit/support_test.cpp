@@ -1,7 +1,9 @@
 #include <fftw3.h>
 #include <gtest/gtest.h>
+#ifndef _WIN32
 #include <sys/wait.h>
 #include <unistd.h>
+#endif
 
 #include <atomic>
 #include <cfenv>
@@ -306,6 +308,7 @@ TEST(Fft, NeitherTakesNorLeavesMeasuredWisdom) {
   EXPECT_TRUE(transformed({kLength}, -1, input) == before);
 }
 
+#ifndef _WIN32
 TEST(Fft, WorksInAChildForkedWhileAnotherThreadPlans) {
   const Vector input = white_noise(210);
   const Vector expected = transformed({210}, 1, input);
@@ -326,6 +329,7 @@ TEST(Fft, WorksInAChildForkedWhileAnotherThreadPlans) {
   done = true;
   planner.join();
 }
+#endif
 
 TEST(Spectrum, IsTheScaledDftOnAscendingFrequencies) {
   Team team(2);

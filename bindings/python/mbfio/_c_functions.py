@@ -8,9 +8,11 @@ import sys
 from typing import Any
 
 _CFunction = getattr(ctypes, "_CFuncPtr")
+# A long has 32 bits on Windows, where ctypes also gives that name to an int.
+_LONG = "int64_t" if ctypes.sizeof(ctypes.c_long) == 8 else "int"
 _SPELLINGS = {
     "int": r"int|(npy_)?int32(_t)?",
-    "int64_t": r"(long)+(int)?|\w*int64(_t)?|\w*intp(_t)?|(Py_)?ssize_t",
+    "int64_t": r"longlong(int)?|\w*int64(_t)?|\w*intp(_t)?|(Py_)?ssize_t",
     "double": r"double|\w*float64(_t)?",
 }
 
@@ -34,6 +36,8 @@ def _matches(found: str, wanted: str) -> bool:
     if wanted.endswith("*"):
         return found.endswith("*") and (
             "void" in wanted or found == "void*" or _matches(found[:-1], wanted[:-2]))
+    if found in ("long", "longint"):
+        return wanted == _LONG
     return re.fullmatch(_SPELLINGS[wanted], found) is not None
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import os
+import sys
 from ctypes import c_char_p, c_double, c_int, c_int64, c_uint64
 from ctypes import c_void_p as pointer
 from typing import Any
@@ -142,16 +143,17 @@ _prototypes: dict[str, tuple[Any, ...]] = {
 
 
 def _load() -> ctypes.CDLL:
-    soname = "libmbfio.so.1"
+    file = {"win32": "mbfio.dll", "darwin": "libmbfio.1.dylib"}.get(sys.platform, "libmbfio.so.1")
     # An editable install spreads the package over two folders.
-    bundled = (os.path.join(folder, soname) for folder in __import__(__package__).__path__)
+    bundled = (os.path.join(folder, file) for folder in __import__(__package__).__path__)
     try:
-        loaded = ctypes.CDLL(next((path for path in bundled if os.path.exists(path)), soname))
+        loaded = ctypes.CDLL(next((path for path in bundled if os.path.exists(path)), file))
     except OSError as error:
-        raise ImportError(
-            f"mbfio cannot load its library: {error}. Install a wheel from scripts/build-wheel, or "
-            "build the package with pip on a machine that has OpenBLAS, LAPACKE and FFTW"
-        ) from None
+        remedy = ("Put OpenBLAS's DLL beside mbfio.dll, or give its folder to os.add_dll_directory"
+                  if sys.platform == "win32" else
+                  "Install a wheel from scripts/build-wheel, or build the package with pip on a "
+                  "machine that has OpenBLAS, LAPACKE and FFTW")
+        raise ImportError(f"mbfio cannot load its library: {error}. {remedy}") from None
     for name, (result, *arguments) in _prototypes.items():
         function = getattr(loaded, "mbfio_" + name)
         function.restype = result

@@ -8,6 +8,7 @@ from __future__ import annotations
 import atexit
 import contextlib
 import os
+import sys
 import threading
 import time
 from typing import Callable, Iterator
@@ -43,5 +44,6 @@ def _stop_calls() -> None:
         time.sleep(0.005)
 
 
-# A child has none of the other threads.
-os.register_at_fork(after_in_child=_running.clear)
+if sys.platform != "win32":
+    # A child has none of the other threads.
+    os.register_at_fork(after_in_child=_running.clear)

@@ -7,14 +7,11 @@
 #include <cstdint>
 
 #include "support/error.h"
+#include "support/platform/openmp.h"
 #include "support/platform/threads.h"
 
 // NOLINTBEGIN(readability-identifier-naming)
 extern "C" {
-// These are null unless an OpenMP runtime came with OpenBLAS or with the host.
-[[gnu::weak]] int omp_get_max_threads();
-[[gnu::weak]] void omp_set_num_threads(int threads);
-
 // Fortran's routines, which get the addresses of their integers.
 void dcopy_(const void *n, const double *x, const void *x_step, double *y, const void *y_step);
 void ilaver_(void *major, void *minor, void *patch);
@@ -46,12 +43,15 @@ void open_gates() {
 
 [[gnu::constructor]] void guard_forks() { hold_across_fork(close_gates, open_gates); }
 
+// Windows ends the other threads before it unloads a DLL, so their gates would never open.
+#ifndef _WIN32
 // This runs before OpenBLAS's own destructor; for a static OpenBLAS, dependencies.cmake sees to
 // that. Threads that still plan wait for the process's end.
 [[gnu::destructor]] void guard_exit() {
   close_gates();
   exiting = true;
 }
+#endif
 
 // Each probe passes integers in pairs, which is safe whether a routine takes 32 bits or 64.
 bool takes_64_bit_integers() {
@@ -80,15 +80,11 @@ BlasGate::BlasGate() {
          "with a static OpenBLAS");
   }
   own_gate = lock_.mutex();
-  // OpenMP keeps this count for each thread, so the host's other threads do not notice.
-  if (omp_set_num_threads != nullptr && openblas_get_parallel() == OPENBLAS_OPENMP) {
-    host_openmp_threads_ = omp_get_max_threads();
-    omp_set_num_threads(1);
-  }
+  host_openmp_threads_ = exchange_openblas_openmp_threads(1);
 }
 
 BlasGate::~BlasGate() {
-  if (host_openmp_threads_ > 0) omp_set_num_threads(host_openmp_threads_);
+  if (host_openmp_threads_ > 0) exchange_openblas_openmp_threads(host_openmp_threads_);
   own_gate = nullptr;
 }
 

@@ -1,6 +1,10 @@
 #include "support/platform/machine.h"
 
+#ifdef _WIN32
+#include <windows.h>
+#else
 #include <unistd.h>
+#endif
 
 #include <algorithm>
 
@@ -9,17 +13,27 @@
 #include "support/platform/cgroup.h"
 
 namespace mbfio {
+namespace {
+
+double physical_memory() {
+#ifdef _WIN32
+  MEMORYSTATUSEX status{};
+  status.dwLength = sizeof status;
+  GlobalMemoryStatusEx(&status);
+  return static_cast<double>(status.ullTotalPhys);
+#else
+  return static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+#endif
+}
+
+}  // namespace
 
 int allowed_threads() {
   const auto cpus = static_cast<double>(allowed_cpus().size());
   return std::max(1, static_cast<int>(std::min(cpus, cgroup_limits().cpus)));
 }
 
-double allowed_memory() {
-  const double bytes =
-      static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-  return std::min(bytes, cgroup_limits().bytes);
-}
+double allowed_memory() { return std::min(physical_memory(), cgroup_limits().bytes); }
 
 MemoryShortage::MemoryShortage(const std::string &work, double lacks, double limit)
     : Error(MBFIO_ERROR_MEMORY,

@@ -78,7 +78,7 @@ double TargetAxes::position(int axis, Index flat) const {
 MultiIndex TargetAxes::nearest(Index flat) const {
   MultiIndex at{};
   for (int axis = 0; axis < dim_; ++axis) {
-    at[axis] = auxiliary_grid_ ? std::lround(position(axis, flat))
+    at[axis] = auxiliary_grid_ ? std::llround(position(axis, flat))
                                : position_of_[axis][points_.axis_index(component_[axis], flat)];
   }
   return at;

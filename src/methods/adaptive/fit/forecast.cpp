@@ -49,8 +49,9 @@ void refine(TargetAxes &axes, const Bandwidth &bandwidth, const ErrorBudget &bud
   for (int axis = 0; axes.auxiliary_grid() && axis < axes.dim(); ++axis) {
     const double nodes =
         bandwidth.nodes(axis, {kWidth, kWidth, kWidth}, grid_window(budget.digits()), budget);
-    axes.resample(axis, std::lround(std::clamp<double>(kRoughnessPerNode * nodes, axes.extent(axis),
-                                                       kMostRoughnessPositions)));
+    axes.resample(axis,
+                  std::llround(std::clamp<double>(kRoughnessPerNode * nodes, axes.extent(axis),
+                                                  kMostRoughnessPositions)));
   }
 }
 
@@ -82,7 +83,7 @@ std::optional<Forecast> forecast(const Problem &problem, const Request &request,
   }
   // Small boxes and families take far fewer terms than the whole phase.
   if (ranks.phase <= kMostPhaseTerms) {
-    demands.rank = std::lround(std::clamp(10 + ranks.phase / 4, 1.0, std::max(1.0, ranks.phase)));
+    demands.rank = std::llround(std::clamp(10 + ranks.phase / 4, 1.0, std::max(1.0, ranks.phase)));
   }
   const TreeChoice trees = choose_trees(problem, axes, bandwidth, budget, demands);
   team.spend(kForecastTime);

@@ -16,14 +16,14 @@ namespace mbfio::adaptive {
 // ---- Windows. A longer one costs more at each interpolated value, and allows a coarser grid. ----
 
 // Nodes that one interpolated value reads along an axis.
-inline Index grid_window(double digits) { return std::lround(4 * digits + 1); }
+inline Index grid_window(double digits) { return std::llround(4 * digits + 1); }
 // The window for targets that far outnumber the nodes.
 inline Index short_window(double digits) {
-  return std::lround(std::max(2.4 * digits + 1, 4 * digits - 5));
+  return std::llround(std::max(2.4 * digits + 1, 4 * digits - 5));
 }
 // Scattered targets pay their window to the power `dim`.
 inline Index scattered_window(double digits, int dim) {
-  return std::lround((dim == 3 ? 2 : 2.4) * digits + 1);
+  return std::llround((dim == 3 ? 2 : 2.4) * digits + 1);
 }
 // Nodes per cycle of bandwidth that a window needs, as for a windowed sinc.
 inline double oversampling(double digits, Index window) {
@@ -35,8 +35,8 @@ inline double predicted_end_nodes(double digits, double inside) {
 }
 // An auxiliary axis has this many positions for `nodes` nodes, and a Lagrange polynomial reads
 // scattered_margin() of them on each side of a target. More of either costs planning time only.
-inline Index auxiliary_positions(double nodes) { return std::lround(8 * nodes) + 256; }
-inline Index scattered_margin(double digits) { return std::lround(digits / 2 + 1.5); }
+inline Index auxiliary_positions(double nodes) { return std::llround(8 * nodes) + 256; }
+inline Index scattered_margin(double digits) { return std::llround(digits / 2 + 1.5); }
 
 // ---- The bandwidth map. More samples cost planning time, and find narrower fast regions. ----
 

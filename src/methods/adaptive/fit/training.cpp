@@ -280,7 +280,7 @@ TrainingPoints::TrainingPoints(const FitContext &context, const Request &request
     for (const double along : {depth, 1 - depth}) {
       MultiIndex &line = lines.emplace_back();
       for (int axis = 0; axis < axes.dim(); ++axis) {
-        line[axis] = std::lround(along * static_cast<double>(axes.extent(axis) - 1));
+        line[axis] = std::llround(along * static_cast<double>(axes.extent(axis) - 1));
       }
     }
   }
