@@ -283,8 +283,9 @@ class Judge::Hearing {
   // The errors of a group add in squares, so one apply clears them all.
   double error_together(const Indices &columns) const {
     const auto height = static_cast<double>(task_.problem.targets().size());
-    return relative_error(probe_of(Direction::forward, columns).error,
-                          height * typical_square(task_, norm_));
+    const double typical = typical_square(task_, norm_);
+    const Sample sample = levelled_columns(task_, columns, std::sqrt(typical) * task_.scale.amplitude, judge_.random_);
+    return relative_error(probe_of(sample).error, height * typical);
   }
 
   void try_in_groups(const Indices &columns, Index groups) {

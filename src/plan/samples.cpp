@@ -21,6 +21,7 @@ constexpr Index kFrequenciesOfTrace = 2;
 constexpr double kMeshEntriesOfPoint = 8;  // a third of what the random lines have
 // A trace that breaks the promise passes at so many in a few of a million tries.
 constexpr Index kFrequenciesInMesh = 16;
+constexpr Index kLevelRows = 64;
 
 Index mesh_side(Index points) {
   return std::llround(std::sqrt(kMeshEntriesOfPoint * static_cast<double>(points)));
@@ -184,6 +185,26 @@ Sample random_lines(const Task &task, Direction direction, Index count, const Pr
 Sample chosen_lines(const Task &task, Direction direction, Indices lines, Random &random) {
   std::vector<double> sizes(lines.size(), 1);
   return one_group(task, direction, {std::move(lines), std::move(sizes)}, random);
+}
+
+Sample levelled_columns(const Task &task, Indices columns, double typical, Random &random) {
+  const Problem &problem = task.problem;
+  const Index n = std::ssize(columns);
+  std::vector<double> sizes(n, 1);
+  if (problem.has_amplitude()) {
+    const Sites x = problem.targets().sites(random.distinct(kLevelRows, problem.targets().size()));
+    std::vector<Complex> values(x.count * n);
+    problem.amplitude(x, problem.sources().sites(columns), values.data());
+    std::vector<double> column(x.count);
+    for (Index j = 0; j < n; ++j) {
+      for (Index i = 0; i < x.count; ++i) column[i] = std::abs(values[i * n + j]);
+      // A peak among the rows would overstate the norm, and the lower quartile hardly ever does.
+      const auto own = column.begin() + x.count / 4;
+      std::ranges::nth_element(column, own);
+      if (*own > typical) sizes[j] = typical / *own;
+    }
+  }
+  return one_group(task, Direction::forward, {std::move(columns), std::move(sizes)}, random);
 }
 
 }  // namespace mbfio

@@ -33,4 +33,8 @@ Sample random_lines(const Task &task, Direction direction, Index count, const Pr
 // These whole lines, ascending, so that a probe gives their own errors and no estimate.
 Sample chosen_lines(const Task &task, Direction direction, Indices lines, Random &random);
 
+// These whole columns, each scaled down to the `typical` size of an entry if its own is larger. Its
+// error then counts as the promise has it.
+Sample levelled_columns(const Task &task, Indices columns, double typical, Random &random);
+
 }  // namespace mbfio
