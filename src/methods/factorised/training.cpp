@@ -14,6 +14,9 @@ constexpr Index kSearchedSubapertures = 24;
 constexpr Index kSumsPerUnknown = 3;
 
 constexpr Index kSubaperturesOfLine = 3;
+constexpr Index kCornersPerUnknown = 10;
+// Of all of them, against 1 for the typical waves. A column may be five times worse than the whole.
+constexpr double kCornerWeight = 0.5;
 constexpr Index kMostHardPoints = 8;  // of each side, that an earlier attempt missed
 constexpr int kPhasorTerms = 7;
 
@@ -61,6 +64,7 @@ Training::Training(const Geometry &geometry, const Subbands &subbands, const Sta
   for (Line &line : lines_) {
     for (Wave &one : line.waves) one.weight = 1 / std::sqrt(typical * stage.window);
   }
+  for (Line &line : lines_) add_corners(line, ceil_div(kCornersPerUnknown * stage.window, 4 * std::ssize(lines_)));
   add_steepest(adaptive::stations_among(positions, 1), request);
 }
 
@@ -88,6 +92,24 @@ void Training::add_typical(Line &line, Index count) {
       const double frequency = std::lerp(structure.lowest, structure.highest, random_.uniform());
       line.waves.push_back(wave(line, traces[k % 3], subaperture, reach, frequency, random_.uniform() - 0.5));
       line.waves.back().shift = random_.uniform();
+    }
+  }
+}
+
+// Both ends of some subapertures, at both edges of a subband. The outermost ones come first.
+void Training::add_corners(Line &line, Index subapertures) {
+  const stack::Structure &structure = geometry_.structure;
+  const Index count = std::ssize(references_);
+  const double weight = kCornerWeight / std::sqrt(4 * subapertures * std::ssize(lines_));
+  for (Index k = 0; k < subapertures; ++k) {
+    const Index subaperture = k < 2 ? k * (count - 1) : random_.below(count);
+    for (const Index end : geometry_.tree.ends(level_, subaperture, geometry_.axes.component(axis_))) {
+      for (const double offset : {-0.5, 0.5}) {
+        const double frequency = random_.below(2) == 0 ? structure.lowest : structure.highest;
+        Wave &corner = line.waves.emplace_back(wave(line, end, subaperture, 1, frequency, offset));
+        corner.weight = weight;
+        corner.shift = random_.uniform();
+      }
     }
   }
 }

@@ -45,6 +45,7 @@ class Training {
   Wave wave(Line &line, Index trace, Index subaperture, double reach, double frequency,
             double offset) const;
   void add_typical(Line &line, Index count);
+  void add_corners(Line &line, Index subapertures);
   void add_steepest(const Indices &stations, const Request &request);
   double add_waves(const Line &line, const stack::DelayBlock &block, Index first_sum,
                    adaptive::Samples &samples) const;
