@@ -284,7 +284,8 @@ class Judge::Hearing {
   double error_together(const Indices &columns) const {
     const auto height = static_cast<double>(task_.problem.targets().size());
     const double typical = typical_square(task_, norm_);
-    const Sample sample = levelled_columns(task_, columns, std::sqrt(typical) * task_.scale.amplitude, judge_.random_);
+    const Sample sample = levelled_columns(
+        task_, columns, std::sqrt(typical) * task_.scale.amplitude, judge_.random_);
     return relative_error(probe_of(sample).error, height * typical);
   }
 

@@ -105,6 +105,15 @@ TEST(Factorised, TakesTheFrequenciesAsTargets) {
   expect_first_attempt(op);
 }
 
+// Each trace bends sharply in another place, and only on the lines of small slownesses.
+TEST(Factorised, ResolvesTheConeOfAHyperbolicRadonTransform) {
+  const Operator op{
+      grid({200, 160}, {0, 0}, {0.004, 0.004}),
+      grid({96, 64}, {0, 1}, {0.015, 1}),
+      {[](const Point &x, const Point &s) { return s[1] * std::hypot(x[0], x[1] * s[0]); }}};
+  EXPECT_FALSE(mentions(checked_plan(op), "attempts"));
+}
+
 TEST(Factorised, SplitsALongBandIntoSeveralGroups) {
   Operator op{unit_grid({12}), grid({3, 70'000}, {0, 1}, {0.1, 1e-4}), radar().kernel};
   EXPECT_FALSE(mentions(checked_plan(op), " 16 subbands"));

@@ -12,8 +12,9 @@
 
 namespace mbfio::factorised {
 
-// The shares of the tolerance, which add in squares.
-inline constexpr double kInterpolationShare = 0.55;  // all stages and axes together
+// The shares of the tolerance, which add in squares. Half of the error costs a few percent more
+// nodes, and a failed check costs many applies.
+inline constexpr double kInterpolationShare = 0.35;  // all stages and axes together
 inline constexpr double kReadingShare = 0.35;        // at the worst frequency
 inline constexpr double kPhasorShare = 0.1;
 

@@ -66,7 +66,8 @@ std::optional<Grids> fit_grids(const Geometry &geometry, Design design, const Re
       const auto axis = static_cast<int>(task);
       const Indices &finer = stages[s].grid.nodes[axis] = above.grid.nodes[axis];
       if (!thins(s, axis)) return;
-      const Training training(geometry, design.subbands, stage, stages[s].references, axis, finer, request,
+      const Training training(geometry, design.subbands, stage, stages[s].references, axis, finer,
+                              request,
                               Random((request.attempt * stages.size() + s) * kMaxDim + axis));
       const auto sample = [&](std::span<const Index> some) { return training.sample(some, team); };
       MemoryBudget memory(request.memory_limit / axes.dim(), "the factorised stack");

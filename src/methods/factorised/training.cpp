@@ -64,7 +64,8 @@ Training::Training(const Geometry &geometry, const Subbands &subbands, const Sta
   for (Line &line : lines_) {
     for (Wave &one : line.waves) one.weight = 1 / std::sqrt(typical * stage.window);
   }
-  for (Line &line : lines_) add_corners(line, ceil_div(kCornersPerUnknown * stage.window, 4 * std::ssize(lines_)));
+  for (Line &line : lines_)
+    add_corners(line, ceil_div(kCornersPerUnknown * stage.window, 4 * std::ssize(lines_)));
   add_steepest(adaptive::stations_among(positions, 1), request);
 }
 
@@ -85,12 +86,14 @@ void Training::add_typical(Line &line, Index count) {
   for (Index part = 0; part < kSubaperturesOfLine; ++part) {
     const Index subaperture = random_.below(std::ssize(references_));
     const std::span<const Index> all = geometry_.tree.traces(level_, subaperture);
-    const auto [low, high] = geometry_.tree.ends(level_, subaperture, geometry_.axes.component(axis_));
+    const auto [low, high] =
+        geometry_.tree.ends(level_, subaperture, geometry_.axes.component(axis_));
     const std::array traces{low, high, all[random_.below(std::ssize(all))]};
     for (Index k = 0; k < share(count, part, kSubaperturesOfLine).size(); ++k) {
       const double reach = k % 3 == 2 ? 1 : random_.uniform();
       const double frequency = std::lerp(structure.lowest, structure.highest, random_.uniform());
-      line.waves.push_back(wave(line, traces[k % 3], subaperture, reach, frequency, random_.uniform() - 0.5));
+      line.waves.push_back(
+          wave(line, traces[k % 3], subaperture, reach, frequency, random_.uniform() - 0.5));
       line.waves.back().shift = random_.uniform();
     }
   }
@@ -103,7 +106,8 @@ void Training::add_corners(Line &line, Index subapertures) {
   const double weight = kCornerWeight / std::sqrt(4 * subapertures * std::ssize(lines_));
   for (Index k = 0; k < subapertures; ++k) {
     const Index subaperture = k < 2 ? k * (count - 1) : random_.below(count);
-    for (const Index end : geometry_.tree.ends(level_, subaperture, geometry_.axes.component(axis_))) {
+    for (const Index end :
+         geometry_.tree.ends(level_, subaperture, geometry_.axes.component(axis_))) {
       for (const double offset : {-0.5, 0.5}) {
         const double frequency = random_.below(2) == 0 ? structure.lowest : structure.highest;
         Wave &corner = line.waves.emplace_back(wave(line, end, subaperture, 1, frequency, offset));
@@ -125,7 +129,8 @@ void Training::add_steepest(const Indices &stations, const Request &request) {
   Indices subapertures{tree.widest(level_, component), count - 1};
   for (Index k = 0; k < searched; ++k) subapertures.push_back(share(count, k, searched).first);
   for (Index k = 0; k < std::min(kMostHardPoints, std::ssize(request.hard_sources)); ++k) {
-    subapertures.push_back(tree.subaperture_of(level_, structure.model.layout.trace_of(request.hard_sources[k])));
+    subapertures.push_back(
+        tree.subaperture_of(level_, structure.model.layout.trace_of(request.hard_sources[k])));
   }
   unite(subapertures);
   std::vector<double> frequencies{structure.frequencies[structure.model.rise_at]};
@@ -144,10 +149,12 @@ void Training::add_steepest(const Indices &stations, const Request &request) {
   stack::DelayBlock block(geometry_.problem, structure.model);
   Buffer<double> phases(n * std::ssize(stations));
   for (Index l = 0; l < std::ssize(lines_); ++l) {
-    block.read_phases(geometry_.axes.lines(axis_, stations, std::span(&lines_[l].through, 1)), all.traces);
+    block.read_phases(geometry_.axes.lines(axis_, stations, std::span(&lines_[l].through, 1)),
+                      all.traces);
     for (Index i = 0; i < std::ssize(stations); ++i) {
       for (Index k = 0; k < n; ++k)
-        phases[i * n + k] = all.waves[k].phase(block, i * std::ssize(all.traces), structure.model.base_at.has_value());
+        phases[i * n + k] = all.waves[k].phase(block, i * std::ssize(all.traces),
+                                               structure.model.base_at.has_value());
     }
     steepness.add(l, phases.data());
   }
@@ -179,7 +186,9 @@ adaptive::Samples Training::sample(std::span<const Index> positions, Team &team)
   }
   team.spend(2 * kPhasorCost * static_cast<double>(n * waves));
   const double typical = std::sqrt(squares / static_cast<double>(n * waves));
-  if (typical > 0) geometry_.problem.loops<double>().scale(n * width(), flattery_ / typical, samples.values.data());
+  if (typical > 0)
+    geometry_.problem.loops<double>().scale(n * width(), flattery_ / typical,
+                                            samples.values.data());
   return samples;
 }
 
@@ -193,9 +202,11 @@ double Training::add_waves(const Line &line, const stack::DelayBlock &block, Ind
   const Index size = samples.points * n;
   Buffer<double> cycles(3 * size);
   for (Index i = 0; i < samples.points; ++i) {
-    for (Index k = 0; k < n; ++k) cycles[i * n + k] = line.waves[k].phase(block, i * columns, based);
+    for (Index k = 0; k < n; ++k)
+      cycles[i * n + k] = line.waves[k].phase(block, i * columns, based);
   }
-  problem.loops<double>().phasors(kPhasorTerms, size, cycles.data(), &cycles[size], &cycles[2 * size]);
+  problem.loops<double>().phasors(kPhasorTerms, size, cycles.data(), &cycles[size],
+                                  &cycles[2 * size]);
   const double unit = 1 / geometry_.structure.sample.largest_weight;
   const bool weighted = problem.has_amplitude();
   double squares = 0;

@@ -163,7 +163,8 @@ TrainingPoints::TrainingPoints(const FitContext &context, const Request &request
   unite(special, request.hard_sources);
   unite(varied, request.hard_sources);
 
-  lines = spread_lines(axes, (kEvenLinesPerAxis * (axes.dim() - 1) + 8) * (1 + request.attempt), random);
+  lines = spread_lines(axes, (kEvenLinesPerAxis * (axes.dim() - 1) + 8) * (1 + request.attempt),
+                       random);
   Indices targets = sample_points(axes.points(), kCrowdedLines, random);
   const Index hard = std::min(kMostHardLines, std::ssize(request.hard_targets));
   unite(targets, std::span(request.hard_targets).first(hard));
