@@ -15,7 +15,7 @@ namespace {
 constexpr const char *kUsage = R"(usage: run_case CASE [options]
   --size N       points along the main axis
   --tol T        the tolerance (1e-4)
-  --method M     auto, direct, multiscale, adaptive, lowrank-fft, stack or blocks
+  --method M     auto, direct, multiscale, adaptive, lowrank-fft, stack, factorised or blocks
   --applies A    the applies that the planner expects (the library's default)
   --order Q      the multiscale method with the paper's q
   --float        the _f32 calls
