@@ -47,7 +47,7 @@ class Radar:
     def plan(self, **options: object) -> Any:
         return self.mbfio.delay_and_sum(
             self.delay, self.mbfio.points(self.ground), self.mbfio.points(self.track),
-            t0=self.starts, **self.record, **OPTIONS, **options)
+            t0=self.starts, **self.record, **{**OPTIONS, **options})
 
     def step(self) -> Array:
         op = self.plan(applies=1)

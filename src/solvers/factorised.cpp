@@ -42,7 +42,9 @@ std::optional<stack::Structure> even_frequencies(const Task &task) {
 
 Forecast forecast_of(const Task &task, const Geometry &geometry, const Design &design) {
   const Cost cost = design.cost(task.problem.has_amplitude(), task.request.threads);
-  return {tabulating_time(geometry, design), cost.time, cost.plan_bytes + cost.work_bytes};
+  return {tabulating_time(geometry, design), cost.time,
+          cost.plan_bytes + cost.work_bytes + design.band_bytes() + geometry.tree.bytes() +
+              adaptive::axes_bytes(task.problem.targets())};
 }
 
 // Its grids cost little beside its tables and its check, and only they show whether the kernel is

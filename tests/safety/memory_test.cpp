@@ -119,6 +119,8 @@ std::vector<Case> large_cases() {
       forced("LowrankFft", MBFIO_METHOD_LOWRANK_FFT, periodic({256, 256}, damped_wavefront(0.005))),
       forced("Auto", MBFIO_METHOD_AUTO, {line, few, linear()}),
       forced("Factorised", MBFIO_METHOD_FACTORISED, gather, 1e-3),
+      forced("FactorisedLine", MBFIO_METHOD_FACTORISED,
+             {unit_grid({60'000}), unit_grid({4, 64}), delays}, 1e-3),
       forced("Stack", MBFIO_METHOD_STACK, gather)};
 }
 

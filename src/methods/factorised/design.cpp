@@ -99,7 +99,7 @@ Path cheapest_path(const Design &design, const Subapertures &tree, const adaptiv
         const double inside = 2 * adaptive::oversampling(digits, window) *
                               tree.cycles(level, axes.component(axis), design.subbands.width());
         const double nodes = inside + adaptive::predicted_end_nodes(digits, inside) + 2;
-        if (nodes < adaptive::kUsefulThinning * targets[axis]) stage.nodes[axis] = nodes;
+        if (nodes < kUsefulThinning * targets[axis]) stage.nodes[axis] = nodes;
       }
       paths.push_back(extended(design, paths, stage, false));
     }
@@ -117,6 +117,21 @@ Index Design::families(std::size_t stage, int threads) const {
 
 bool Design::streams_root() const {
   return is_streamed(std::span(stages).first(stages.size() - 1), stages.back().nodes);
+}
+
+double Design::band_bytes() const {
+  constexpr double kRowBytes = 160;
+  constexpr double kWeightBytes = 40;
+  double total = 0;
+  for (std::size_t s = 1; s < stages.size(); ++s) {
+    for (int axis = 0; axis < kMaxDim; ++axis) {
+      const double child = stages[s - 1].nodes[axis];
+      const double weights = std::min(child, static_cast<double>(stages[s - 1].window));
+      total += stages[s].nodes[axis] * kRowBytes +
+               std::max(stages[s].nodes[axis] - child, 0.0) * weights * kWeightBytes;
+    }
+  }
+  return total;
 }
 
 double Design::entries() const {

@@ -18,6 +18,9 @@ inline constexpr double kInterpolationShare = 0.35;  // all stages and axes toge
 inline constexpr double kReadingShare = 0.35;        // at the worst frequency
 inline constexpr double kPhasorShare = 0.1;
 
+// A grid that keeps more of its nodes than this saves less than its interpolation costs.
+inline constexpr double kUsefulThinning = 0.9;
+
 // The subapertures of one level, whose sums lie on a grid.
 struct StageDesign {
   int level;
@@ -42,6 +45,8 @@ struct Design {
   // Whether the last subaperture passes to the targets a strip at a time.
   bool streams_root() const;
 
+  // Of the bands, as they are fitted and as they are packed.
+  double band_bytes() const;
   double entries() const;  // of the tables: a child at a node of its parent
   Cost cost(bool weighted, int threads) const;
 };

@@ -1,7 +1,6 @@
 #include "methods/factorised/grids.h"
 
 #include <cmath>
-#include <ranges>
 #include <utility>
 
 #include "methods/adaptive/fit/axis_fit.h"
@@ -12,9 +11,8 @@
 namespace mbfio::factorised {
 namespace {
 
-// A grid that keeps more of its nodes than this saves less than its interpolation costs.
-constexpr double kUsefulThinning = 0.9;
 constexpr double kPositionTime = 6e3;  // in the model's units
+constexpr double kAmpleBytes = 3e8;    // to fit all the axes at once
 
 }  // namespace
 
@@ -26,10 +24,11 @@ Geometry::Geometry(const Problem &problem, stack::Structure found, Team &team)
   stack::read_profile(problem, structure);
   // The axis along which the whole aperture's sum is smoothest runs down the strips.
   const double width = (structure.highest - structure.lowest) / simd::kSubbands;
-  const auto density = [&](int axis) {
-    return tree.cycles(0, axes.component(axis), width) / static_cast<double>(axes.extent(axis));
-  };
-  axes.lead_with(std::ranges::min(std::views::iota(0, axes.dim()), {}, density));
+  std::vector<double> densities(axes.dim());
+  for (int axis = 0; axis < axes.dim(); ++axis)
+    densities[axis] =
+        tree.cycles(0, axes.component(axis), width) / static_cast<double>(axes.extent(axis));
+  axes.lead_with(static_cast<int>(std::ranges::min_element(densities) - densities.begin()));
 }
 
 double fitting_time(const Design &design) {
@@ -70,7 +69,7 @@ std::optional<Grids> fit_grids(const Geometry &geometry, Design design, const Re
                               request,
                               Random((request.attempt * stages.size() + s) * kMaxDim + axis));
       const auto sample = [&](std::span<const Index> some) { return training.sample(some, team); };
-      MemoryBudget memory(request.memory_limit / axes.dim(), "the factorised stack");
+      MemoryBudget memory(request.memory_limit, "the factorised stack");
       adaptive::AxisFit fit = adaptive::fit_axis({training.width(), sample}, finer, goal, {},
                                                  geometry.problem.loops<double>(), memory, team);
       if (static_cast<double>(fit.nodes.size()) >
@@ -79,7 +78,8 @@ std::optional<Grids> fit_grids(const Geometry &geometry, Design design, const Re
       stages[s].grid.nodes[axis] = std::move(fit.nodes);
       above.bands[axis] = std::move(fit.rows);
     };
-    team.run(axes.dim(), thin, geometry.problem.thread_safe());
+    team.run(axes.dim(), thin,
+             geometry.problem.thread_safe() && request.memory_limit > kAmpleBytes);
     for (int axis = 0; axis < kMaxDim; ++axis)
       stage.nodes[axis] = static_cast<double>(stages[s].grid.extent(axis));
     if (design.cost(false, 1).time > request.time_limit) return std::nullopt;

@@ -1,7 +1,6 @@
 #include "methods/factorised/subapertures.h"
 
 #include <cmath>
-#include <ranges>
 
 #include "methods/cost_model.h"
 
@@ -150,7 +149,7 @@ std::array<Index, 2> Subapertures::ends(int level, Index subaperture, int compon
   const auto spread = [&](Index k) {
     return components_[k] == component ? range.most[k] - range.least[k] : -1;
   };
-  const Index k = std::ranges::max(std::views::iota(Index{0}, width_), {}, spread);
+  const Index k = std::ranges::max(all_indices(width_), {}, spread);
   const auto [low, high] = std::ranges::minmax(traces(level, subaperture), {},
                                                [&](Index trace) { return slopes(trace)[k]; });
   return {low, high};

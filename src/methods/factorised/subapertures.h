@@ -22,6 +22,7 @@ class Subapertures {
   // The model's time for that.
   static double time(const Problem &problem, Index traces);
 
+  double bytes() const { return static_cast<double>(slopes_.size() * sizeof(float)); }
   int levels() const { return static_cast<int>(std::ssize(spreads_)); }
   const Indices &order() const { return order_; }
   std::span<const Index> traces(int level, Index subaperture) const;
