@@ -120,8 +120,8 @@ bool Design::streams_root() const {
 }
 
 double Design::band_bytes() const {
-  constexpr double kRowBytes = 160;
-  constexpr double kWeightBytes = 40;
+  constexpr double kRowBytes = 16;
+  constexpr double kWeightBytes = 24;
   double total = 0;
   for (std::size_t s = 1; s < stages.size(); ++s) {
     for (int axis = 0; axis < kMaxDim; ++axis) {
@@ -158,7 +158,8 @@ Cost Design::cost(bool weighted, int threads) const {
     const double widened = child[2] < parent[2] ? size_of(child) / child[2] * parent[2] : 0;
     if (s + 1 < stages.size() || !streams_root())
       cost.work_bytes += held * (size_of(child) + widened) * kNodeBytes;
-    strip = std::max(strip, Tiles::most_scratch_nodes(child, parent));
+    strip = std::max(
+        strip, Tiles::most_scratch_nodes(child, parent, s + 2 == stages.size() && streams_root()));
   }
   cost.time *= subbands.groups();
   cost.work_bytes += threads * (strip * kNodeBytes + subbands.work_bytes());

@@ -45,7 +45,7 @@ struct Design {
   // Whether the last subaperture passes to the targets a strip at a time.
   bool streams_root() const;
 
-  // Of the bands, as they are fitted and as they are packed.
+  // Of the bands, packed for both directions in both precisions.
   double band_bytes() const;
   double entries() const;  // of the tables: a child at a node of its parent
   Cost cost(bool weighted, int threads) const;

@@ -44,6 +44,7 @@ std::optional<Grids> fit_grids(const Geometry &geometry, Design design, const Re
   const adaptive::TargetAxes &axes = geometry.axes;
   const double digits = digits_for(request.tolerance);
   std::vector<StageGrid> stages(design.stages.size());
+  std::vector<std::array<adaptive::Band, kMaxDim>> bands(stages.size());
   stages.back().grid = axes.whole();
   const auto thins = [predicted = design.stages](std::size_t s, int axis) {
     return predicted[s].nodes[axis] < kUsefulThinning * predicted[s + 1].nodes[axis];
@@ -55,7 +56,6 @@ std::optional<Grids> fit_grids(const Geometry &geometry, Design design, const Re
   const double error = kInterpolationShare * request.tolerance / std::sqrt(std::max(fits, 1.0));
   for (std::size_t s = stages.size() - 1; s-- > 0;) {
     StageDesign &stage = design.stages[s];
-    StageGrid &above = stages[s + 1];
     stages[s].references = geometry.tree.references(stage.level);
     const adaptive::FitGoal goal{
         error, stage.window,
@@ -63,7 +63,7 @@ std::optional<Grids> fit_grids(const Geometry &geometry, Design design, const Re
         adaptive::kEndNodesPerDigit * digits};
     const auto thin = [&](Index task, int /*worker*/) {
       const auto axis = static_cast<int>(task);
-      const Indices &finer = stages[s].grid.nodes[axis] = above.grid.nodes[axis];
+      const Indices &finer = stages[s].grid.nodes[axis] = stages[s + 1].grid.nodes[axis];
       if (!thins(s, axis)) return;
       const Training training(geometry, design.subbands, stage, stages[s].references, axis, finer,
                               request,
@@ -76,13 +76,19 @@ std::optional<Grids> fit_grids(const Geometry &geometry, Design design, const Re
           kUsefulThinning * static_cast<double>(finer.size()))
         return;
       stages[s].grid.nodes[axis] = std::move(fit.nodes);
-      above.bands[axis] = std::move(fit.rows);
+      bands[s + 1][axis] = std::move(fit.rows);
     };
     team.run(axes.dim(), thin,
              geometry.problem.thread_safe() && request.memory_limit > kAmpleBytes);
     for (int axis = 0; axis < kMaxDim; ++axis)
       stage.nodes[axis] = static_cast<double>(stages[s].grid.extent(axis));
     if (design.cost(false, 1).time > request.time_limit) return std::nullopt;
+  }
+  for (std::size_t s = 1; s < stages.size(); ++s) {
+    const bool streamed = s + 1 == stages.size() && design.streams_root();
+    stages[s].tiles = std::make_shared<const Tiles>(stages[s - 1].grid.shape(),
+                                                    stages[s].grid.shape(), std::move(bands[s]),
+                                                    streamed ? stages[s - 1].tiles.get() : nullptr);
   }
   return Grids{std::move(design), std::move(stages)};
 }

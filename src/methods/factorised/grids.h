@@ -4,14 +4,14 @@
 
 #include <memory>
 
-#include "methods/adaptive/data/butterfly_data.h"
 #include "methods/factorised/design.h"
+#include "methods/factorised/tiles.h"
 
 namespace mbfio::factorised {
 
 // All that is known of a problem before any tolerance is.
 struct Geometry {
-  Geometry(const Problem &problem, stack::Structure structure, Team &team);
+  Geometry(const Problem &problem, stack::Structure found, Team &team);
 
   Problem problem;
   stack::Structure structure;
@@ -21,8 +21,8 @@ struct Geometry {
 
 struct StageGrid {
   adaptive::NodeGrid grid;
-  std::array<adaptive::Band, kMaxDim> bands;  // from the stage below; empty along a shared axis
-  Indices references;                         // none at the targets
+  std::shared_ptr<const Tiles> tiles;  // from the stage below; none for the leaves
+  Indices references;                  // none at the targets
 };
 
 struct Grids {

@@ -88,17 +88,12 @@ class Filler {
   Buffer<double> bases_;
 };
 
-Stage blank_stage(const Grids &grids, const std::vector<Stage> &below, bool weighted) {
-  const std::size_t s = below.size();
+Stage blank_stage(const Grids &grids, std::size_t s, bool weighted) {
   const adaptive::NodeGrid &grid = grids.stages[s].grid;
   Stage stage{.subapertures = Index{1} << grids.design.stages[s].level,
               .children = grids.design.children(s),
-              .nodes = grid.size()};
-  if (s > 0) {
-    const bool streamed = s + 1 == grids.stages.size() && grids.design.streams_root();
-    stage.tiles.emplace(grids.stages[s - 1].grid.shape(), grid.shape(), grids.stages[s].bands,
-                        streamed ? &*below.back().tiles : nullptr);
-  }
+              .nodes = grid.size(),
+              .tiles = grids.stages[s].tiles};
   for (Index strip = 0; strip < (s > 0 ? stage.tiles->strips() : 1); ++strip) {
     const Range columns = s > 0 ? stage.tiles->columns(strip) : Range{0, grid.extent(1)};
     const auto first = grid.nodes[1].begin();
@@ -123,6 +118,7 @@ void fill_stage(const Geometry &geometry, const Subbands &subbands, const Indice
       ceil_div(stage.children, stage.subapertures) * std::min(at_once, stage.subapertures);
   const Index rows = round_up(std::clamp<Index>(kBlockPairs / columns, 1, 2048), kTableAlignment);
   std::vector<Filler> fillers;
+  fillers.reserve(team.size());
   for (int i = 0; i < team.size(); ++i) fillers.emplace_back(geometry, subbands, stage);
   const auto fill_strip = [&](Index task, int worker) {
     const Index strip = task / runs;
@@ -167,8 +163,8 @@ Tables tabulate(const Geometry &geometry, const Grids &grids, Team &team) {
                                structure.sample.largest_weight * std::conj(structure.model.turn));
   for (Index &trace : tables.sources) trace = structure.model.layout.source(trace, 0);
   for (std::size_t s = 0; s < grids.stages.size(); ++s) {
-    Stage &stage = tables.stages.emplace_back(
-        blank_stage(grids, tables.stages, geometry.problem.has_amplitude()));
+    Stage &stage =
+        tables.stages.emplace_back(blank_stage(grids, s, geometry.problem.has_amplitude()));
     fill_stage(geometry, tables.design.subbands,
                s == 0 ? geometry.tree.order() : grids.stages[s - 1].references,
                grids.stages[s].references, stage, team);

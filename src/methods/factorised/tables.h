@@ -2,10 +2,7 @@
 
 // A factorised stack as plain data: for each stage, the phases of its children at its nodes.
 
-#include <optional>
-
 #include "methods/factorised/grids.h"
-#include "methods/factorised/tiles.h"
 
 namespace mbfio::factorised {
 
@@ -15,7 +12,7 @@ struct Stage {
   Index subapertures = 1;
   Index children = 0;
   Index nodes = 0;
-  std::optional<Tiles> tiles{};  // from the children's grid; none for the leaves
+  std::shared_ptr<const Tiles> tiles{};  // from the children's grid; none for the leaves
   // The grid, strip by strip, and where each begins in a child's tables. The last is their length.
   std::vector<adaptive::NodeGrid> strips{};
   Indices strip_starts{0};

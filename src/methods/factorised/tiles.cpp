@@ -23,29 +23,32 @@ Index strip_columns(Index child_rows, Index depth) {
 }  // namespace
 
 Tiles::Tiles(const MultiIndex &child, const MultiIndex &parent,
-             const std::array<adaptive::Band, kMaxDim> &bands, const Tiles *below)
+             std::array<adaptive::Band, kMaxDim> bands, const Tiles *below)
     : shares_rows_(bands[0].empty()), child_(child), parent_(parent) {
   for (Index s = 0; below != nullptr && s < below->strips(); ++s)
     strips_.push_back({below->columns(s), below->columns(s), {}, {}});
-  if (below == nullptr) strips_ = cut(bands[1], parent[1], strip_columns(child[0], parent[2]));
-  if (!bands[2].empty()) depth_ = cut(bands[2], parent[2], parent[2]);
+  if (below == nullptr)
+    strips_ = cut(std::move(bands[1]), parent[1], strip_columns(child[0], parent[2]));
+  if (!bands[2].empty()) depth_ = cut(std::move(bands[2]), parent[2], parent[2]);
   for (Index s = 0; s < strips(); ++s) {
     widest_ = std::max(widest_, width(s));
     for (Index other = s + colours_; other < strips(); ++other) {
       if (overlap(strips_[s].coarse, strips_[other].coarse).size() > 0) colours_ = other - s + 1;
     }
   }
-  rows_ = cut(bands[0], parent[0], ceil_div(kTileNodes, widest_));
+  rows_ = cut(std::move(bands[0]), parent[0], ceil_div(kTileNodes, std::max<Index>(widest_, 1)));
   for (const Piece &piece : rows_) tallest_ = std::max(tallest_, piece.fine.size());
 }
 
 // A piece may grow to twice its least size, until it holds whole blocks of the inner loop's rows.
-std::vector<Tiles::Piece> Tiles::cut(const adaptive::Band &band, Index extent, Index least) {
+// The band gives its memory up as the pieces take theirs.
+std::vector<Tiles::Piece> Tiles::cut(adaptive::Band band, Index extent, Index least) {
   std::vector<Piece> pieces;
   simd::BandMatrix::Rows rows;
   Range coarse;
   for (Index row = 0, sums = 0; row < extent; ++row) {
-    const adaptive::BandRow own = band.empty() ? adaptive::BandRow{row, {1.0}} : band[row];
+    const adaptive::BandRow own =
+        band.empty() ? adaptive::BandRow{row, {1.0}} : std::move(band[row]);
     std::vector<simd::BandMatrix::Entry> &entries = rows.emplace_back();
     for (const double weight : own.weights)
       entries.push_back({static_cast<std::int32_t>(own.first + std::ssize(entries)), weight});
@@ -67,10 +70,10 @@ std::vector<Tiles::Piece> Tiles::cut(const adaptive::Band &band, Index extent, I
   return pieces;
 }
 
-double Tiles::most_scratch_nodes(const Point &child, const Point &parent) {
+double Tiles::most_scratch_nodes(const Point &child, const Point &parent, bool streamed) {
   const Index columns = strip_columns(std::llround(child[0]), std::llround(parent[2]));
   const double width = std::min(static_cast<double>(2 * columns), parent[1]) * parent[2];
-  return (child[0] + parent[0]) * width + 2 * (kTileNodes + width);
+  return (child[0] + (streamed ? parent[0] : 0)) * width + 2 * (kTileNodes + width);
 }
 
 double Tiles::bytes() const {

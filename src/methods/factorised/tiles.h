@@ -17,9 +17,9 @@ class Tiles {
   // A band is empty along an axis on which both grids have the same nodes. It takes the strips of
   // `below`, if that is given.
   Tiles(const MultiIndex &child, const MultiIndex &parent,
-        const std::array<adaptive::Band, kMaxDim> &bands, const Tiles *below);
-  // What a thread holds of a strip and a tile.
-  static double most_scratch_nodes(const Point &child, const Point &parent);
+        std::array<adaptive::Band, kMaxDim> bands, const Tiles *below);
+  // What a thread holds of a child's strip and a tile, and of a parent that is `streamed`.
+  static double most_scratch_nodes(const Point &child, const Point &parent, bool streamed);
 
   Index strips() const { return std::ssize(strips_); }
   Range columns(Index strip) const { return strips_[strip].fine; }
@@ -62,7 +62,7 @@ class Tiles {
                simd::Strided<T> from, simd::Strided<T> to, bool add) const;
   };
 
-  static std::vector<Piece> cut(const adaptive::Band &band, Index extent, Index least);
+  static std::vector<Piece> cut(adaptive::Band band, Index extent, Index least);
 
   bool shares_rows_;
   MultiIndex child_;

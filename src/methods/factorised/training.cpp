@@ -19,6 +19,7 @@ constexpr Index kCornersPerUnknown = 10;
 constexpr double kCornerWeight = 0.5;
 constexpr Index kMostHardPoints = 8;  // of each side, that an earlier attempt missed
 constexpr int kPhasorTerms = 7;
+constexpr Index kBlockWaves = 4096;  // values, which stay in cache
 
 }  // namespace
 
@@ -177,11 +178,17 @@ adaptive::Samples Training::sample(std::span<const Index> positions, Team &team)
   Index waves = 0;
   for (const Line &line : lines_) {
     if (line.waves.empty()) continue;
-    team.advance();
-    const Sites sites = geometry_.axes.lines(axis_, positions, std::span(&line.through, 1));
-    block.read_phases(sites, line.traces);
-    block.read_weights(sites, line.traces);
-    squares += add_waves(line, block, waves % sums_, samples);
+    const Index step = std::max<Index>(kBlockWaves / std::ssize(line.waves), 8);
+    for (Index first = 0; first < n; first += step) {
+      team.advance();
+      // A block starts one position early, for the turns.
+      const Range some{std::max<Index>(first - 1, 0), std::min(first + step, n)};
+      const Sites sites = geometry_.axes.lines(axis_, positions.subspan(some.first, some.size()),
+                                               std::span(&line.through, 1));
+      block.read_phases(sites, line.traces);
+      block.read_weights(sites, line.traces);
+      squares += add_waves(line, block, some, waves % sums_, samples);
+    }
     waves += std::ssize(line.waves);
   }
   team.spend(2 * kPhasorCost * static_cast<double>(n * waves));
@@ -193,15 +200,15 @@ adaptive::Samples Training::sample(std::span<const Index> positions, Team &team)
 }
 
 // Adds them to consecutive sums, in a cycle. Returns the sum of their amplitudes' squares.
-double Training::add_waves(const Line &line, const stack::DelayBlock &block, Index first_sum,
-                           adaptive::Samples &samples) const {
+double Training::add_waves(const Line &line, const stack::DelayBlock &block, Range points,
+                           Index first_sum, adaptive::Samples &samples) const {
   const Problem &problem = geometry_.problem;
   const Index n = std::ssize(line.waves);
   const Index columns = std::ssize(line.traces);
   const bool based = geometry_.structure.model.base_at.has_value();
-  const Index size = samples.points * n;
+  const Index size = points.size() * n;
   Buffer<double> cycles(3 * size);
-  for (Index i = 0; i < samples.points; ++i) {
+  for (Index i = 0; i < points.size(); ++i) {
     for (Index k = 0; k < n; ++k)
       cycles[i * n + k] = line.waves[k].phase(block, i * columns, based);
   }
@@ -210,9 +217,9 @@ double Training::add_waves(const Line &line, const stack::DelayBlock &block, Ind
   const double unit = 1 / geometry_.structure.sample.largest_weight;
   const bool weighted = problem.has_amplitude();
   double squares = 0;
-  for (Index i = 0, at = 0; i < samples.points; ++i) {
-    double *sums = &samples.values[i * width()];
-    double turn = samples.turns[i];
+  for (Index i = points.first > 0 ? 1 : 0, at = i * n; i < points.size(); ++i) {
+    double *sums = &samples.values[(points.first + i) * width()];
+    double turn = samples.turns[points.first + i];
     for (Index k = 0, sum = first_sum; k < n; ++k, ++at, sum = sum + 1 == sums_ ? 0 : sum + 1) {
       const Wave &one = line.waves[k];
       Complex value(cycles[size + at], cycles[2 * size + at]);
@@ -222,7 +229,7 @@ double Training::add_waves(const Line &line, const stack::DelayBlock &block, Ind
       squares += linalg::square(value);
       if (i > 0 && value != 0.0) turn = std::max(turn, std::abs(cycles[at] - cycles[at - n]));
     }
-    samples.turns[i] = std::min(turn, 0.5);
+    samples.turns[points.first + i] = std::min(turn, 0.5);
   }
   return squares;
 }

@@ -47,7 +47,7 @@ class Training {
   void add_typical(Line &line, Index count);
   void add_corners(Line &line, Index subapertures);
   void add_steepest(const Indices &stations, const Request &request);
-  double add_waves(const Line &line, const stack::DelayBlock &block, Index first_sum,
+  double add_waves(const Line &line, const stack::DelayBlock &block, Range points, Index first_sum,
                    adaptive::Samples &samples) const;
 
   const Geometry &geometry_;
