@@ -34,6 +34,17 @@ TEST(Results, AGridInBothPrecisions) {
   EXPECT_EQ(plan.info(MBFIO_INFO_OUTPUT_SIZE), plan.own(MBFIO_ADJOINT));
 }
 
+// So loose a tolerance needs no reading, and is checked on random lines and the mesh.
+TEST(Results, UnderASampledCheck) {
+  const SharedPlan plan(
+      on_frequencies({128, 128}, warp()),
+      {.tolerance = 0.02, .method = MBFIO_METHOD_ADAPTIVE, .check = MBFIO_CHECK_SAMPLE});
+  EXPECT_EQ(plan.info(MBFIO_INFO_FULLY_CHECKED), 0) << plan.describe();
+  const Errors errors = measure(plan, 0.02);
+  EXPECT_TRUE(errors.kept()) << errors << "\n" << plan.describe();
+  EXPECT_NEAR(plan.info(MBFIO_INFO_ERROR) / errors.forward, 1, 0.5) << errors;
+}
+
 TEST(Results, AreThoseOfOneProcessForAnyOwnersAndThreads) {
   const Operator op = on_frequencies({160, 40}, warp(), MBFIO_LAYOUT_FORTRAN);
   const Plan alone(op, kAdaptive);
