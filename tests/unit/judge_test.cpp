@@ -165,7 +165,7 @@ TEST_F(Columns, TheWorstNearAFeatureAreFoundFromAnyLineThroughIt) {
   EXPECT_GE(unseen, 10);
 }
 
-// The random lines pass by about a third of these.
+// The random lines pass by about one in six of these.
 TEST_F(Columns, InASquareOfAFortiethOfEachSideAreAlwaysMet) {
   constexpr Index kSide = 14;
   for (Index first = 30; first < 550; first += kSide) {

@@ -231,9 +231,8 @@ TEST_F(Search, KeepsTheChecksOfAForcedMethodWithinItsBudget) {
   task_.forced = true;
   Script slow{.name = "slow", .forecast = {0, 1e7}, .slowness = 10, .measures_itself = false};
   EXPECT_EQ(among({slow}), "slow");
-  // The first check fits the budget of 1e10, and shows a near miss that no refit cures in time.
-  slow.slowness = 90;
-  slow.error = 3;
+  // The budget is about 1e10, and a check takes several applies.
+  slow.slowness = 500;
   const double before = team_.meter().spent();
   EXPECT_EQ(among({slow}), "");
   EXPECT_LT(team_.meter().spent() - before, 1.05e10);
