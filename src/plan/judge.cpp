@@ -258,7 +258,7 @@ class Judge::Hearing {
   // and these show its worst columns.
   void follow(Lines lines) {
     const auto some = [](const Indices &all) {
-      return std::span(all).first(std::min(kFollowedLines, std::ssize(all)));
+      return std::span(all).first(std::min<Index>(kFollowedLines, std::ssize(all)));
     };
     unite(lines.sources, some(verdict_.sources.flawed));
     if (task_.coverage.share < 1) unite(lines.targets, some(verdict_.targets.flawed));
@@ -386,7 +386,7 @@ Verdict Judge::check(const Outcome &built, double planning) {
 }
 
 Index Judge::line_count() const {
-  return kLines << std::min(std::ssize(failed_samples_) / 2, kMostDoublings);
+  return kLines << std::min<Index>(std::ssize(failed_samples_) / 2, kMostDoublings);
 }
 
 double Judge::line_entries() const {

@@ -51,7 +51,7 @@ Indices at_frequencies(const PointSet &points, const FrequencyAxis &axis, const 
     return !std::ranges::binary_search(axis.strong, points.axis_coordinate(axis.axis, k));
   });
   if (strong.empty()) strong = all_indices(extent);
-  const Index each = std::min(kFrequenciesOfTrace, std::ssize(strong));
+  const Index each = std::min<Index>(kFrequenciesOfTrace, std::ssize(strong));
   Indices chosen;
   for (const Index trace : traces) {
     for (Index part = 0; part < each; ++part) {

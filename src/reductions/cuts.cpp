@@ -101,7 +101,7 @@ class Pool {
   Sites first(Index count) const { return sites_.slice({0, std::min(count, sites_.count)}); }
   // Every sample then starts with those of these points that it may take.
   void prefer(Indices order) {
-    order.resize(std::min(std::ssize(order), kSample / 2));
+    order.resize(std::min<Index>(std::ssize(order), kSample / 2));
     for (Index i = 0; i < sites_.count; ++i) {
       if (std::ranges::find(order, i) == order.end()) order.push_back(i);
     }

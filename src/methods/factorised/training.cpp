@@ -54,7 +54,7 @@ Training::Training(const Geometry &geometry, const Subbands &subbands, const Sta
     MultiIndex &at = through.emplace_back();
     for (int k = 0; k < axes.dim(); ++k) at[k] = (corner >> k & 1) * (axes.extent(k) - 1);
   }
-  for (Index i = 0; i < std::min(kMostHardPoints, std::ssize(request.hard_targets)); ++i)
+  for (Index i = 0; i < std::min<Index>(kMostHardPoints, std::ssize(request.hard_targets)); ++i)
     through.push_back(axes.nearest(request.hard_targets[i]));
   for (Index i = 0; i < std::ssize(through); ++i) {
     through[i][axis] = 0;
@@ -129,7 +129,7 @@ void Training::add_steepest(const Indices &stations, const Request &request) {
   const Index searched = std::min(count, kSearchedSubapertures * (1 + request.attempt));
   Indices subapertures{tree.widest(level_, component), count - 1};
   for (Index k = 0; k < searched; ++k) subapertures.push_back(share(count, k, searched).first);
-  for (Index k = 0; k < std::min(kMostHardPoints, std::ssize(request.hard_sources)); ++k) {
+  for (Index k = 0; k < std::min<Index>(kMostHardPoints, std::ssize(request.hard_sources)); ++k) {
     subapertures.push_back(
         tree.subaperture_of(level_, structure.model.layout.trace_of(request.hard_sources[k])));
   }

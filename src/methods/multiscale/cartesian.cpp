@@ -42,7 +42,7 @@ void CartesianButterfly::add_product(Direction direction, const std::complex<T> 
   const Side &outputs = forward ? targets_ : sources_;
   const Side &inputs = forward ? sources_ : targets_;
   const Index threads = std::ssize(runners);
-  const Index tasks = std::min(round_up(outputs.blocks, threads), std::ssize(outputs.roots));
+  const Index tasks = std::min<Index>(round_up(outputs.blocks, threads), std::ssize(outputs.roots));
   // The memory limit may allow fewer runners than the team has threads.
   std::atomic<Index> next = 0;
   const auto serve = [&](Index runner, int /*worker*/) {

@@ -27,7 +27,7 @@ AxisStep make_step(std::span<const Range> ranges, int order, std::vector<double>
   Range own{0, std::min<Index>(range->size(), order)};
   for (Index first = 0; first < std::ssize(step.fine); first += slab_size) {
     team.advance();
-    const Range slab{first, std::min(first + slab_size, std::ssize(step.fine))};
+    const Range slab{first, std::min<Index>(first + slab_size, std::ssize(step.fine))};
     BandMatrix::Rows rows(slab.size());
     Index first_input = 0;
     for (Index row = 0; row < slab.size(); ++row) {

@@ -223,7 +223,7 @@ class Verifier {
     const Index met = mesh_.met;
     const Index width = ceil_div(met, ceil_div(met, std::min(kColumns, pairs_ / 8)));
     const Index rows = std::max<Index>(
-        1, pairs_ / std::max(width * mesh_.repeats, std::ssize(request_.hard_sources)));
+        1, pairs_ / std::max<Index>(width * mesh_.repeats, std::ssize(request_.hard_sources)));
     // Blocks of few rows are small anyway, and a user's table is faster to read in order.
     const Index step = rows > kInterleaved ? std::min(kInterleaved, ceil_div(all, 32)) : 1;
     const Index length = step > 1 ? met : kRun;
@@ -331,7 +331,8 @@ Verification verify(const Problem &problem, const Structure &structure, const Re
   for (const Tally &part : parts) {
     if (part.excess > allowed) result.flawed_targets.push_back(part.worst_target);
   }
-  if (std::ssize(result.flawed_targets) > std::min(kMostFlawedParts, std::ssize(parts) / 4) ||
+  if (std::ssize(result.flawed_targets) >
+          std::min<Index>(kMostFlawedParts, std::ssize(parts) / 4) ||
       !std::isfinite(sum.excess))
     result.flawed_targets = {};
   unite(result.flawed_targets);

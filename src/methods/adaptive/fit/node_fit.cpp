@@ -86,7 +86,8 @@ NodeFit::NodeFit(Samples samples, const FitGoal &goal, const simd::Loops<double>
       even = trial;
     const std::vector<double> excess = local_excess(trial);
     // The error falls about as the density to the power of the window.
-    const auto power = 1.2 / static_cast<double>(std::min(goal.window, std::ssize(trial.nodes)));
+    const auto power =
+        1.2 / static_cast<double>(std::min<Index>(goal.window, std::ssize(trial.nodes)));
     for (Index gap = 0; gap < std::ssize(excess); ++gap) {
       const double factor = std::clamp(std::pow(excess[gap] / kAimedExcess, power),
                                        kLeastAdjustment, kMostAdjustment);

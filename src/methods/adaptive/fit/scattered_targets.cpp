@@ -65,7 +65,7 @@ TargetWindows target_windows(const TargetAxes &axes, const NodeGrid &grid,
   Index stride = 0;
   for (int axis = 0; axis < dim; ++axis) {
     for (const GapWeights &gap : gaps[axis]) {
-      result.width[axis] = std::max(result.width[axis], std::ssize(gap.rows[0].weights));
+      result.width[axis] = std::max<Index>(result.width[axis], std::ssize(gap.rows[0].weights));
     }
     stride += result.width[axis];
   }

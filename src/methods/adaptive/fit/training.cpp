@@ -166,7 +166,7 @@ TrainingPoints::TrainingPoints(const FitContext &context, const Request &request
   lines = spread_lines(axes, (kEvenLinesPerAxis * (axes.dim() - 1) + 8) * (1 + request.attempt),
                        random);
   Indices targets = sample_points(axes.points(), kCrowdedLines, random);
-  const Index hard = std::min(kMostHardLines, std::ssize(request.hard_targets));
+  const Index hard = std::min<Index>(kMostHardLines, std::ssize(request.hard_targets));
   unite(targets, std::span(request.hard_targets).first(hard));
   for (const Index target : targets) lines.push_back(axes.nearest(target));
 }
@@ -221,7 +221,7 @@ Training::Training(const FitContext &context, const ReferencePhases &phases,
                                 static_cast<unsigned>(random.below(8)));
   };
   Indices corners;
-  for (Index i = 0; i < std::max(kVariedSources, std::ssize(points.varied)); ++i) {
+  for (Index i = 0; i < std::max<Index>(kVariedSources, std::ssize(points.varied)); ++i) {
     corners.push_back(corner_of(points.varied[i % std::ssize(points.varied)]));
   }
   // The tip of a cone lies inside a box, and turns faster than any corner of it.
