@@ -44,10 +44,10 @@ class Radar:
                                        "band": (63, 65)}
         self.data = echoes(n, **self.record)
 
-    def plan(self, **options: object) -> Any:
+    def plan(self, **options: Any) -> Any:
         return self.mbfio.delay_and_sum(
             self.delay, self.mbfio.points(self.ground), self.mbfio.points(self.track),
-            t0=self.starts, **self.record, **{**OPTIONS, **options})
+            t0=self.starts, **self.record, **(OPTIONS | options))
 
     def step(self) -> Array:
         op = self.plan(applies=1)
