@@ -7,9 +7,13 @@
 enum { kSamples = 1024 };
 
 static double now(void) {
+#ifdef TIME_UTC
   struct timespec time;
   timespec_get(&time, TIME_UTC);
   return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
+#else
+  return (double)clock() / CLOCKS_PER_SEC; /* the wall clock in Windows's older C runtime */
+#endif
 }
 
 static double uniform(void) {

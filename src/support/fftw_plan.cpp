@@ -40,7 +40,7 @@ auto *values(std::complex<T> *array) {
 // second flag too, so what a host measures with a shared FFTW does not change our results' bits.
 constexpr unsigned kFlags = FFTW_ESTIMATE | FFTW_CONSERVE_MEMORY;
 
-constinit std::mutex planner_mutex;
+std::mutex planner_mutex;
 
 [[gnu::constructor]] void guard_planners() {
 #ifdef MBFIO_SHARED_FFTW

@@ -5,10 +5,10 @@
 #include <mbfio.h>
 #include <stddef.h>
 
-__declspec(dllimport) void ExitProcess(unsigned code);
-__declspec(dllimport) void *CreateThread(void *security, size_t stack, unsigned (*routine)(void *),
-                                         void *argument, unsigned flags, unsigned *id);
-__declspec(dllimport) unsigned WaitForSingleObject(void *handle, unsigned milliseconds);
+void ExitProcess(unsigned code);
+void *CreateThread(void *security, size_t stack, unsigned (*routine)(void *), void *argument,
+                   unsigned flags, unsigned *id);
+unsigned WaitForSingleObject(void *handle, unsigned milliseconds);
 
 int _fltused; /* which the C runtime would define */
 

@@ -22,7 +22,7 @@ namespace mbfio {
 namespace {
 
 // OpenBLAS has at least 50 buffers, some of which the host may be using.
-constinit std::array<std::mutex, 24> gates;
+std::array<std::mutex, 24> gates;
 constinit std::atomic<std::size_t> next_gate = 0;
 
 constinit thread_local const std::mutex *own_gate = nullptr;
