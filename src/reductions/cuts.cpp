@@ -338,6 +338,9 @@ Task task_of(const Task &whole, const Tile &tile) {
   // A column's errors add up over its tiles, each of which may count against the typical entry.
   constexpr double kTypicalShare = 0.75;
   Task task = whole.on(whole.problem.restricted(tile.targets, tile.sources), whole.request);
+  // These are numbered among the points of the whole.
+  task.request.hard_targets.clear();
+  task.request.hard_sources.clear();
   task.request.table_limit *=
       std::min(1.0, task.problem.pairs() / whole.problem.pairs() / kTabledShare);
   task.scale = measure_scale(task.problem, *task.team);

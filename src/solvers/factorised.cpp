@@ -78,6 +78,8 @@ struct FactorisedSolver final : Solver {
     forecast.planning += fitting_time(*design);
     if (!task.forced && task.total(forecast) < standing.best_total &&
         forecast.bytes < task.request.memory_limit) {
+      if (geometry.has_walls(task.request.tolerance, *task.team))
+        return refused("the mesh has walls");
       Request request = task.request;
       request.time_limit = standing.best_total / request.applies;
       std::optional<Grids> grids = fit_grids(geometry, *design, request, *task.team);

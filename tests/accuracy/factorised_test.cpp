@@ -163,6 +163,19 @@ TEST(Factorised, IsChosenForOneImageOfASmoothScene) {
   EXPECT_EQ(Plan(op, {.tolerance = 1e-2, .applies = 1}).method(), MBFIO_METHOD_FACTORISED);
 }
 
+TEST(Factorised, IsChosenForHillsButNotTriedOnOneBuilding) {
+  for (const double roof : {0.0, 0.1}) {
+    Operator op = radar({1}, 300, 96);
+    op.targets = mesh(3, {160, 160}, MBFIO_LAYOUT_C, [roof](double s, double t) {
+      const bool inside = std::abs(s - 0.71) < 0.02 && std::abs(t - 0.23) < 0.02;
+      return Point{s, t, 0.02 * std::sin(3 * s + t) + (inside ? roof : 0)};
+    });
+    const Plan plan(op, {.tolerance = 1e-2});
+    EXPECT_EQ(mentions(plan, "factorised"), roof == 0) << plan.describe();
+    EXPECT_FALSE(mentions(plan, "attempts")) << plan.describe();
+  }
+}
+
 TEST(Factorised, RefusesWithTheCause) {
   const auto expect_refusal = [](const Operator &op, double tolerance, const char *words) {
     EXPECT_EQ(status_of([&] { Plan(op, factorised(tolerance)); }), MBFIO_ERROR_UNSUPPORTED);

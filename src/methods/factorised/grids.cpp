@@ -6,6 +6,9 @@
 #include "methods/adaptive/fit/axis_fit.h"
 #include "methods/adaptive/fit/heuristics.h"
 #include "methods/factorised/training.h"
+#include "problem/user_points.h"
+#include "problem/walls.h"
+#include "support/ranges.h"
 #include "support/timers.h"
 
 namespace mbfio::factorised {
@@ -29,6 +32,24 @@ Geometry::Geometry(const Problem &problem, stack::Structure found, Team &team)
     densities[axis] =
         tree.cycles(0, axes.component(axis), width) / static_cast<double>(axes.extent(axis));
   axes.lead_with(static_cast<int>(std::ranges::min_element(densities) - densities.begin()));
+}
+
+bool Geometry::has_walls(double tolerance, Team &team) const {
+  const PointSet &targets = problem.targets();
+  if (targets.users() == nullptr || !targets.users()->couples_axes()) return false;
+  const Indices trace = tree.references(0);
+  // The phase at the edge of a subband, which every grid must hold.
+  const double per_rise = (structure.highest - structure.lowest) / (2 * simd::kSubbands) *
+                          structure.model.delay_per_rise;
+  Buffer<double> cycles(targets.size());
+  const auto read = [&](Range some) {
+    stack::DelayBlock block(problem, structure.model);
+    block.read_phases(targets.sites(some), trace);
+    for (Index i = 0; i < some.size(); ++i) cycles[some.first + i] = per_rise * block.rises()[i];
+  };
+  run_ranges(team, targets.size(), kGrain / 4, read, problem.thread_safe());
+  const PointSet values = PointSet::scattered(1, targets.size(), cycles.data());
+  return std::ranges::max(rough_positions(targets, values, tolerance, team)) > 0;
 }
 
 double fitting_time(const Design &design) {

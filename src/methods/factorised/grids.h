@@ -13,6 +13,10 @@ namespace mbfio::factorised {
 struct Geometry {
   Geometry(const Problem &problem, stack::Structure found, Team &team);
 
+  // Whether the targets are a mesh on which the delay jumps or kinks. The lines that grids are
+  // fitted on would pass one building by, so every target is read.
+  bool has_walls(double tolerance, Team &team) const;
+
   Problem problem;
   stack::Structure structure;
   adaptive::TargetAxes axes;
