@@ -12,6 +12,10 @@ namespace {
 // Setting the problem up takes some thousands of delays.
 constexpr double kForecastTime = 1e7;
 
+// Where the spectra promise no clear gain, the stack is better: it is sure to work, needs less
+// memory, and gains far more from a batch.
+constexpr double kCaution = 2;
+
 struct Spectra {
   std::shared_ptr<SpectralProblem> spectral;
   Task task;
@@ -52,6 +56,7 @@ Answer ToSpectra::propose(const Task &task, Standing standing) const {
                 .fitted = standing.best_total < kUnlimited,
                 .measured = true,
                 .learnt = Spectra{spectral, inner, proposals}};
+  recipe.forecast.apply *= kCaution;
   recipe.forecast.bytes = spectral->work_bytes(task.request.threads);
   return Recipes{recipe};
 }
