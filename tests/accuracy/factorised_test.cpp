@@ -77,8 +77,8 @@ TEST(Factorised, TakesTracesInAnyOrderAndOnTwoAxes) {
 
 TEST(Factorised, TakesFrequenciesOfBothSignsWithGapsAndRepeats) {
   Operator op = radar();
-  std::vector<double> frequencies;
-  for (int k = 0; k < 90; ++k) frequencies.push_back(0.25 * (k * 37 % 101 % 83) - 12);
+  std::vector<double> frequencies(90);
+  for (int k = 0; k < 90; ++k) frequencies[k] = 0.25 * (k * 37 % 101 % 83) - 12;
   op.sources = axes({op.sources.coordinates[0], frequencies});
   expect_first_attempt(op);
 }
