@@ -68,7 +68,7 @@ TEST(Misses, ANarrowWindowOverClustersFarFromTheOrigin) {
                    1e-4);
 }
 
-// A feature `width` samples wide on both sides of a matrix that is too large to check fully.
+// A feature `width` samples wide on both sides of a matrix that the check only samples.
 class LocalFeature : public testing::TestWithParam<bool> {
  protected:
   static constexpr Index kSize = 16384;
@@ -97,7 +97,7 @@ TEST_P(LocalFeature, IsFoundByTheFitWhereNoWholeLineMeetsIt) {
   for (const Index width : {6, 6, 6, 10, 15}) {
     const Index source = 3 * width + rng.below(kSize - 6 * width);
     const Plan plan(with_feature(static_cast<double>(width), rng.below(kSize), source),
-                    {.method = MBFIO_METHOD_ADAPTIVE});
+                    with_scaled_check({.method = MBFIO_METHOD_ADAPTIVE}, 0));
     EXPECT_EQ(plan.info(MBFIO_INFO_FULLY_CHECKED), 0);
     EXPECT_LT(work(plan), 0.02) << plan.describe();
     for (Index near = source - 3 * width; near <= source + 3 * width; ++near) {

@@ -5,6 +5,7 @@
 #include <cstdio>
 
 #include "safety/subject.h"
+#include "support/promise.h"
 
 namespace test {
 namespace {
@@ -36,6 +37,7 @@ class Faults : public CaseTest {
               bool lasting = false) {
     const Handle<mbfio_plan> plan = subject_.plan();
     ASSERT_TRUE(GetParam().is_its_kind(plan.get()));
+    ASSERT_TRUE(is_accurate(plan.get()));
     std::vector<Call> calls = applications(plan.get());
     calls.push_back(planning());
     for (const Call &call : calls) {
@@ -71,28 +73,38 @@ class Faults : public CaseTest {
   Tripwire wire_;
 
  private:
+  // The tolerance is a mean over white noise, about which a single vector of a small matrix
+  // scatters.
+  static constexpr Index kVectors = 4;
+  static constexpr double kFloatRounding = 1e-6;
+
   Call planning() {
     return {"create", [this] { return subject_.create(made_); },
-            [this] {
-              const Handle<mbfio_plan> plan = std::move(made_);
-              check(mbfio_apply(plan.get(), 1, reals(input_), reals(output_)));
-              return matches(forward_);
-            }};
+            [this] { return is_accurate(std::exchange(made_, {}).get()); }};
   }
 
+  testing::AssertionResult is_accurate(const mbfio_plan *plan) const {
+    Vector got(exact_.size());
+    check(mbfio_apply(plan, kVectors, reals(noise_), reals(got)));
+    return within(relative_error(got, exact_), GetParam().options.tolerance);
+  }
+
+  // A fault that an apply survives must not change its result.
   std::vector<Call> applications(const mbfio_plan *plan) {
-    return {{"apply", [=, this] { return mbfio_apply(plan, 1, reals(input_), reals(output_)); },
-             [this] { return matches(forward_); }},
-            {"adjoint in float",
-             [=, this] {
-               auto *floats = reinterpret_cast<float *>(floats_.data());
-               std::copy(input_.begin(), input_.end(), floats_.begin());
-               return mbfio_apply_adjoint_f32(plan, 1, floats, floats);
-             },
-             [this] {
-               std::copy(floats_.begin(), floats_.end(), output_.begin());
-               return matches(adjoint_);
-             }},
+    const auto apply = [=, this] { return mbfio_apply(plan, 1, reals(input_), reals(output_)); };
+    const auto adjoint_in_float = [=, this] {
+      auto *floats = reinterpret_cast<float *>(floats_.data());
+      std::copy(input_.begin(), input_.end(), floats_.begin());
+      const int status = mbfio_apply_adjoint_f32(plan, 1, floats, floats);
+      std::copy(floats_.begin(), floats_.end(), output_.begin());
+      return status;
+    };
+    const auto as_before = [this](const auto &run) {
+      check(run());
+      return [this, before = output_] { return matches(before); };
+    };
+    return {{"apply", apply, as_before(apply)},
+            {"adjoint in float", adjoint_in_float, as_before(adjoint_in_float)},
             {"direct",
              [=, this] {
                return mbfio_apply_direct(plan, MBFIO_ADJOINT, reals(input_), std::ssize(some_),
@@ -101,7 +113,7 @@ class Faults : public CaseTest {
              [this] { return matches(pick(adjoint_, some_)); }},
             {"estimate",
              [=, this] {
-               return mbfio_estimate_error(plan, MBFIO_FORWARD, reals(input_), reals(forward_), 100,
+               return mbfio_estimate_error(plan, MBFIO_FORWARD, reals(input_), reals(exact_), 100,
                                            1, &error_);
              },
              [this] { return within(std::exchange(error_, NAN), 1e-12); }}};
@@ -111,12 +123,22 @@ class Faults : public CaseTest {
   testing::AssertionResult matches(const Vector &exact) {
     const double error = relative_error(std::span(output_).first(exact.size()), exact);
     std::fill(output_.begin(), output_.end(), Complex());
-    return within(error, GetParam().options.tolerance);
+    return within(error, kFloatRounding);
   }
 
-  Vector input_ = white_noise(GetParam().op.sources.size());
+  Vector exact_sums() const {
+    Vector sums;
+    for (Index v = 0; v < kVectors; ++v) {
+      const Vector one = direct_sum(GetParam().op, part(noise_, v, std::ssize(input_)));
+      sums.insert(sums.end(), one.begin(), one.end());
+    }
+    return sums;
+  }
+
+  Vector noise_ = white_noise(kVectors * GetParam().op.sources.size());
+  Vector input_ = part(noise_, 0, GetParam().op.sources.size());
   Indices some_ = some_indices(100, std::ssize(input_));
-  Vector forward_ = direct_sum(GetParam().op, input_);
+  Vector exact_ = exact_sums();
   Vector adjoint_ = direct_sum(GetParam().op, input_, MBFIO_ADJOINT);
   Vector output_ = Vector(input_.size());
   std::vector<std::complex<float>> floats_ = std::vector<std::complex<float>>(input_.size());
