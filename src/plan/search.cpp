@@ -173,7 +173,11 @@ class Search {
     if (task_.forced) {
       const double patience =
           kForcedTime + kForcedSums * direct_time(task_.problem, task_.problem.pairs());
-      const double stake = kForcedPlanning * (patience + forecast.planning + candidate.build_time);
+      // A reduction's problem may have far more pairs than the user's, whose patience is the time
+      // limit. That is all that a method gets once it has failed.
+      const double granted =
+          found_.failures.empty() ? patience : std::min(patience, task_.request.time_limit);
+      const double stake = kForcedPlanning * (granted + forecast.planning + candidate.build_time);
       return {patience, stake / static_cast<double>(1 + found_.failures.size()) - spent()};
     }
     const double applies = task_.request.applies;

@@ -1,6 +1,7 @@
 #include "problem/direct_sum.h"
 
 #include <algorithm>
+#include <span>
 #include <vector>
 
 #include "support/buffer.h"
@@ -159,6 +160,16 @@ class PanelProduct {
   Buffer<T> weights_;
 };
 
+// Whether some entries of `count` vectors, which lie `stride` values apart, are all 0.
+template <class Value>
+bool are_zero(const Value *vectors, Index count, Index stride, Range entries) {
+  for (Index v = 0; v < count; ++v) {
+    const std::span some(vectors + v * stride + entries.first, entries.size());
+    if (std::ranges::any_of(some, [](Value value) { return value != Value{}; })) return false;
+  }
+  return true;
+}
+
 std::vector<Sites> list_panel(const Selection &targets, Range range, Index rows) {
   std::vector<Sites> panel;
   for (Index first = range.first; first < range.last; first += rows) {
@@ -206,6 +217,8 @@ void direct_sum(const Problem &problem, const Selection &targets, const Selectio
     const Range mine = share(in_panels, part, parts);
     for (Index i = mine.first * in_step; i < mine.last * in_step; i += in_step) {
       const Range from{i, std::min(i + in_step, inputs.size())};
+      // A point spread function, or a column of the check, reaches few panels.
+      if (are_zero(in, count, inputs.size(), from)) continue;
       if (forward) {
         product.add_forward(own, at.size(), sources.sites(from), in + i, inputs.size(),
                             sums.data());

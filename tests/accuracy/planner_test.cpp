@@ -184,6 +184,22 @@ Operator near_field() {
           {distance, [=](const Point &x, const Point &s) { return 1 / distance(x, s); }}};
 }
 
+TEST(DirectSum, SkipsTheInputsThatAreZeroInEveryVector) {
+  Counted counted(on_frequencies({2048}, skewed_cone()));
+  const Plan plan(counted.op, {.method = MBFIO_METHOD_DIRECT});
+  const Vector first = impulse(2048, 3);
+  const Vector last = impulse(2048, 2047);
+  Vector batch = first;
+  batch.insert(batch.end(), last.begin(), last.end());
+  for (const int direction : {MBFIO_FORWARD, MBFIO_ADJOINT}) {
+    counted.take();
+    const Vector out = plan.apply(batch, direction);
+    EXPECT_LT(counted.take(), 0.3 * counted.pairs());
+    EXPECT_LT(relative_error(part(out, 0, 2048), direct_sum(plan.op(), first, direction)), 1e-6);
+    EXPECT_LT(relative_error(part(out, 1, 2048), direct_sum(plan.op(), last, direction)), 1e-6);
+  }
+}
+
 TEST(Blocks, KeepANearFieldLocal) {
   const Operator op = near_field();
   const Plan plan(op, {.tolerance = 1e-3, .threads = 2, .applies = 100});

@@ -7,6 +7,7 @@
 #include <deque>
 
 #include "methods/direct.h"
+#include "reductions/cuts.h"
 #include "unit/problems.h"
 
 namespace test {
@@ -236,6 +237,24 @@ TEST_F(Search, KeepsTheChecksOfAForcedMethodWithinItsBudget) {
   const double before = team_.meter().spent();
   EXPECT_EQ(among({slow}), "");
   EXPECT_LT(team_.meter().spent() - before, 1.05e10);
+}
+
+TEST_F(Search, GivesAForcedMethodThatHasFailedOnlyTheOuterPatience) {
+  task_.forced = true;
+  const Script failing{.name = "failing", .forecast = {0, 1e6}, .refuses = true};
+  const Script slow{.name = "slow", .forecast = {0, 2e8}, .measures_itself = false};
+  EXPECT_EQ(among({failing, slow}), "slow");
+  task_.request.time_limit = 1e6;
+  EXPECT_EQ(among({slow}), "slow");
+  EXPECT_EQ(among({failing, slow}), "");
+}
+
+TEST_F(Search, NumbersNoHardPointOfTheWholeInATile) {
+  task_.request.hard_targets = task_.request.hard_sources = {63};
+  const Task inner = task_of(task_, {mbfio::Subset(task_.problem.targets()).listed({0, 1}),
+                                     mbfio::Subset(task_.problem.sources()).listed({2, 3})});
+  EXPECT_TRUE(inner.request.hard_targets.empty());
+  EXPECT_TRUE(inner.request.hard_sources.empty());
 }
 
 TEST_F(Search, EndsWithNothingIfAnOuterSearchHasSomethingCheaper) {
