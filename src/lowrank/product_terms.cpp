@@ -18,6 +18,7 @@ constexpr double kTableShare = 0.25;  // for each side, halfway between two step
 constexpr double kPointsPerStep = 8;  // at least
 constexpr Index kPointsAtOnce = 4096;
 constexpr double kPointBytes = 40;  // with p or q, while the terms are found
+constexpr double kCopies = 2;       // of the terms: the separation's and the tables
 constexpr double kPointTime = 30;   // in the model's units, as is the next
 constexpr double kEntryTime = 20;   // of the small matrix, for each term
 
@@ -128,7 +129,7 @@ std::optional<ProductTerms::Estimate> ProductTerms::estimate(const Problem &prob
   const auto points = static_cast<double>(problem.targets().size() + problem.sources().size());
   const double entries = 2 * small.steps() * static_cast<double>(*rank);
   return Estimate{*rank, points * kPointTime + entries * kEntryTime,
-                  points * kPointBytes + entries * sizeof(Complex)};
+                  points * kPointBytes + kCopies * entries * sizeof(Complex)};
 }
 
 std::optional<ProductTerms> ProductTerms::find(const Problem &problem, const PhaseFunction &phase,
@@ -148,7 +149,7 @@ std::optional<ProductTerms> ProductTerms::find(const Problem &problem, const Pha
   const std::array middles{read[0].middle - (corner[1] - corner[0]),
                            read[1].middle - (corner[2] - corner[0])};
   SeparationGoal left = goal;
-  left.memory_limit -= points * kPointBytes;
+  left.memory_limit = (goal.memory_limit - points * kPointBytes) / kCopies;
   const SmallMatrix small(problem, read[0].range * read[1].range / std::abs(pivot), left);
   const std::optional<Separation> terms =
       small.fits() ? small.given_to(Separation::find, team) : std::nullopt;

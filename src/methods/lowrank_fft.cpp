@@ -88,10 +88,6 @@ SeparationGoal goal_for(const Problem &problem, const Request &request) {
                          affordable_terms(cost_of_term(problem, request), request));
 }
 
-std::string too_many_terms(Index most) {
-  return text("the kernel divided by exp(2 pi i x.xi) has a rank above ", most);
-}
-
 template <class Terms>
 class LowRankFft final : public MethodOf<LowRankFft<Terms>> {
  public:
@@ -155,13 +151,15 @@ std::optional<Forecast> forecast_lowrank_fft(const Problem &problem, const Reque
 
 Outcome make_lowrank_fft(const Problem &problem, const Request &request, Team &team) {
   if (!problem.periodic()) return {nullptr, "low rank + FFT serves periodic plans only"};
-  const Cost one_term = cost_of_term(problem, request);
-  const Index max_rank = affordable_terms(one_term, request);
-  if (max_rank < 1) return {nullptr, "even one FFT would cost too much"};
-  std::optional<Separation> terms = Separation::find(
-      problem, quotient_blocks(problem, request), separation_goal(request, kShare, max_rank), team);
-  if (!terms) return {nullptr, too_many_terms(max_rank)};
-  Cost cost = one_term;
+  const SeparationGoal goal = goal_for(problem, request);
+  if (goal.max_rank < 1) return {nullptr, "even one FFT would cost too much"};
+  std::optional<Separation> terms =
+      Separation::find(problem, quotient_blocks(problem, request), goal, team);
+  if (!terms) {
+    return {nullptr,
+            text("the kernel divided by exp(2 pi i x.xi) has a rank above ", goal.max_rank)};
+  }
+  Cost cost = cost_of_term(problem, request);
   cost.time *= static_cast<double>(terms->rank());
   return {std::make_unique<LowRankFft<Separation>>(problem, *std::move(terms), cost)};
 }
@@ -184,10 +182,9 @@ std::optional<Forecast> forecast_lowrank_fft(const Problem &problem, const Phase
 
 Outcome make_lowrank_fft(const Problem &problem, const PhaseProduct &product,
                          const Request &request, Team &team) {
-  const SeparationGoal goal = goal_for(problem, request);
-  std::optional<ProductTerms> terms =
-      ProductTerms::find(problem, remainder_blocks(problem), product, goal, team);
-  if (!terms) return {nullptr, too_many_terms(goal.max_rank)};
+  std::optional<ProductTerms> terms = ProductTerms::find(problem, remainder_blocks(problem),
+                                                         product, goal_for(problem, request), team);
+  if (!terms) return {nullptr, "the phase differs from x.xi by too many cycles"};
   Cost cost = cost_of_term(problem, request);
   cost.time = product_time(problem, request, terms->rank());
   cost.work_bytes += static_cast<double>(problem.sources().size()) * sizeof(Complex);

@@ -386,7 +386,7 @@ Verdict Judge::check(const Outcome &built, double planning) {
 }
 
 Index Judge::line_count() const {
-  return kLines << std::min<Index>(std::ssize(failed_samples_) / 2, kMostDoublings);
+  return kLines << std::min(ceil_div(std::ssize(failed_samples_), 2), kMostDoublings);
 }
 
 double Judge::line_entries() const {

@@ -123,7 +123,7 @@ void split_nodes(const Turns &turns, const NodeRows<const T> &parent, T *child) 
 // Lines of nodes go through a band as many at a time as fill the registers.
 template <class T, int Lines, bool Add>
 MBFIO_INLINE void contract_lines(Band<T> band, Strided<const T> in, Strided<T> out) {
-  constexpr int kWidth = Lines == 2 || kNodeVectors < T >> 1 ? 4 : 2;
+  constexpr int kWidth = Lines == 2 || 1 < kNodeVectors<T> ? 4 : 2;
   for (Index at = 0; at < kNodeValues; at += kWidth / Lines * kLanes<T>) {
     const auto place = [=](int c, Index stride) MBFIO_INLINE_LAMBDA {
       return at + c / (kWidth / Lines) * stride + c % (kWidth / Lines) * kLanes<T>;

@@ -1,6 +1,7 @@
 #include <utility>
 
 #include "methods/factorised/executor.h"
+#include "problem/record.h"
 #include "solvers/solvers.h"
 #include "support/platform/machine.h"
 
@@ -24,6 +25,7 @@ std::string obstacle_in(const Task &task) {
   if (!problem.processes().alone()) return "it has no MPI form";
   if (task.request.tolerance < kFinestTolerance)
     return text("it serves tolerances from ", kFinestTolerance, " up");
+  if (problem.targets().size() < 2) return "one point leaves nothing to interpolate";
   if (!problem.targets().is_tensor() && problem.targets().dim() > 1)
     return "neither side is a grid or a mesh that faces an axis of frequencies";
   return "";
@@ -66,8 +68,10 @@ struct FactorisedSolver final : Solver {
           text("the phase is not frequency x delay for several traces, along an axis of ",
                kFewestFrequencies, " or more evenly spaced frequencies"));
     }
-    const double time = Subapertures::time(task.problem, structure->model.layout.traces);
-    if (!standing.affords(task, kFittingWeight * time)) return std::nullopt;
+    const Forecast tree = Subapertures::forecast(task.problem, *structure);
+    if (!standing.affords(task, kFittingWeight * tree.planning)) return std::nullopt;
+    if (vector_bytes(task.problem) + tree.bytes > task.request.memory_limit)
+      return Recipes{{.solver = this, .forecast = {kUnlimited, kUnlimited, tree.bytes}}};
     Learnt learnt{.geometry = std::make_shared<const Geometry>(task.problem, *std::move(structure),
                                                                *task.team)};
     const Geometry &geometry = *learnt.geometry;

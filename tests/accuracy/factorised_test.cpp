@@ -62,6 +62,25 @@ TEST(Factorised, TakesTargetsOfEveryDimensionOrderAndLayout) {
   expect_first_attempt(op);
 }
 
+TEST(Factorised, TakesSidesOfAlmostNoPoints) {
+  Rng rng(3);
+  const Points coincident = scattered(grid({5}, {0.3}, {0}), Scatter::uniform, rng);
+  for (const Points &targets :
+       {unit_grid({2}), unit_grid({1, 2}), unit_grid({1, 1, 3}), coincident}) {
+    Operator op = radar({1}, 2);
+    op.targets = targets;
+    checked_plan(op);
+  }
+  for (const Shape &one : {Shape{1}, Shape{1, 1}}) {
+    Operator op = radar(one, 256, 128);
+    EXPECT_EQ(status_of([&] { Plan(op, factorised(1e-3)); }), MBFIO_ERROR_UNSUPPORTED);
+    expect_promise(Plan(op, {.tolerance = 1e-3, .applies = 1000}), 1e-3);
+    std::swap(op.targets, op.sources);
+    op.kernel.phase = [](const Point &s, const Point &x) { return s[1] * range(x, s[0]); };
+    expect_promise(Plan(op, {.tolerance = 1e-3, .applies = 1000}), 1e-3);
+  }
+}
+
 TEST(Factorised, TakesTracesInAnyOrderAndOnTwoAxes) {
   Operator op = radar();
   op.kernel.phase = [](const Point &x, const Point &s) {

@@ -12,6 +12,9 @@ namespace {
 using simd::kNodeValues;
 using simd::kSubbands;
 
+// Targets along one coordinate make a single strip, however many they are.
+constexpr Index kTilesBetweenPolls = 256;
+
 // One call's workspace. A subaperture whose traces are all 0 is not live, and its values are unset.
 template <class T>
 class Pass {
@@ -46,12 +49,8 @@ class Pass {
   void run(Value *sources, Value *targets) {
     sources_ = sources;
     targets_ = targets;
-    written_ = false;
-    for (group_ = 0; group_ < subbands_.groups(); ++group_) {
-      visit(top_, {0, 1}, nullptr);
-      written_ = written_ || levels_[top_].live[0] != 0;
-    }
-    if (forward() && !written_) clear_values(team_, targets, stages_.back().nodes);
+    for (group_ = 0; group_ < subbands_.groups(); ++group_) visit(top_, {0, 1}, nullptr);
+    if (forward() && levels_[top_].live[0] == 0) clear_values(team_, targets, stages_.back().nodes);
   }
 
  private:
@@ -180,12 +179,12 @@ class Pass {
     for (Index child = family.first; child < family.last; ++child) {
       if (levels_[children.stage].live[child] == 0) continue;
       if (forward()) tiles.pass_strip(isa_, direction_, strip, children.of(child), coarse);
-      own.values == nullptr ? void(pass_targets(child, strip, coarse, live || written_, worker))
+      own.values == nullptr ? void(pass_targets(child, strip, coarse, live || group_ > 0, worker))
                             : pass_parent(stage, child, strip, coarse, own, live, worker);
       if (!forward()) tiles.pass_strip(isa_, direction_, strip, children.of(child), coarse);
       live = true;
     }
-    if (streamed && forward() && live) pass_targets(0, strip, own.values, written_, worker);
+    if (streamed && forward() && live) pass_targets(0, strip, own.values, group_ > 0, worker);
     if (strip == 0 && forward()) levels_[run.stage].live[parent] = live ? 1 : 0;
   }
 
@@ -197,6 +196,7 @@ class Pass {
     T *fine = direct ? coarse : worker.tile.reserve(tiles.tile_nodes() * kNodeValues);
     if (!forward() && !direct) loops_.fill(tiles.strip_nodes(strip) * kNodeValues, 0, coarse);
     for (Index tile = 0; tile < (direct ? 1 : tiles.tiles()); ++tile) {
+      if ((tile + 1) % kTilesBetweenPolls == 0) team_.advance();
       const Range rows = direct ? Range{0, stage.strips[strip].rows()} : tiles.rows(tile);
       const simd::Turns e = turns(stage, stage.entry(child, strip) + rows.first * parent.width,
                                   rows.size() * parent.width);
@@ -227,6 +227,7 @@ class Pass {
     bool live = false;
     list(0);
     for (Index tile = 0; tile < tiles.tiles(); ++tile) {
+      if ((tile + 1) % kTilesBetweenPolls == 0) team_.advance();
       std::swap(targets, next);
       if (tile + 1 < tiles.tiles()) list(tile + 1);
       const Index n = tiles.rows(tile).size() * width;
@@ -261,7 +262,6 @@ class Pass {
   std::vector<Level> levels_;
   std::vector<Worker> workers_;
   int group_ = 0;
-  bool written_ = false;  // whether an earlier group has reached the targets
   Value *sources_ = nullptr;
   Value *targets_ = nullptr;
 };
@@ -273,7 +273,7 @@ class Executor final : public MethodOf<Executor> {
         sources_(problem.sources().size()),
         tables_(std::move(tables)),
         threads_(threads),
-        cost_(tables_.design.cost(problem.has_amplitude(), threads)) {
+        cost_(tables_.design.cost(false, threads)) {
     cost_.plan_bytes = tables_.design.subbands.bytes() + adaptive::axes_bytes(problem.targets()) +
                        static_cast<double>(tables_.sources.size() * sizeof(Index));
     for (const Stage &stage : tables_.stages) cost_.plan_bytes += stage.bytes();

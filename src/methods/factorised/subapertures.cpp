@@ -25,9 +25,15 @@ Subapertures::Subapertures(const Problem &problem, const stack::Structure &struc
   team.spend(kSplittingTime * static_cast<double>(order_.size()));
 }
 
-double Subapertures::time(const Problem &problem, Index traces) {
-  return static_cast<double>(traces) *
-         (kLatticePoints * kCallbackCost * problem.callback_cost() + kSplittingTime);
+Forecast Subapertures::forecast(const Problem &problem, const stack::Structure &structure) {
+  const auto traces = static_cast<double>(structure.model.layout.traces);
+  const int dim = problem.targets().dim();
+  const auto side = static_cast<double>(kLatticeSide[dim - 1]);
+  const double slopes =
+      dim * (side - 1) * std::pow(side, dim - 1) * (structure.model.base_at ? 2 : 1);
+  return {.planning =
+              traces * (kLatticePoints * kCallbackCost * problem.callback_cost() + kSplittingTime),
+          .bytes = traces * slopes * sizeof(float)};
 }
 
 Sites Subapertures::lattice(const adaptive::TargetAxes &axes) {

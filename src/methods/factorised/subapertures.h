@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "methods/adaptive/data/target_axes.h"
+#include "methods/method.h"
 #include "methods/stack/structure.h"
 #include "support/team.h"
 
@@ -16,11 +17,11 @@ namespace mbfio::factorised {
 // Level l has 2^l subapertures, each a run of the ordered traces.
 class Subapertures {
  public:
-  // It reads every trace at a coarse lattice of targets.
+  // It reads every trace at a coarse lattice of the targets, which are two or more.
   Subapertures(const Problem &problem, const stack::Structure &structure,
                const adaptive::TargetAxes &axes, Team &team);
-  // The model's time for that.
-  static double time(const Problem &problem, Index traces);
+  // The model's time for that, and the most that it holds.
+  static Forecast forecast(const Problem &problem, const stack::Structure &structure);
 
   double bytes() const { return static_cast<double>(slopes_.size() * sizeof(float)); }
   int levels() const { return static_cast<int>(std::ssize(spreads_)); }

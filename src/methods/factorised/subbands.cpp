@@ -13,7 +13,8 @@ namespace {
 using simd::kNodeValues;
 using simd::kSubbands;
 
-constexpr int kMostTaps = 10;
+constexpr int kLongestWindow = 10;
+static_assert(kLongestWindow <= simd::kMostTaps);
 constexpr Index kMostOversampling = 6;
 // A position has 31 bits, and its fraction needs most of them.
 constexpr Index kLongestPeriod = 4096;
@@ -43,7 +44,7 @@ std::optional<Subbands> Subbands::design(const stack::Structure &structure, int 
     return s.transform_time() + readings * s.reading_time();
   };
   std::optional<Subbands> best;
-  for (int taps = 4; taps <= kMostTaps; taps += 2) {
+  for (int taps = 4; taps <= kLongestWindow; taps += 2) {
     for (Index length = fast_length(std::max<Index>(bins + bins / 8, taps));
          length <= std::min(kLongestPeriod, kMostOversampling * bins + 16);
          length = fast_length(length + 1)) {

@@ -78,7 +78,7 @@ class Subbands::Transform {
   void clear_samples() { std::ranges::fill(samples_, T{0}); }
 
   // From a trace's first source to the samples of one group. It makes none, and returns false, if
-  // they would all be 0.
+  // the whole trace is 0.
   bool to_samples(int group, const std::complex<T> *trace);
   // The conjugate transpose. The first group sets the sources, and the others add to them.
   void to_sources(int group, std::complex<T> *trace);

@@ -1,7 +1,5 @@
 #include "support/platform/blas_gate.h"
 
-#include <cblas.h>
-
 #include <array>
 #include <atomic>
 #include <cstdint>
