@@ -25,7 +25,14 @@ if(WIN32 AND PROJECT_IS_TOP_LEVEL)
 endif()
 
 if(MBFIO_BUILD_MPI)
-  find_package(MPI COMPONENTS C)
+  # Debian's Octave brings an mpicc without its headers, at which FindMPI would end the configuring.
+  execute_process(COMMAND mpicc -E -x c ${PROJECT_SOURCE_DIR}/include/mbfio_mpi.h
+    OUTPUT_QUIET ERROR_VARIABLE mpicc_errors)
+  if(NOT MPI_C_COMPILER AND mpicc_errors MATCHES "mpi\\.h")
+    message(STATUS "mpicc finds no mpi.h, so libmbfio_mpi is not built")
+  else()
+    find_package(MPI COMPONENTS C)
+  endif()
 endif()
 
 # Inside another project, that project decides whether Fortran is enabled.

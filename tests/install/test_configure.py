@@ -1,6 +1,7 @@
 """Configuring with the flags and the libraries that other systems have."""
 
 import json
+import os
 import shlex
 
 import pytest
@@ -79,3 +80,19 @@ def test_a_fortran_compiler_is_found_once_it_is_installed(configure):
     need("gfortran")
     remembered = "-DCMAKE_Fortran_COMPILER:FILEPATH=NOTFOUND"
     assert "gfortran" in configure("-DMBFIO_BUILD_FORTRAN=ON", remembered, FC="gfortran")
+
+
+def test_an_mpi_without_its_headers_is_passed_over(configure, tmp_path_factory):
+    """As Debian's openmpi-bin is without libopenmpi-dev."""
+    folder = tmp_path_factory.mktemp("bin")
+    (folder / "mpicc").write_text("""#!/bin/sh
+case $1 in
+  *showme:compile) echo -I/no/such/include ;;
+  *showme:link) echo -lm ;;
+  *showme*) ;;
+  *) exec cc -I/no/such/include "$@" ;;
+esac
+""")
+    (folder / "mpicc").chmod(0o755)
+    found = configure("-DMBFIO_BUILD_MPI=ON", PATH=f"{folder}:{os.environ['PATH']}")
+    assert "MPI_C_COMPILER" not in found
