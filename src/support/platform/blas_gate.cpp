@@ -1,5 +1,8 @@
 #include "support/platform/blas_gate.h"
 
+// A build of OpenBLAS with prefixed names renames the routines below in this header.
+#include <cblas.h>
+
 #include <array>
 #include <atomic>
 #include <cstdint>
