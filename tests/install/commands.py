@@ -93,6 +93,7 @@ def commit_a_copy(source, folder):
     def ignored(parent, names):
         marks = "CMakeCache.txt", "conda-meta", "pyvenv.cfg", "tools/conda-meta"
         return [name for name in names if name.startswith(".") and name != ".gitignore"
+                or name.startswith("build") and Path(parent) == Path(source)
                 or any(Path(parent, name, mark).exists() for mark in marks)]
 
     need("git")
