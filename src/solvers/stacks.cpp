@@ -31,6 +31,7 @@ struct StackSolver final : Solver {
     Outcome outcome = stack::make_found_stack(
         std::any_cast<std::vector<stack::Option>>(recipe.learnt), request_of(task), *task.team);
     if (!recipe.measured) outcome.measurement.reset();
+    if (outcome.measurement) outcome.measurement->complete = task.coverage.complete();
     return outcome;
   }
 

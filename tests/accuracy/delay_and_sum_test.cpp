@@ -195,6 +195,18 @@ TEST(DelayAndSum, ChecksEveryEntryOnRequest) {
   expect_sums(job, plan, 1e-4);
 }
 
+TEST(DelayAndSum, IsFullyCheckedWhenOneOfItsBlocksIsAStack) {
+  Job job = slant_stack();
+  job.op.targets = grid({200, 200}, {0.1, 0}, {0.003, 0.0015});
+  job.op.kernel.phase = [](const Point &x, const Point &s) {
+    return x[0] + x[1] * s[0] + (x[0] < 0.12 ? 0.1 * noise_at({x[0], x[1], s[0]}) : 0);
+  };
+  const SumPlan plan(job, {.tolerance = 1e-2, .applies = 1000, .check = MBFIO_CHECK_FULL});
+  const std::string description = mbfio_plan_describe(plan.get());
+  EXPECT_NE(description.find("by the stack"), std::string::npos) << description;
+  EXPECT_EQ(plan.info(MBFIO_INFO_FULLY_CHECKED), 1) << description;
+}
+
 TEST(DelayAndSum, AppliesBatchesOnAnyNumberOfThreads) {
   Job job = weighted(migration());
   job.op.targets = unit_grid({50, 40});
