@@ -19,7 +19,8 @@ struct Recipe {
   bool fitted = true;
   // Its outcome will hold a measurement, so that the judge need not make one.
   bool measured = false;
-  // It has shown the other recipes' forecasts to be too low, so it is tried before them.
+  // It has shown the other recipes' forecasts to be too low, so it is tried before them. A refit
+  // after a near miss still goes first if it is cheaper.
   bool corrects_forecasts = false;
   std::string choice{};         // tells it from the solver's other recipes
   std::vector<Recipe> parts{};  // for the problem that a reduction hands on

@@ -35,6 +35,7 @@ struct Coverage {
   // A kernel that takes long to plan is a hard one. All its values are read if that takes no more
   // than this many times as long.
   double effort = 0;
+  bool table = false;  // a kernel by index that is read in full, since any one cell may be bad
 
   double values(const Problem &problem) const;  // how many that makes
   bool every_entry() const { return share >= 1 && !frequencies; }

@@ -60,19 +60,19 @@ std::optional<FrequencyAxis> find_frequency_axis(const Problem &problem, double 
 
 // The pairs of a problem with a record are those of a target and a trace.
 Coverage coverage_for(const Problem &problem, const Options &options) {
-  if (options.check == MBFIO_CHECK_FULL) return {1};
+  Coverage full{.share = 1, .table = problem.indexed()};
+  if (options.check == MBFIO_CHECK_FULL) return full;
   const CheckLimits &limits = options.check_limits;
   if (options.check == MBFIO_CHECK_AUTO) {
     if (problem.pairs() <= limits.small_table &&
         (problem.indexed() || has_whole_numbers(problem.targets()) ||
          has_whole_numbers(problem.sources()))) {
-      return {1};
+      return full;
     }
     if (problem.indexed()) {
-      Coverage table{1};
       if (problem.record() == nullptr)
-        table.frequencies = find_frequency_axis(problem, options.tolerance);
-      if (table.values(problem) <= limits.table) return table;
+        full.frequencies = find_frequency_axis(problem, options.tolerance);
+      if (full.values(problem) <= limits.table) return full;
     }
   }
   const double sample = std::min(kSampleFactor / std::pow(options.tolerance, 2), limits.sample);

@@ -30,6 +30,7 @@ constexpr Index kColumnsInGroup = 6;
 constexpr double kLandmarkError = 5;    // as a rule at most, times the whole's
 constexpr double kBadEntry = 0.1;       // the least relative error of one
 constexpr double kShareOfMemory = 0.3;  // that the reading's exact sums may keep
+constexpr Index kMostKeptSums = 32;     // of each output, so that they take O(M) memory
 // A flaw is small if the sample meets it less often than this. Where one has shown there are likely
 // to be more, as along an edge, so a full reading is then worth this many times the effort.
 constexpr double kSureMeetings = 8;
@@ -151,22 +152,33 @@ class Judge::Hearing {
     if (!judge_.reads()) return std::nullopt;
     if (!judge_.reading_) {
       Sample sample = reading(task_, method_.cost().time, spare_bytes());
-      if (exact_sums_bytes(task_.problem, sample) <=
-          std::min(kShareOfMemory * task_.request.memory_limit, spare_bytes())) {
+      if (sample.sums_per_output() <= kMostKeptSums &&
+          exact_sums_bytes(task_.problem, sample) <=
+              std::min(kShareOfMemory * task_.request.memory_limit, spare_bytes())) {
         keep_exact_sums(task_, sample);
       }
       judge_.reading_ = std::move(sample);
     }
     const Sample &sample = *judge_.reading_;
-    if (!task_.coverage.frequencies) return look_at(sample);
+    const bool by_traces = task_.coverage.frequencies.has_value();
+    Probe found = by_traces ? probe_of(sample) : look_at(sample);
     // The strong frequencies do not stand for the others, so they only show where flaws lie.
-    const Probe found = probe_of(sample);
-    const LineErrors lines = LineErrors::of(task_, found, found.norm);
-    outputs_of(sample.direction).add({{}, lines.flawed, lines.grossly_flawed, {}});
-    if (sample.direction == Direction::adjoint) add_trials(lines, kClearedColumn, kPassedSuspects);
-    if (sample.direction == Direction::forward)
-      worst_rows_read_ = lines.worst_above(0, std::ssize(lines.worst));
-    return std::nullopt;
+    if (by_traces) {
+      const LineErrors lines = LineErrors::of(task_, found, found.norm);
+      outputs_of(sample.direction).add({{}, lines.flawed, lines.grossly_flawed, {}});
+      if (sample.direction == Direction::adjoint)
+        add_trials(lines, kClearedColumn, kPassedSuspects);
+    }
+    if (sample.direction == Direction::forward || task_.coverage.table) {
+      const LineErrors lines =
+          LineErrors::of(task_, found, found.norm, LineErrors::Order::by_worst_group);
+      if (sample.direction == Direction::adjoint) {
+        add_trials(lines, 0, kPassedSuspects);
+      } else {
+        worst_rows_read_ = lines.worst_above(0, std::ssize(lines.worst));
+      }
+    }
+    return by_traces ? std::nullopt : std::optional(std::move(found));
   }
 
   // Whole columns touch every target, and whole rows every source. Each side is drawn where the
@@ -301,13 +313,39 @@ class Judge::Hearing {
     }
   }
 
+  // The rows of a column's bad entries, which are lost in a long column's norm but not in its
+  // user's image, and the error that they hold. It stops at more than a few.
+  std::pair<Indices, double> bad_entries(const Probe &column, double typical) const {
+    const double least = std::pow(std::clamp(kGrossError * tolerance_, kBadEntry, kBadCell), 2);
+    Indices rows;
+    double error = 0;
+    for (Index i = 0; i < column.errors.size() && std::ssize(rows) <= kFewLines; ++i) {
+      const double size = column.norms.size() > 0 ? std::max(column.norms[i], typical) : 1;
+      if (!(column.errors[i] > least * size)) continue;
+      rows.push_back(task_.problem.own_outputs(Direction::forward).first + i);
+      error += column.errors[i];
+    }
+    const Processes &processes = task_.problem.processes();
+    return {processes.joined(std::move(rows)), processes.total(error)};
+  }
+
   // Returns whether nothing is wrong with it.
   bool try_alone(Index column) {
     if (const auto known = tried_.find(column); known != tried_.end()) return known->second;
     const Probe entries = probe_of(Direction::forward, {column});
     const double typical = typical_square(task_, norm_);
+    const auto [rows, in_rows] = bad_entries(entries, typical);
+    if (task_.coverage.table && !rows.empty()) verdict_.may_hide_bad_cells = true;
+    // A bad delay spoils all columns of its trace, and only one row, which is then summed directly.
+    const std::optional<FrequencyAxis> &axis = task_.coverage.frequencies;
+    const bool bad_delays =
+        axis && axis->direction == Direction::forward && std::ssize(rows) <= kFewLines;
+    if (bad_delays) verdict_.targets.add({{}, rows, rows, {}});
+
     const auto height = static_cast<double>(task_.problem.targets().size());
-    const double error = relative_error(entries.error, std::max(entries.norm, height * typical));
+    const double left = entries.error - (bad_delays && task_.coverage.table ? in_rows : 0);
+    const double error =
+        relative_error(std::max(left, 0.0), std::max(entries.norm, height * typical));
     verdict_.measurement.worst_column = std::max(verdict_.measurement.worst_column, error);
     if (error > kAllowedColumn * tolerance_) {
       verdict_.sources.add({{{column, error / tolerance_}}, {column}, {}, {}});
@@ -315,22 +353,7 @@ class Judge::Hearing {
       unite(judge_.suspects_.targets, followed_targets_);
       return tried_[column] = false;
     }
-    // A bad entry is lost in a long column's norm, but not in its user's image.
-    const double least = std::pow(std::max(kBadEntry, kGrossError * tolerance_), 2);
-    Indices rows;
-    for (Index i = 0; i < entries.errors.size() && std::ssize(rows) <= kFewLines; ++i) {
-      const double size = entries.norms.size() > 0 ? std::max(entries.norms[i], typical) : 1;
-      if (entries.errors[i] > least * size)
-        rows.push_back(task_.problem.own_outputs(Direction::forward).first + i);
-    }
-    rows = task_.problem.processes().joined(std::move(rows));
-    // A bad delay spoils all columns of its trace, and only one row.
-    const std::optional<FrequencyAxis> &axis = task_.coverage.frequencies;
-    if (axis && axis->direction == Direction::forward && std::ssize(rows) <= kFewLines) {
-      verdict_.targets.add({{}, rows, rows, {}});
-    } else if (!rows.empty()) {
-      unite(verdict_.bad_lines.sources, std::span(&column, 1));
-    }
+    if (!bad_delays && !rows.empty()) unite(verdict_.bad_lines.sources, std::span(&column, 1));
     return tried_[column] = rows.empty();
   }
 

@@ -22,6 +22,9 @@ struct Verdict {
   // is a wrong pixel, so the method is accepted only with these summed directly. So are suspects
   // that would cost more to try.
   Lines bad_lines{};
+  // The trials follow only the worst few lines, so where they have found a table's bad cells,
+  // others may rank behind these.
+  bool may_hide_bad_cells = false;
 
   bool passed() const { return excess <= 1; }
 };

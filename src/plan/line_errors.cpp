@@ -66,12 +66,13 @@ double typical_square(const Task &task, double whole_norm) {
                   std::pow(task.most_typical / task.scale.amplitude, 2));
 }
 
-LineErrors LineErrors::of(const Task &task, const Probe &probe, double whole_norm) {
+LineErrors LineErrors::of(const Task &task, const Probe &probe, double whole_norm, Order order) {
   const Problem &problem = task.problem;
   const auto length = static_cast<double>(problem.inputs(probe.direction).size());
   const double typical = probe.weight * length * typical_square(task, whole_norm);
   const double unit = std::pow(task.request.tolerance, 2);
   const Index first = problem.own_outputs(probe.direction).first;
+  const double gross = std::clamp(probe.bad_cell / task.request.tolerance, kFlawError, kGrossError);
   LineErrors found;
   double least = 0;  // squared, of the worst so far
   for (Index i = 0; i < probe.errors.size(); ++i) {
@@ -81,9 +82,10 @@ LineErrors LineErrors::of(const Task &task, const Probe &probe, double whole_nor
         unit * (probe.norms.size() > 0 ? std::max(probe.norms[i], typical) : typical);
     const double peak = probe.peaks.size() > 0 ? probe.peaks[i] : probe.errors[i];
     if (peak > kFlawError * kFlawError * norm) found.flawed.push_back(first + i);
-    if (peak > kGrossError * kGrossError * norm) found.grossly_flawed.push_back(first + i);
-    if (!(probe.errors[i] > least * norm)) continue;
-    found.worst.push_back({first + i, relative_error(probe.errors[i], norm)});
+    if (peak > gross * gross * norm) found.grossly_flawed.push_back(first + i);
+    const double error = order == Order::by_whole ? probe.errors[i] : peak;
+    if (!(error > least * norm)) continue;
+    found.worst.push_back({first + i, relative_error(error, norm)});
     if (std::ssize(found.worst) < 2 * kWorstLines) continue;
     keep_worst(found.worst);
     least = std::pow(found.worst.back().error, 2);

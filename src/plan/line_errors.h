@@ -14,8 +14,12 @@ struct LineErrors {
     double error;
   };
 
+  // What makes a line the worst. One bad cell stands out more in its group of inputs than in all.
+  enum class Order { by_whole, by_worst_group };
+
   // The lines of one probe, in a matrix whose squared norm is `whole_norm`.
-  static LineErrors of(const Task &task, const Probe &probe, double whole_norm);
+  static LineErrors of(const Task &task, const Probe &probe, double whole_norm,
+                       Order order = Order::by_whole);
   void add(const LineErrors &other);
   // The indices of the worst few whose error is above `least`, worst first.
   Indices worst_above(double least, Index most) const;
@@ -32,6 +36,9 @@ struct LineErrors {
 // shows an error times a factor that is rarely above 4.
 inline constexpr double kFlawError = 12;
 inline constexpr double kGrossError = 50;
+
+// A bad cell of a table is wrong by at least this share of a typical entry.
+inline constexpr double kBadCell = 0.7;
 
 // So many lines are a local matter, and not the tail of an error that is spread out.
 inline constexpr Index kFewLines = 32;

@@ -191,6 +191,7 @@ Probe probe_in(const Task &task, const Method *method, const Sample &sample, dou
       task.problem.processes().total(std::reduce(result.errors.begin(), result.errors.end()));
   result.norm = task.problem.processes().total(result.norm);
   result.weight = std::max(1.0, 1 / groups_met);
+  result.bad_cell = sample.bad_cell;
   return result;
 }
 

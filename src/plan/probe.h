@@ -27,6 +27,8 @@ struct Sample {
   Index stride = 1;
   Index combinations = 1;  // of each group
   std::uint64_t seed = 0;
+  // What one bad cell of a table adds to the relative error of a sum, if the sample looks for such.
+  double bad_cell = kUnlimited;
   Buffer<Complex> exact_sums{};  // if they are kept for later methods
 
   bool meets_all_outputs() const { return groups >= stride; }
@@ -43,7 +45,8 @@ struct Probe {
   Buffer<double> norms{};  // empty without an amplitude, when all are alike
   double error = 0;        // their sums over all outputs and processes
   double norm = 0;
-  double weight = 1;  // each output that was met counts for so many
+  double weight = 1;             // each output that was met counts for so many
+  double bad_cell = kUnlimited;  // as in the sample
 };
 
 // Without a method it gives the norms alone. `spare_bytes` bounds the vectors that go through the

@@ -7,8 +7,6 @@
 namespace mbfio {
 namespace {
 
-// Up to this excess a miss is near: the tail of many lines, which a better fit cures most cheaply.
-constexpr double kNearMiss = 4;
 constexpr int kMostFits = 4;
 constexpr int kMostMendings = 3;
 constexpr double kMostDirectShare = 0.25;  // more would be the direct sum under another name
@@ -46,6 +44,12 @@ double pairs_in(const Task &task, const Lines &lines) {
 // The rows that hold the error or else the columns, whichever have fewer entries.
 Lines lines_to_mend(const Task &task, const Verdict &verdict) {
   if (verdict.passed()) return verdict.bad_lines;
+  // The reading has seen all of a table's bad delays, and the columns only some of their effects.
+  const Lines bad_rows{verdict.bad_lines.targets, {}};
+  if (task.coverage.table && task.coverage.frequencies && !bad_rows.targets.empty() &&
+      are_few(bad_rows)) {
+    return bad_rows;
+  }
   const auto all_of = [](LineErrors lines) {
     unite(lines.flawed, lines.holding_the_error);
     return lines.flawed;
@@ -66,8 +70,8 @@ Candidate mended(const Task &task, Candidate candidate, const Verdict &verdict,
   MethodPtr &method = candidate.built.method;
   method = with_direct_outliers(task.problem, method, lines.targets, lines.sources, task.request);
   candidate.recipe.forecast.apply = method->cost().time;
-  candidate.recipe.measured = verdict.passed();
-  if (verdict.passed()) candidate.built.measurement = verdict.measurement;
+  candidate.recipe.measured = verdict.passed() && !verdict.may_hide_bad_cells;
+  if (candidate.recipe.measured) candidate.built.measurement = verdict.measurement;
   ++candidate.mendings;
   return candidate;
 }
@@ -95,7 +99,10 @@ std::vector<Candidate> repairs(const Task &task, const Candidate &failed, const 
   // A method that has measured itself does not say where it is wrong.
   if (failed.built.measurement) return {};
   std::vector<Candidate> next;
-  if (refit_may_help(failed, verdict.excess)) next.push_back(refit(failed, verdict));
+  // No fit follows a table's bad cells, and one that samples them gets worse.
+  const bool only_bad_cells = verdict.passed() && verdict.may_hide_bad_cells;
+  if (!only_bad_cells && refit_may_help(failed, verdict.excess))
+    next.push_back(refit(failed, verdict));
   const Lines lines = lines_to_mend(task, verdict);
   const double share = pairs_in(task, lines) / task.problem.pairs();
   if (share > 0 && share <= kMostDirectShare &&

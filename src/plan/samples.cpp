@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "methods/direct.h"
+#include "plan/line_errors.h"
 
 namespace mbfio {
 namespace {
@@ -12,6 +13,7 @@ namespace {
 // The reading's applies take about this share of the time of its exact sums.
 constexpr double kAppliesShare = 0.25;
 constexpr Index kMostApplies = 32;
+constexpr double kShortestSum = 16;  // in inputs; shorter ones would cost more than they show
 // With this many sums, one line in a thousand shows under half of its true error.
 constexpr Index kSumsOfFullReading = 8;
 constexpr Index kSumsOfSample = 4;
@@ -87,14 +89,20 @@ Sample reading(const Task &task, double apply, double spare_bytes) {
   Sample sample{.direction = axis ? axis->direction : Direction::adjoint, .inputs = {}};
   const PointSet &points = task.problem.inputs(sample.direction);
   const Index lines = points.size() / (axis ? points.extent(axis->axis) : 1);
-  const auto applies = static_cast<Index>(std::clamp<double>(
-      kAppliesShare * direct_time(task.problem, reading_entries(task)) / apply, 1, kMostApplies));
+  // A table's sums must be so short that one bad cell makes a flaw.
+  const double longest =
+      std::max(kShortestSum, std::pow(kBadCell / (kFlawError * task.request.tolerance), 2));
+  const Index fewest =
+      coverage.table ? std::llround(std::ceil(static_cast<double>(lines) / longest)) : 1;
+  const double cheap = kAppliesShare * direct_time(task.problem, reading_entries(task)) / apply;
+  const Index applies =
+      std::max(fewest, static_cast<Index>(std::clamp<double>(cheap, 1, kMostApplies)));
   if (coverage.every_entry()) {
     // Errors in a few lines of one group can cancel in one combination.
     const auto outputs = static_cast<double>(task.problem.input_owners(Direction::forward).most());
     const bool roomy = kSumsOfFullReading * outputs * sizeof(Complex) <= spare_bytes;
-    sample.combinations = roomy ? kSumsOfFullReading / 2 : 1;
-    sample.groups = std::max(applies, kSumsOfFullReading) / sample.combinations;
+    sample.combinations = roomy && fewest < kSumsOfFullReading ? kSumsOfFullReading / 2 : 1;
+    sample.groups = std::max(fewest, std::max(applies, kSumsOfFullReading) / sample.combinations);
   } else {
     sample.stride = std::max<Index>(
         1, static_cast<Index>(std::min<double>(
@@ -102,6 +110,9 @@ Sample reading(const Task &task, double apply, double spare_bytes) {
                1 / coverage.share)));
     sample.groups = std::min(applies, lines) / sample.stride * sample.stride;
   }
+  if (coverage.table) sample.bad_cell = kBadCell / std::sqrt(ceil_div(lines, sample.groups));
+  // The errors at a trace's frequencies can all but cancel in one combination.
+  if (axis && sample.bad_cell < 2 * kFlawError * task.request.tolerance) sample.combinations = 2;
   const double wanted = coverage.share * static_cast<double>(lines * sample.stride);
   const Index taken = std::clamp<Index>(std::llround(std::ceil(wanted)), 1, lines);
   sample.inputs = [=, &task, groups = sample.groups, stride = sample.stride](Index group) {

@@ -120,7 +120,11 @@ class Search {
   // Its total, with a margin if it is only a forecast.
   double rank(const Candidate &candidate) const {
     if (candidate.built.method) return total(candidate);
-    if (candidate.recipe.corrects_forecasts) return 0;
+    const auto known_cheaper = [&](const Candidate &rival) {
+      return rival.follows_a_near_miss() && total(rival) < total(candidate);
+    };
+    if (candidate.recipe.corrects_forecasts && std::ranges::none_of(queue_, known_cheaper))
+      return 0;
     const Forecast &forecast = candidate.recipe.forecast;
     const double cautious = kUnbuiltMargin * total(candidate);
     if (!is_bet(candidate)) return cautious;
@@ -292,7 +296,7 @@ class Search {
     if (!recipe.fitted || !(surprise > 1)) return;
     surprise_ *= surprise;
     for (Candidate &rival : queue_) {
-      if (is_bet(rival))
+      if (is_bet(rival) && !rival.follows_a_near_miss())
         rival.doubt *= std::pow(std::min(surprise, kMostSurprise), kSharedSurprise);
     }
   }

@@ -153,6 +153,14 @@ Index nearest_to_origin(const PointSet &points) {
   return search.found[0].second;
 }
 
+Index beside_origin(const PointSet &points) {
+  constexpr double kSteps = 4;
+  Point position = clamped_origin(points);
+  for (int k = 0; k < points.dim(); ++k)
+    position[k] += (position[k] < points.upper(k) ? kSteps : -kSteps) * spacing(points, k);
+  return Locator(points).nearest(position);
+}
+
 Indices landmarks(const PointSet &points) {
   if (!points.is_tensor()) return scattered_landmarks(points, 0);
   Indices found;

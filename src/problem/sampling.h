@@ -21,6 +21,9 @@ class Locator {
 // The point nearest to the origin, or to where the bounding box comes nearest to it.
 Index nearest_to_origin(const PointSet &points);
 
+// A point some steps from it along every axis. A feature that reaches it covers many points.
+Index beside_origin(const PointSet &points);
+
 // The corners, the point nearest the origin and its neighbours: where kernels are hardest.
 Indices landmarks(const PointSet &points);
 

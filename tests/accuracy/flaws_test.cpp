@@ -65,6 +65,33 @@ TEST(BadCells, OfADelayOrWeightTableAreFoundByReadingEachPairOnce) {
   }
 }
 
+// The allowed error of a long sum would hide them, and they outnumber the lines that are followed.
+TEST(BadCells, AreAllFoundAmongManyTracesAtALooseTolerance) {
+  constexpr Index kTraces = 1500;
+  constexpr Index kFrequencies = 64;
+  constexpr int kCells = 20;
+  for (const bool phase : {true, false}) {
+    Rng rng(4);
+    Operator op = radar();
+    op.targets = grid({40, 40}, {-0.5, -0.5}, {1 / 40.0, 1 / 40.0});
+    op.sources = grid({kTraces, kFrequencies}, {-0.3, 30}, {0.6 / kTraces, 0.15});
+    std::vector<std::pair<Index, Index>> bad;
+    for (int cell = 0; cell < kCells; ++cell) {
+      const auto [target, source] =
+          bad.emplace_back(rng.below(op.targets.size()), rng.below(op.sources.size()));
+      spoil(op.kernel, {op.targets.at(target), op.sources.at(source), 1}, phase);
+    }
+    const Plan plan(
+        op, with_scaled_check({.tolerance = 1e-2, .method = MBFIO_METHOD_FACTORISED}, kScale));
+    for (const auto &[target, source] : bad) {
+      const Vector one = impulse(op.sources.size(), source);
+      EXPECT_LT(std::abs(plan.apply(one)[target] - direct_sum(op, one)[target]), 0.1)
+          << "target " << target << ", source " << source << '\n'
+          << plan.describe();
+    }
+  }
+}
+
 TEST(BadCells, AreFoundWhenTheFrequenciesAreAmongTheTargets) {
   Operator op = radar();
   spoil(op.kernel, {op.targets.at(1234), op.sources.at(777), 1}, true);

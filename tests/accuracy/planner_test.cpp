@@ -163,6 +163,18 @@ TEST(Planner, StacksEachSignOfTheFrequencyForAKernelOfItsMagnitude) {
   expect_promise<float>(plan, 1e-4);
 }
 
+// Beyond a small disc of frequencies the phase is affine, as the stacks need it.
+TEST(Planner, TriesNoStackOnAPhaseThatBendsAroundTheOrigin) {
+  Kernel kernel{[](const Point &x, const Point &xi) {
+    const double lens = 3 * std::exp(-50 * (std::pow(x[0] - 0.5, 2) + std::pow(x[1] - 0.5, 2)));
+    return x[0] * xi[0] + x[1] * xi[1] + (1.5 + lens) * 2 * std::tanh(length(xi) / 9);
+  }};
+  kernel.amplitude = [](const Point &, const Point &) { return 1.0; };
+  const Plan plan(periodic({256, 256}, kernel), {.tolerance = 1e-2, .applies = 20});
+  EXPECT_EQ(plan.method(), MBFIO_METHOD_LOWRANK_FFT);
+  EXPECT_FALSE(mentions(plan, "attempts")) << plan.describe();
+}
+
 TEST(Planner, TurnsToOtherMethodsWhenTheStackFails) {
   // The weight looks like a product with the frequency on a small sample.
   Operator op = on_frequencies({600}, linear());

@@ -64,6 +64,7 @@ struct Script {
   bool measures_itself = true;
   bool refuses = false;
   bool waits_for_a_failure = false;
+  bool corrects_forecasts = false;
 };
 
 struct Fake final : mbfio::Solver {
@@ -72,7 +73,8 @@ struct Fake final : mbfio::Solver {
   Answer propose(const Task &task, Standing standing) const override {
     if (!standing.affords(task, script.forecast_time)) return std::nullopt;
     if (script.waits_for_a_failure && !standing.forecasts_failed) return std::nullopt;
-    return Recipes{{this, script.forecast, script.fitted, script.measures_itself}};
+    return Recipes{
+        {this, script.forecast, script.fitted, script.measures_itself, script.corrects_forecasts}};
   }
 
   Outcome build(const Recipe & /*recipe*/, const Task &task) const override {
@@ -211,6 +213,19 @@ TEST_F(Search, RefitsANearMissWithALowerTolerance) {
       "fit");
   EXPECT_EQ(built_, (Log{"fit", "fit"}));
   EXPECT_NEAR(found_.measurement.error, 0.56 * kTolerance, 0.02 * kTolerance);
+}
+
+TEST_F(Search, PutsOnlyTheRefitOfANearMissBeforeARecipeThatCorrectsForecasts) {
+  const Script cuts{.name = "cuts",
+                    .forecast = {0, 1e8},
+                    .waits_for_a_failure = true,
+                    .corrects_forecasts = true};
+  Script fit{.name = "fit", .forecast = {0, 1e7}, .error = 2.5, .measures_itself = false};
+  among({kSure, fit, cuts});
+  EXPECT_EQ(built_.at(1), "fit");
+  fit.error = 10;
+  among({kSure, fit, cuts});
+  EXPECT_EQ(built_.at(1), "cuts");
 }
 
 TEST_F(Search, GivesUpOnAGrossErrorThatARefitDoesNotCure) {

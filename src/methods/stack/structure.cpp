@@ -3,6 +3,7 @@
 #include <cmath>
 #include <limits>
 
+#include "problem/sampling.h"
 #include "support/linalg.h"
 #include "support/random.h"
 
@@ -42,15 +43,23 @@ PairSample sample_pairs(const Indices &targets, const Indices &traces,
 }
 
 // The kernel at some targets and traces, each at the lowest, the highest and a few other
-// frequencies.
+// frequencies. They are random, but for the `chosen` pair.
 class Probe {
  public:
-  Probe(const Problem &problem, const Structure &structure, Indices at, Index targets, Index traces)
+  Probe(const Problem &problem, const Structure &structure, Indices at, Index targets, Index traces,
+        std::optional<std::pair<Index, Index>> chosen = {})
       : structure_(structure), at_(std::move(at)), width_(std::ssize(at_)) {
     const TraceLayout &layout = structure.model.layout;
     Random random(static_cast<std::uint64_t>(targets));
     targets_ = random.distinct(targets, problem.targets().size());
     traces_ = random.distinct(traces, layout.traces);
+    if (chosen) {
+      targets_[0] = chosen->first;
+      traces_[0] = layout.trace_of(chosen->second);
+      at_.back() = layout.frequency_of(chosen->second);
+      unite(targets_);
+      unite(traces_);
+    }
     Indices sources;
     for (const Index trace : traces_) {
       for (const Index k : at_) sources.push_back(layout.source(trace, k));
@@ -161,7 +170,9 @@ std::optional<Structure> find_structure(const Problem &problem, int axis, double
   const double allowed = kMisfitShare * tolerance;
   if (Probe(problem, s, at, 6, 4).phase_misfit(model) > 4 * allowed) return std::nullopt;
   const Index traces = std::min<Index>(16, model.layout.traces);
-  const Probe probe(problem, s, at, 384 / traces, traces);
+  // Many kernels bend around the origin alone, in more lines than it pays to sum directly.
+  const Probe probe(problem, s, at, 384 / traces, traces,
+                    {{beside_origin(problem.targets()), beside_origin(sources)}});
   const double misfit = probe.phase_misfit(model);
   if (std::hypot(misfit, probe.amplitude_misfit()) > allowed) return std::nullopt;
   // A phase that was rounded to float fits neither model exactly.
