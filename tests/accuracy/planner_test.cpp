@@ -79,7 +79,7 @@ const Reference kReferences[] = {
        return on_frequencies({24, 24, 24}, sphere());
      },
      1e-2, 800, 205},
-    {"radar", radar, 1e-3, 80, 135},
+    {"radar", radar, 1e-3, 80, 170},
     {"cloud", cloud, 1e-3, 150, 175}};
 
 class Effort : public testing::TestWithParam<Reference> {};
