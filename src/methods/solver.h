@@ -22,15 +22,21 @@ inline constexpr double kFittingWeight = 2.5;
 struct Standing {
   double best_total = kUnlimited;  // among the recipes that are still in the running
   bool forecasts_failed = false;   // fitted recipes have turned out much worse than forecast
+  double least_check = 0;          // the exact sums that any new method must be compared with
 
+  // Whether a recipe would be the cheapest, with the least that its check takes.
+  bool favours(const Task &task, const Forecast &forecast) const {
+    constexpr double kAppliesOfCheck = 3;
+    return task.total(forecast) + least_check + kAppliesOfCheck * forecast.apply < best_total;
+  }
   // Whether a forecast that takes `time` is worth making.
   bool affords(const Task &task, double time) const {
     constexpr double kForecastShare = 0.1;
-    return task.forced || time <= kForecastShare * best_total;
+    return task.forced || time <= kForecastShare * (best_total - least_check);
   }
   void take_in(const Task &task, const Recipes &recipes) {
     for (const Recipe &recipe : recipes)
-      best_total = std::min(best_total, task.total(recipe.forecast));
+      best_total = std::min(best_total, task.total(recipe.forecast) + least_check);
   }
 };
 

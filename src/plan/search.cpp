@@ -77,7 +77,8 @@ class Search {
   void ask_solvers() {
     for (const Solver *solver : solvers_) {
       if (std::ranges::count(answered_, solver) > 0) continue;
-      Answer recipes = solver->propose(task_, {best_total(false), surprise_ >= kFailureSurprise});
+      Answer recipes = solver->propose(
+          task_, {best_total(false), surprise_ >= kFailureSurprise, judge_.time(0)});
       if (!recipes) continue;
       answered_.push_back(solver);
       for (Recipe &recipe : *recipes) enter(std::move(recipe));

@@ -80,7 +80,7 @@ struct FactorisedSolver final : Solver {
 
     Forecast forecast = forecast_of(task, geometry, *design);
     forecast.planning += fitting_time(*design);
-    if (!task.forced && task.total(forecast) < standing.best_total &&
+    if (!task.forced && standing.favours(task, forecast) &&
         forecast.bytes < task.request.memory_limit) {
       if (geometry.has_walls(task.request.tolerance, *task.team))
         return refused("the mesh has walls");

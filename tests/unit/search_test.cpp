@@ -162,6 +162,13 @@ TEST_F(Search, MakesADearForecastOnlyOnceTheCheapRecipeHasFailed) {
   EXPECT_EQ(found_.failures, Log{"cheap refuses"});
 }
 
+TEST_F(Search, MakesNoForecastOfAFitWhoseCheckAloneWouldCostAsMuchAsItsRival) {
+  const double rival = direct_time(task_.problem, task_.problem.pairs()) / task_.request.applies;
+  const Script fit{.name = "fit", .forecast = {0, 0}, .forecast_time = 1};
+  EXPECT_EQ(among({{"cheap", {0, rival}, false}, fit}), "cheap");
+  EXPECT_EQ(among({{"cheap", {0, 100 * rival}, false}, fit}), "fit");
+}
+
 TEST_F(Search, ComesBackToAFitOnceItsSureRivalHasFailed) {
   const Script rival{.name = "rival", .forecast = {0, 2e8}, .fitted = false, .refuses = true};
   EXPECT_EQ(among({kSure, rival, {"fit", {8e8, 1e8}}}), "fit");

@@ -283,11 +283,6 @@ Index block_pairs(const Problem &problem, const Request &request) {
       std::clamp(spare_memory(problem, request) / (8 * kBlockPairBytes), 64.0, best));
 }
 
-double read_time(const Problem &problem, int phases) {
-  return kReadWeight * kCallbackCost * problem.callback_cost() *
-         (phases + (problem.has_amplitude() ? 2 : 0));
-}
-
 // Delays are read only in the blocks that have a weight.
 double entry_time(const Leg &leg) {
   constexpr double kBlockSlack = 1.5;  // a block's pairs for each that counts

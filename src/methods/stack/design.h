@@ -71,9 +71,7 @@ void require_fit(const Problem &problem, const Design &design, const Request &re
 // too many samples.
 std::optional<Design> choose_design(const Job &job, const Request &request);
 
-// The model's time to read one pair from the callbacks.
-double read_time(const Problem &problem, int phases);
-// The same for a pair of a target and a leg's station, up to its place in a table.
+// The model's time to read a pair of a target and a leg's station, up to its place in a table.
 double entry_time(const Leg &leg);
 
 }  // namespace mbfio::stack

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "methods/cost_model.h"
 #include "methods/stack/design.h"
 #include "problem/sampling.h"
 #include "simd/stack_loops.h"
@@ -29,6 +30,11 @@ constexpr double kPairBytes = DelayBlock::kPairBytes + 24;
 constexpr double kCompareCost = 5;  // in the model's units, for one entry
 constexpr double kSourceCost = 60;  // to list one source for the callbacks
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+// Of one pair, at the price that the judge's exact sums pay for the callbacks.
+double read_time(const Problem &problem, int phases) {
+  return kCallbackCost * problem.callback_cost() * (phases + (problem.has_amplitude() ? 2 : 0));
+}
 
 // Squares are relative to the largest sampled weight.
 struct Tally {
