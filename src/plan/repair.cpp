@@ -45,7 +45,7 @@ double pairs_in(const Task &task, const Lines &lines) {
 Lines lines_to_mend(const Task &task, const Verdict &verdict) {
   if (verdict.passed()) return verdict.bad_lines;
   // The reading has seen all of a table's bad delays, and the columns only some of their effects.
-  const Lines bad_rows{verdict.bad_lines.targets, {}};
+  Lines bad_rows{verdict.bad_lines.targets, {}};
   if (task.coverage.table && task.coverage.frequencies && !bad_rows.targets.empty() &&
       are_few(bad_rows)) {
     return bad_rows;
